@@ -1,0 +1,1 @@
+"""Credit portfolio capital: tables in, figures out."""

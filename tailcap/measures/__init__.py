@@ -1,0 +1,1 @@
+"""Risk figures as functions of a weighted sample or an exact law."""

@@ -1,0 +1,59 @@
+"""A checked portfolio, held as one array per column."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import pyarrow as pa
+from scipy.sparse import csr_array
+
+from tailcap.arrays import Flags, Floats, Ints
+from tailcap.schema.base import Notice
+
+
+@dataclass(frozen=True)
+class Labels:
+    """A text column: `names[codes[i]]` is row i's text, and -1 an empty cell. Names are in order of first use."""
+
+    codes: Ints
+    names: pa.Array
+
+
+@dataclass(frozen=True, eq=False)
+class Portfolio:
+    """Positions that passed every check that needs no model. Each array has one entry per position.
+
+    NaN marks an empty cell in `pd`, `r2`, `maturity`, `expiry` and `strike`. The rows of one obligor agree on PD,
+    rating, r2, weights and count. A guarantor is never a pool, nor the borrower itself.
+    """
+
+    ids: pa.Array
+    rows: Ints  # the row as a spreadsheet shows it, for messages
+    obligor: Labels
+    rating: Labels
+    ead: Floats
+    pd: Floats
+    lgd: Floats
+    lgd_sd: Floats
+    count: Ints
+    r2: Floats
+    factor_names: tuple[str, ...]
+    weights: csr_array  # positions by factor_names
+    guarantor: Ints  # a code of `obligor`, or -1
+    guarantor_lgd: Floats  # resolved for every guaranteed position, and 1 for the rest
+    is_call: Flags
+    maturity: Floats
+    coupon: Floats
+    expiry: Floats
+    strike: Floats
+    tags: Mapping[str, Labels]  # by folded header
+    columns: frozenset[str]  # the columns with a meaning that hold at least one value
+    currency: str | None
+    warnings: tuple[Notice, ...]
+    sha256: str
+
+    def __len__(self) -> int:
+        return len(self.ead)
+
+    @property
+    def exposure(self) -> float:
+        return float(self.ead.sum())

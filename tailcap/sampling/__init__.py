@@ -1,0 +1,1 @@
+"""How scenarios are drawn and weighted: a file per scheme."""

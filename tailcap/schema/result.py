@@ -1,0 +1,181 @@
+"""What a calculation answers."""
+
+from typing import Any, Literal, Self
+
+from pydantic import BaseModel, Field
+
+from tailcap.schema.base import Notice
+
+
+class Estimate(BaseModel):
+    """A figure with its 95% interval. An exact figure has no width."""
+
+    value: float = Field(examples=[352.3e6])
+    std_error: float = Field(examples=[0.6e6])
+    low: float = Field(examples=[351.1e6])
+    high: float = Field(examples=[353.5e6])
+
+    @classmethod
+    def exact(cls, value: float) -> Self:
+        return cls(value=value, std_error=0.0, low=value, high=value)
+
+    def shifted(self, amount: float) -> "Estimate":
+        return Estimate(
+            value=self.value + amount, std_error=self.std_error, low=self.low + amount, high=self.high + amount
+        )
+
+
+class Level(BaseModel):
+    """The figures at one confidence level. The last three fields are null where nothing was sampled for them."""
+
+    confidence: float = Field(examples=[0.999])
+    var: Estimate
+    es: Estimate
+    economic_capital: Estimate
+    variance_gain: float | None = Field(None, description="Plain scenarios that one scenario is worth for P(L > VaR).")
+    effective_tail_size: float | None = Field(None, description="(Σw)² / Σw² over the points at or beyond VaR.")
+    largest_weight_share: float | None = Field(None, description="The largest weight's share of those points.")
+
+
+class TailProbability(BaseModel):
+    """P(L > threshold)."""
+
+    threshold: float
+    probability: Estimate
+
+
+class ShortfallRisk(BaseModel):
+    """The least capital that makes the expected value of the loss function acceptable."""
+
+    loss: Literal["polynomial", "exponential"]
+    gamma: float | None = None
+    beta: float | None = None
+    level: float
+    unit: float
+    capital: Estimate
+
+
+class Figures(BaseModel):
+    """The base book's figures, or the changed book's less the base's."""
+
+    expected_loss: Estimate
+    levels: list[Level]
+
+
+class IrbCapital(BaseModel):
+    """The Basel IRB capital for corporate exposures, with the assumptions behind it."""
+
+    capital: float
+    risk_weighted_assets: float
+    expected_loss: float
+    pd_floor: float
+    maturity: str = Field(description="The maturity used, in words.")
+    notes: list[str] = []
+
+
+class GranularLevel(BaseModel):
+    """The VaR of an infinitely granular book on one factor, and how far the book's own VaR lies above it."""
+
+    confidence: float
+    var: float
+    concentration_add_on: Estimate
+
+
+class Herfindahl(BaseModel):
+    """Sums of squared shares of gross exposure."""
+
+    by_name: float
+    by_tag: dict[str, float]
+
+
+class Benchmarks(BaseModel):
+    """Closed formulas to set beside the result. Each is null or empty where it does not apply."""
+
+    irb: IrbCapital | None = None
+    single_factor: list[GranularLevel] = []
+    herfindahl: Herfindahl | None = None
+
+
+class TracePoint(BaseModel):
+    """The estimates at the highest level after some number of scenarios."""
+
+    scenarios: int
+    confidence: float
+    var: Estimate
+    es: Estimate
+
+
+class Progress(BaseModel):
+    """How far a calculation has come."""
+
+    stage: Literal["fitting", "simulating", "allocating", "done"]
+    fraction: float = Field(ge=0, le=1, description="Share of the work that is thought to be done.")
+    scenarios: int = 0
+    estimate: TracePoint | None = None
+
+
+class Seconds(BaseModel):
+    """Time spent. `total` also covers preparing the book and the contributions."""
+
+    fit: float
+    simulate: float
+    total: float
+
+
+class RunRecord(BaseModel):
+    """What is needed to judge and repeat a run."""
+
+    method: str = Field(description="The method that ran; never `auto`.")
+    method_reason: str = Field(description="Why it was chosen.")
+    fit_id: str | None = None
+    seed: int
+    scenarios: int
+    converged: bool
+    convergence: list[TracePoint]
+    seconds: Seconds
+    engine_version: str
+    portfolio_sha256: str
+
+
+class Result(BaseModel):
+    """The figures for a portfolio. With `changes` they are the changed book's, and `base` and `change` are set."""
+
+    job_id: str | None = None
+    currency: str | None
+    exposure: float
+    expected_loss: Estimate
+    unexpected_loss: Estimate
+    levels: list[Level]
+    tail_probabilities: list[TailProbability]
+    shortfall_risk: list[ShortfallRisk]
+    benchmarks: Benchmarks
+    base: Figures | None = None
+    change: Figures | None = None
+    warnings: list[Notice]
+    run: RunRecord
+
+
+class CurvePoint(BaseModel):
+    """P(L > loss)."""
+
+    loss: float
+    probability: Estimate
+
+
+class Distribution(BaseModel):
+    """The loss curve, from the body to beyond the highest level, in order of rising loss."""
+
+    points: list[CurvePoint]
+
+
+class Fit(BaseModel):
+    """A fitted sampling plan, as plain JSON."""
+
+    format: int = Field(1, description="The version of the layout of `parameters`.")
+    method: str
+    model_type: str
+    confidence: list[float]
+    portfolio_sha256: str
+    engine_version: str
+    parameters: dict[str, Any]
+    diagnostics: dict[str, Any]
