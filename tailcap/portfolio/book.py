@@ -9,6 +9,11 @@ from scipy.sparse import csr_array
 from tailcap.arrays import Flags, Floats, Ints
 from tailcap.schema.base import Notice
 
+ARRAY_FIELDS = (
+    "rows", "ead", "pd", "lgd", "lgd_sd", "count", "r2", "guarantor", "guarantor_lgd",
+    "is_call", "maturity", "coupon", "expiry", "strike",
+)  # fmt: skip
+
 
 @dataclass(frozen=True)
 class Labels:
@@ -36,7 +41,7 @@ class Portfolio:
     lgd_sd: Floats
     count: Ints
     r2: Floats
-    factor_names: tuple[str, ...]
+    factor_names: tuple[str, ...]  # spelt as in the file; compare them folded
     weights: csr_array  # positions by factor_names
     guarantor: Ints  # a code of `obligor`, or -1
     guarantor_lgd: Floats  # resolved for every guaranteed position, and 1 for the rest
@@ -46,7 +51,7 @@ class Portfolio:
     expiry: Floats
     strike: Floats
     tags: Mapping[str, Labels]  # by folded header
-    columns: frozenset[str]  # the columns with a meaning that hold at least one value
+    columns: frozenset[str]  # the columns with a meaning that hold at least one value, weights apart
     currency: str | None
     warnings: tuple[Notice, ...]
     sha256: str

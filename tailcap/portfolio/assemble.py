@@ -1,0 +1,191 @@
+"""Builds a portfolio from a sheet of cells."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from scipy.sparse import csc_array, csr_array
+
+from tailcap.arrays import Flags, Floats
+from tailcap.errors import InputError
+from tailcap.portfolio import labels
+from tailcap.portfolio.blob import content_hash
+from tailcap.portfolio.book import Portfolio
+from tailcap.portfolio.headers import Layout
+from tailcap.portfolio.options import Limits, ReadOptions
+from tailcap.portfolio.relations import appended, check_ids, check_obligors, with_guarantors
+from tailcap.portfolio.sheet import Sheet, flags, quoted, refusal
+from tailcap.portfolio.totals import totals_rows
+from tailcap.portfolio.values import Values
+from tailcap.portfolio.vocabulary import MEANINGS, QUANTITIES, WEIGHT_PREFIX, has_meaning, is_weight
+from tailcap.schema.base import Notice
+
+
+def assemble(sheet: Sheet, options: ReadOptions, limits: Limits, base: Portfolio | None = None) -> Portfolio:
+    """The sheet's positions, after those of `base` if there is one. Raises InputError with every fault found."""
+    if options.missing:
+        sheet = replace(sheet, cells=[cells.blanked(options.missing) for cells in sheet.cells])
+    if options.skip_rows:
+        sheet = sheet.filter(~np.isin(sheet.rows, options.skip_rows))
+    if not len(sheet.rows):
+        if sheet.faults:
+            raise refusal(sheet.faults)
+        raise InputError("There are no positions: a portfolio needs at least one.")
+    limits.check_shape(len(sheet.rows), len(sheet.headers))
+    layout = Layout(sheet, options, limits)
+    layout.require_essentials()
+    values = Values(sheet, layout, options)
+
+    if options.totals != "keep" and base is None:
+        totals = totals_rows(layout.columns, Values(sheet, layout, options).numbers("ead"))
+        if totals.any():
+            sheet = _without_totals(sheet, totals, options)
+            return assemble(sheet, options.model_copy(update={"totals": "keep"}), limits)
+
+    book = _positions(sheet, layout, values, base)
+    guarantors = values.text("guarantor")
+    if base is not None:
+        book = appended(base, book)
+    check_ids(book, values.faults, values.length)
+    check_obligors(book, values.faults, values.length)
+    book = with_guarantors(book, guarantors, values.faults, values.length)
+    values.faults.raise_any()
+    warnings = (*book.warnings, *sheet.warnings, *layout.warnings, *values.warnings)
+    return replace(book, warnings=warnings, sha256=content_hash(book))
+
+
+def _without_totals(sheet: Sheet, totals: Flags, options: ReadOptions) -> Sheet:
+    """The sheet less its totals rows, which are faults unless the caller asked to drop them."""
+    rest = sheet.filter(~totals)
+    rows = sheet.rows[totals][:100].tolist()
+    if options.totals == "drop":
+        notice = Notice(code="totals_dropped", detail=f"Left out as totals: row {', '.join(map(str, rows))}.")
+        return replace(rest, warnings=[*sheet.warnings, notice])
+    detail = (
+        "looks like a totals row, not a position. Set the option `totals` to 'drop' to leave such rows out, "
+        "or to 'keep' if they are positions"
+    )
+    return replace(rest, faults=[*sheet.faults, *(sheet.row_fault(row, detail) for row in rows)])
+
+
+def _positions(sheet: Sheet, layout: Layout, values: Values, base: Portfolio | None) -> Portfolio:
+    """The rows, each checked alone. Guarantors and the hash are still to come."""
+    ids = _ids(values, first=1 + (len(base) if base else 0))
+    obligors, ratings = values.text("obligor"), values.text("rating")
+    numbers = {name: values.numbers(name) for name in QUANTITIES}
+    factor_names, weights = _weights(layout, values)
+    is_call = _calls(values)
+    _check_rows(values, numbers, is_call, rated=ratings is not None)
+    _warn_of_unused(values, numbers, is_call)
+    tags = {name: values.text(name) for name in layout.columns if not has_meaning(name)}
+    count = np.nan_to_num(numbers.pop("count"), nan=1).astype(np.int64)
+    return Portfolio(
+        ids=ids.combine_chunks(),
+        rows=sheet.rows.astype(np.int64),
+        obligor=labels.encode(ids if obligors is None else pc.coalesce(obligors, ids)),
+        rating=labels.no_labels(values.length) if ratings is None else labels.merge_cases(labels.encode(ratings)),
+        count=count,
+        factor_names=factor_names,
+        weights=weights,
+        guarantor=np.full(values.length, -1, np.int32),
+        is_call=is_call,
+        tags={name: labels.encode(text) for name, text in tags.items() if text is not None},
+        columns=frozenset(name for name in MEANINGS if values.given(name).any()),
+        currency=_currency(values, base.currency if base else None),
+        warnings=(),
+        sha256="",
+        **numbers,
+    )
+
+
+def _ids(values: Values, first: int) -> pa.ChunkedArray:
+    ids = values.text("id")
+    if ids is not None and not ids.null_count:
+        return ids
+    numbered = pa.chunked_array([np.arange(first, first + values.length)]).cast(pa.string())
+    return numbered if ids is None else pc.coalesce(ids, numbered)
+
+
+def _natural_order(name: str) -> list[str]:
+    """Sorts F2 before F10."""
+    return [*(part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", name)), "", name]
+
+
+def _weights(layout: Layout, values: Values) -> tuple[tuple[str, ...], csr_array]:
+    """Factors are sorted by name, so that the order of a file's columns moves no figure."""
+    titles = {name: title for name, (title, _) in layout.defaults.items()}
+    titles |= {name: column.title for name, column in layout.columns.items()}
+    names = sorted(filter(is_weight, titles), key=_natural_order)
+    rows, entries = [np.empty(0, np.int32)], [np.empty(0)]
+    for name in names:
+        column = np.nan_to_num(values.numbers(name))
+        rows.append(np.flatnonzero(column).astype(np.int32))
+        entries.append(column[rows[-1]])
+    starts = np.cumsum([len(part) for part in rows])
+    weights = csc_array((np.concatenate(entries), np.concatenate(rows), starts), (values.length, len(names)))
+    return tuple(titles[name].strip()[len(WEIGHT_PREFIX) :].strip() for name in names), weights.tocsr()
+
+
+def _calls(values: Values) -> Flags:
+    text = values.text("instrument")
+    if text is None:
+        return np.zeros(values.length, bool)
+    kinds = pc.replace_substring_regex(pc.utf8_lower(text), "[ -]", "_")
+    is_call = flags(pc.equal(kinds, "bond_call"))
+    values.faults.add(
+        flags(pc.not_equal(kinds, "bond")) & ~is_call,
+        "instrument",
+        'must be bond or bond_call. To keep other kinds as a tag, rename it: `columns` {"product": "instrument"}',
+    )
+    return is_call
+
+
+def _currency(values: Values, currency: str | None) -> str | None:
+    text = values.text("currency")
+    if text is None:
+        return currency
+    text = pc.utf8_upper(text)
+    currency = currency or str(text.drop_null()[0].as_py())
+    malformed = flags(pc.invert(pc.match_substring_regex(text, r"^\PC{1,30}$")))
+    values.faults.add(malformed, "currency", "must be a short name, such as EUR")
+    detail = f"the currency must be the same in every row, and it is {quoted(currency)} elsewhere"
+    values.faults.add(flags(pc.not_equal(text, currency)), "currency", detail)
+    return currency
+
+
+def _check_rows(values: Values, numbers: dict[str, Floats], is_call: Flags, rated: bool) -> None:
+    faults = values.faults
+    for name in ("ead", "lgd"):
+        faults.add(~values.given(name), name, "is required, and the cell is empty")
+    faults.add(~(values.given("pd") | (values.given("rating") & rated)), "pd", "a position needs a pd or a rating")
+    lgd, lgd_sd = numbers["lgd"], numbers["lgd_sd"]
+    ceiling = np.sqrt(lgd * (1 - lgd))
+    faults.add(
+        (lgd_sd > 0) & (lgd_sd >= ceiling * (1 - 1e-12)),
+        "lgd_sd",
+        lambda index: (
+            f"no Beta law has mean {lgd[index]:g} and this deviation: "
+            f"lgd_sd must be 0 or below √(lgd · (1 − lgd)) = {ceiling[index]:.6g}"
+        ),
+    )
+    for name in ("expiry", "strike"):
+        faults.add(is_call & ~values.given(name), name, "is required for a bond_call")
+    faults.add(is_call & (numbers["expiry"] > numbers["maturity"]), "expiry", "is after the maturity of the bond")
+
+
+def _warn_of_unused(values: Values, numbers: dict[str, Floats], is_call: Flags) -> None:
+    unused = {
+        "guarantor_lgd": (~values.given("guarantor"), "has no guarantor"),
+        "expiry": (~is_call, "is not a bond_call"),
+        "strike": (~is_call, "is not a bond_call"),
+        "coupon": (is_call, "is a bond_call, whose bond has no coupon"),
+    }
+    for name, (idle, reason) in unused.items():
+        if (rows := np.flatnonzero(idle & values.written(name) & (numbers[name] != 0))).size:
+            detail = (
+                f"{name} is not used where a position {reason}: "
+                f"{len(rows):,} in all, the first at {values.faults.place(rows[0])}."
+            )
+            values.warnings.append(Notice(code="value_not_used", detail=detail))

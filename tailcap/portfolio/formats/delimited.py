@@ -1,0 +1,171 @@
+"""Positions as CSV, with any of the usual separators."""
+
+import csv
+import re
+from dataclasses import dataclass, replace
+from itertools import islice
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from tailcap.errors import MAX_FAULTS, Fault, InputError
+from tailcap.portfolio.formats.encoding import to_utf8
+from tailcap.portfolio.headers import SEARCHED_ROWS, find_header, header_score, title_warnings
+from tailcap.portfolio.options import Limits, ReadOptions
+from tailcap.portfolio.sheet import Cells, Sheet, flags, refusal, trim, trimmed
+from tailcap.portfolio.totals import TOTAL_LABEL
+
+_SEPARATORS = (",", ";", "\t", "|")
+_BLOCK = 1 << 22  # no row may be longer
+_SEP_LINE = re.compile(rb'"?sep=([,;\t|])"?[,;\t ]*(?:\r\n|\r|\n)', re.IGNORECASE)
+_MAX_UNEVEN_ROWS = 1_000_000
+
+
+@dataclass(frozen=True)
+class _Head:
+    """The first rows of a file, split by one separator."""
+
+    separator: str
+    rows: list[list[str]]
+    ends: list[int]  # the byte at which each row ends
+
+
+def read_delimited(data: bytes, options: ReadOptions, limits: Limits, headers_only: bool) -> Sheet:
+    data, warnings = to_utf8(data, options.encoding)
+    # A spreadsheet hides the sep= line, so it has no row number.
+    declared = _SEP_LINE.match(data)
+    start = declared.end() if declared else 0
+    separator = options.separator or (declared[1].decode() if declared else None)
+    lines = data[start : start + _BLOCK].splitlines(keepends=True)[:5000]
+    heads = [_head(lines, start, choice, options) for choice in ([separator] if separator else _SEPARATORS)]
+    head = max(heads, key=lambda head: max((header_score(row, options) for row in head.rows), default=(0, 0)))
+    index = find_header(head.rows, options)
+    headers = head.rows[index]
+    while headers and not trim(headers[-1]):
+        headers = headers[:-1]
+    if not headers:
+        raise InputError.at("/header_row", f"Row {index + 1} is empty, so it cannot be the header.")
+    limits.check_shape(0, len(headers))
+    warnings += title_warnings(head.rows[:index], options)
+    sheet = Sheet(headers, [], np.empty(0, np.int64), index + 1, None, head.separator == ",", warnings=warnings)
+    if headers_only or head.ends[index] >= len(data):
+        return sheet
+
+    # Rows as wide as the first go the fast way, whatever number of empty cells trails them.
+    first = next((row for row in head.rows[index + 1 :] if any(map(trim, row))), headers)
+    width = len(headers) if any(map(trim, first[len(headers) :])) else max(len(headers), len(first))
+    body = pa.py_buffer(data)[head.ends[index] :]
+    sheet = _Body(sheet, head.separator, width, options, limits).read(body)
+    return _with_open_quotes_refused(sheet, head.separator) if b'"' in data else sheet
+
+
+def _head(lines: list[bytes], start: int, separator: str, options: ReadOptions) -> _Head:
+    reader = csv.reader((line.decode(errors="replace") for line in lines), delimiter=separator, skipinitialspace=True)
+    line_ends = start + np.cumsum([len(line) for line in lines])
+    rows, ends = [], []
+    try:
+        for row in islice(reader, max(SEARCHED_ROWS, (options.header_row or 0) + 1)):
+            rows.append(row)
+            ends.append(int(line_ends[reader.line_num - 1]))
+    except csv.Error:
+        if not rows:
+            raise InputError("The first line is too long to be a header: this is not CSV, xlsx or Parquet.") from None
+    return _Head(separator, rows, ends)
+
+
+class _Body:
+    """Reads the rows below the header. Arrow splits those of the usual width, and hands us the others."""
+
+    def __init__(self, sheet: Sheet, separator: str, width: int, options: ReadOptions, limits: Limits) -> None:
+        self._sheet, self._separator, self._width, self._limits = sheet, separator, width, limits
+        self._skipped = set(options.skip_rows)
+        self._uneven: list[int] = []  # the rows that Arrow passed over
+        self._mended: dict[int, list[str]] = {}
+        self._faults: list[Fault] = []
+
+    def read(self, body: pa.Buffer) -> Sheet:
+        try:
+            batches, places = self._even_rows(body)
+        except pa.ArrowInvalid:
+            if self._faults:
+                raise refusal(self._faults) from None
+            raise InputError(
+                "The file cannot be split into rows: a quotation mark is never closed, a row is longer than "
+                f"{_BLOCK:,} bytes, or over {_MAX_UNEVEN_ROWS:,} rows differ in width from the first."
+            ) from None
+        # Arrow's nth row is the nth of those that it did not pass over.
+        first_row = self._sheet.header_row + 1
+        even_before = np.array(self._uneven, np.int64) - first_row - np.arange(len(self._uneven))
+        rows = first_row + places + np.searchsorted(even_before, places, side="right")
+        columns = [pa.chunked_array([batch[place] for batch in batches], pa.string()) for place in range(self._width)]
+        if self._mended:
+            rows = np.concatenate([rows, list(self._mended)])
+            order = np.argsort(rows)
+            extra = [trimmed(pa.array(cells, pa.string())) for cells in zip(*self._mended.values(), strict=True)]
+            columns = [
+                pa.chunked_array([*column.chunks, more]).take(order)
+                for column, more in zip(columns, extra, strict=True)
+            ]
+            rows = rows[order]
+        headers = self._sheet.headers + [""] * (self._width - len(self._sheet.headers))
+        return replace(self._sheet, headers=headers, cells=list(map(Cells, columns)), rows=rows, faults=self._faults)
+
+    def _even_rows(self, body: pa.Buffer) -> tuple[list[list[pa.Array]], np.ndarray]:
+        """Batches of columns without their empty rows, and the place of each row among all that Arrow split."""
+        names = [str(place) for place in range(self._width)]
+        reader = pyarrow.csv.open_csv(
+            pa.BufferReader(body),
+            pyarrow.csv.ReadOptions(use_threads=False, block_size=_BLOCK, column_names=names),
+            pyarrow.csv.ParseOptions(
+                delimiter=self._separator,
+                newlines_in_values=True,
+                ignore_empty_lines=False,
+                invalid_row_handler=self._take_uneven,
+            ),
+            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
+        )
+        batches, places, seen, kept = [], [np.empty(0, np.int64)], 0, 0
+        for batch in reader:
+            columns = [trimmed(column) for column in batch.columns]
+            used = np.logical_or.reduce([flags(column.is_valid()) for column in columns])
+            batches.append(columns if used.all() else [column.filter(used) for column in columns])
+            places.append(seen + np.flatnonzero(used))
+            seen, kept = seen + batch.num_rows, kept + len(places[-1])
+            self._limits.check_shape(max(0, kept - len(self._skipped) - 1), self._width)
+        return batches, np.concatenate(places)
+
+    def _take_uneven(self, uneven: pyarrow.csv.InvalidRow) -> str:
+        row = self._sheet.header_row + uneven.number
+        self._uneven.append(row)
+        try:
+            cells = next(csv.reader([uneven.text], delimiter=self._separator, skipinitialspace=True), [])
+        except csv.Error:
+            cells = [uneven.text]
+        named = len(self._sheet.headers)
+        if row in self._skipped or not any(map(trim, cells)):
+            pass
+        elif any(map(trim, cells[named:])):
+            hint = f"Put quotation marks around a cell that holds {self._separator!r}"
+            self._refuse(row, uneven.text, f"has {len(cells)} cells, but the header has {named}. {hint}")
+        elif len(cells) < named and not re.match(TOTAL_LABEL, trim(cells[0])):
+            hint = "If it is a note, list it in the option `skip_rows`"
+            self._refuse(row, uneven.text, f"has only {len(cells)} of the header's {named} cells. {hint}")
+        else:
+            self._mended[row] = (cells + [""] * self._width)[: self._width]
+        return "skip" if len(self._faults) < MAX_FAULTS and len(self._uneven) <= _MAX_UNEVEN_ROWS else "error"
+
+    def _refuse(self, row: int, text: str, detail: str) -> None:
+        self._faults.append(Fault(row=row, value=text[:200], detail=detail))
+
+
+def _with_open_quotes_refused(sheet: Sheet, separator: str) -> Sheet:
+    """A stray quotation mark makes one cell of the rows that follow, which would then be lost without a word."""
+    a_whole_row = rf"[\r\n](?:[^\r\n{separator}]*[{separator}]){{{min(sum(map(bool, sheet.headers)) - 1, 20)}}}"
+    swallowing = np.zeros(len(sheet.rows), bool)
+    for cells in sheet.cells:
+        swallowing |= flags(pc.match_substring_regex(cells.values, a_whole_row))
+    detail = "a quotation mark opens a cell that runs on over the next rows. Close it, or double it"
+    faults = [sheet.row_fault(row, detail) for row in sheet.rows[swallowing][:MAX_FAULTS].tolist()]
+    return replace(sheet.filter(~swallowing), faults=[*sheet.faults, *faults])

@@ -1,0 +1,279 @@
+"""Finds the header row, and decides which column of a file means what."""
+
+import json
+from collections import Counter, defaultdict
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+from tailcap.errors import Fault, InputError, TooLargeError
+from tailcap.portfolio.options import Limits, ReadOptions
+from tailcap.portfolio.sheet import Cells, Sheet, pointer_token, quoted, refusal, trim
+from tailcap.portfolio.vocabulary import (
+    WEIGHT_PREFIX,
+    column_name,
+    has_meaning,
+    is_weight,
+    quantity,
+    resembles,
+    says_percent,
+    synonym_of,
+)
+from tailcap.schema.base import Notice, fold
+
+SEARCHED_ROWS = 100
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column of the file under the name that we know it by."""
+
+    header: str  # as the file has it
+    title: str  # our name, in the caller's spelling
+    cells: Cells
+    percent: bool = False
+
+
+def header_score(row: Sequence[str], options: ReadOptions) -> tuple[int, int]:
+    """How much a row looks like the header: the columns that it names, then the cells that it fills."""
+    wanted = {fold(header) for header in options.columns.values()}
+    filled = [name for cell in row[:2000] if (name := fold(trim(cell)))]
+    known = {name for name in set(filled) if name in wanted or is_weight(name) or synonym_of(name)}
+    return len(known), len(filled)
+
+
+def find_header(rows: Sequence[Sequence[str]], options: ReadOptions) -> int:
+    """The index of the header among the first rows of a file."""
+    if options.header_row:
+        if options.header_row > len(rows):
+            raise InputError.at("/header_row", f"The file ends before row {options.header_row}.")
+        return options.header_row - 1
+    scores = [header_score(row, options) for row in rows]
+    if not any(filled for _, filled in scores):
+        raise InputError("The file is empty: it needs a header row and at least one position.")
+    best = max(scores)
+    if best[0] >= 2:
+        return next(index for index, score in enumerate(scores) if score[0] == best[0])
+    # One known word may be a title's or a tag's. Then the header is the first row that is about as full as any.
+    widest = max(filled for _, filled in scores)
+    return next(index for index, (known, filled) in enumerate(scores) if filled + known > widest / 2)
+
+
+def title_warnings(above: Sequence[Sequence[str]], options: ReadOptions) -> list[Notice]:
+    """Says that text above the header was passed over, unless the caller named the header's row."""
+    texts = [trim(cell) for row in above for cell in row if trim(cell)]
+    if not texts or options.header_row:
+        return []
+    detail = (
+        f"Row {len(above) + 1} was taken as the header, and the text above it ({quoted(texts[0])}) as a title. "
+        "The option `header_row` names another."
+    )
+    return [Notice(code="title_skipped", detail=detail)]
+
+
+def distinct_headers(headers: Sequence[str]) -> list[str]:
+    """A name for every column: `pd (1)` and `pd (2)` for a repeated header, and `column 7` for none."""
+    names = [trim(header) or f"column {place}" for place, header in enumerate(headers, 1)]
+    counts = Counter(map(column_name, names))
+    seen: Counter[str] = Counter()
+    for place, name in enumerate(names):
+        if counts[key := column_name(name)] > 1:
+            seen[key] += 1
+            names[place] = f"{name} ({seen[key]})"
+    return names
+
+
+def _mapping(name: str, header: str) -> str:
+    return "`columns` " + json.dumps({name: header[:60]}, ensure_ascii=False)
+
+
+def _listing(names: Collection[str]) -> str:
+    return ", ".join(map(quoted, list(names)[:30])) + (", …" if len(names) > 30 else "")
+
+
+class Layout:
+    """The columns of a sheet by our names: first as `columns` says, then by header, then by synonym."""
+
+    def __init__(self, sheet: Sheet, options: ReadOptions, limits: Limits) -> None:
+        self.columns: dict[str, Column] = {}
+        self.defaults: dict[str, tuple[str, str | float]] = {}  # our name to the caller's spelling and value
+        self.warnings: list[Notice] = []
+        self._sheet, self._options = sheet, options
+        self._headers = distinct_headers(sheet.headers)
+        self._places = {column_name(header): place for place, header in enumerate(self._headers)}
+        self._faults: list[Fault] = []
+
+        settled = {place for header in options.ignore for place in self._find(header, "/ignore")}
+        settled |= self._take_mapped()
+        self._take_by_header(settled)
+        self._take_synonyms()
+        self._take_defaults()
+        self._take_percent()
+        self._check_counts(limits)
+        if self._faults:
+            raise refusal(self._faults)
+        self._warn_of_lookalikes()
+
+    def require_essentials(self) -> None:
+        """Refuse a sheet that lacks a required column once, not in every row."""
+        for choices in (("ead",), ("lgd",), ("pd", "rating")):
+            if not any(name in self.columns or name in self.defaults for name in choices):
+                tags = [column.header for name, column in self.columns.items() if not has_meaning(name)]
+                likely = [_mapping(name, tag) for tag in tags if (name := resembles(tag) or "") in choices]
+                self._refuse(
+                    choices[0],
+                    f"there is no column {' or '.join(choices)}. Name the column that holds it with "
+                    f"{likely[0] if likely else '`columns`'}, or give a value in `defaults`. "
+                    f"The columns are {_listing(self._headers)}",
+                )
+        if self._faults:
+            raise refusal(self._faults)
+
+    def _refuse(self, header: str, detail: str) -> None:
+        if self._sheet.pointer:
+            self._faults.append(Fault(pointer=f"{self._sheet.pointer}/0/{pointer_token(header)}", detail=detail))
+        else:
+            self._faults.append(Fault(row=self._sheet.header_row, column=header, detail=detail))
+
+    def _find(self, header: str, pointer: str) -> list[int]:
+        """The place of a column that an option names, or of all that share the header."""
+        name = column_name(header)
+        if name in self._places:
+            return [self._places[name]]
+        places = [place for place, other in enumerate(self._sheet.headers) if column_name(trim(other)) == name]
+        if not places:
+            detail = f"there is no column {quoted(header)}. The columns are {_listing(self._headers)}"
+            self._faults.append(Fault(pointer=pointer, detail=detail))
+        return places
+
+    def _column(self, place: int, title: str) -> Column:
+        header = self._headers[place]
+        return Column(header, title.strip(), self._sheet.cells[place], says_percent(header))
+
+    def _take_mapped(self) -> set[int]:
+        taken = set()
+        for title, header in self._options.columns.items():
+            pointer = f"/columns/{pointer_token(title)}"
+            name = synonym_of(title) or column_name(title)
+            places = self._find(header, pointer)
+            if name in self.columns or not name:
+                self._faults.append(Fault(pointer=pointer, detail=f"{quoted(title)} is empty or given twice"))
+            elif len(places) == 1:
+                self.columns[name] = self._column(places[0], title)
+                taken.add(places[0])
+        return taken
+
+    def _take_by_header(self, settled: set[int]) -> None:
+        sharing = defaultdict(list)
+        for place, header in enumerate(self._sheet.headers):
+            if trim(header):
+                sharing[column_name(trim(header))].append(place)
+            elif place not in settled and not self._sheet.cells[place].is_empty:
+                self._pass_over_unnamed(place)
+        for name, places in sharing.items():
+            free = [place for place in places if place not in settled]
+            if name in self.columns:
+                for place in free:
+                    detail = (
+                        f"Column {quoted(self._headers[place])} is not read: `columns` takes {quoted(name)} "
+                        f"from {quoted(self.columns[name].header)}."
+                    )
+                    self.warnings.append(Notice(code="column_not_read", detail=detail))
+            elif len(free) > 1:
+                self._refuse(
+                    trim(self._sheet.headers[free[0]]),
+                    f"duplicate header: it stands in columns {' and '.join(str(place + 1) for place in free[:9])}. "
+                    f"Choose one with {_mapping(name, self._headers[free[0]])}, or leave the others out with `ignore`",
+                )
+            elif free:
+                self.columns[name] = self._column(free[0], trim(self._sheet.headers[free[0]]))
+
+    def _pass_over_unnamed(self, place: int) -> None:
+        header = self._headers[place]
+        if place == 0:  # the index that pandas and R write
+            detail = f"The first column has no header and is not read. {_mapping('id', header)} makes it the id."
+            self.warnings.append(Notice(code="column_not_read", detail=detail))
+        else:
+            row = self._sheet.rows[self._sheet.cells[place].given][0]
+            self._refuse(
+                header,
+                f"the column has no header, but row {row} has a value in it. If no cell has slipped, "
+                f"name it with {_mapping('NAME', header)} or leave it out with `ignore`",
+            )
+
+    def _take_synonyms(self) -> None:
+        candidates = defaultdict(list)
+        for tag, column in self.columns.items():
+            name = None if has_meaning(tag) or column.cells.is_empty else synonym_of(tag)
+            if name and name not in self.columns:
+                candidates[name].append(tag)
+        for name, tags in candidates.items():
+            headers = [self.columns[tag].header for tag in tags]
+            if len(tags) > 1:
+                self._refuse(
+                    headers[0], f"each of {_listing(headers)} could be {name}. Choose with {_mapping(name, headers[0])}"
+                )
+                continue
+            self.columns[name] = self.columns.pop(tags[0])
+            detail = (
+                f"Column {quoted(headers[0])} was read as {name}. "
+                f"To keep it as a tag, rename it with {_mapping('NAME', headers[0])}."
+            )
+            self.warnings.append(Notice(code="column_synonym", detail=detail))
+
+    def _our_name(self, word: str) -> str:
+        """Options may call a column by our name or by the file's."""
+        name = column_name(word)
+        if name in self.columns or has_meaning(name):
+            return name
+        by_header = (ours for ours, column in self.columns.items() if column_name(column.header) == name)
+        return next(by_header, synonym_of(word) or name)
+
+    def _take_defaults(self) -> None:
+        for title, value in self._options.defaults.items():
+            name, pointer = self._our_name(title), f"/defaults/{pointer_token(title)}"
+            if name in self.defaults:
+                self._faults.append(Fault(pointer=pointer, detail=f"{quoted(name)} has two defaults"))
+            elif has_meaning(name) or name in self.columns:
+                self.defaults[name] = (title, value)
+            else:
+                hint = f"; did you mean {meant}?" if (meant := resembles(title)) else ""
+                detail = f"{quoted(title)} is neither a column with a meaning nor a column of the file{hint}"
+                self._faults.append(Fault(pointer=pointer, detail=detail))
+
+    def _take_percent(self) -> None:
+        for word in self._options.percent:
+            name = self._our_name(word)
+            column, numbers = self.columns.get(name), quantity(name)
+            if column and numbers and numbers.kind == "ratio":
+                self.columns[name] = Column(column.header, column.title, column.cells, percent=True)
+            else:
+                detail = f"{quoted(word)} is not a column of the file that can hold percentages"
+                self._faults.append(Fault(pointer="/percent", detail=detail))
+
+    def _check_counts(self, limits: Limits) -> None:
+        names = self.columns.keys() | self.defaults.keys()
+        factors, tags = sum(map(is_weight, names)), sum(not has_meaning(name) for name in names)
+        if factors > limits.max_factors:
+            raise TooLargeError(f"There are {factors:,} factors; the limit is {limits.max_factors:,}.")
+        if tags > limits.max_tags:
+            raise TooLargeError(f"There are {tags:,} tags; the limit is {limits.max_tags:,}.")
+
+    def _warn_of_lookalikes(self) -> None:
+        for tag, column in self.columns.items():
+            if has_meaning(tag):
+                continue
+            meant = resembles(tag)
+            if tag.startswith(("w-", "w.", "w ", "weight_")):
+                meant = WEIGHT_PREFIX + tag.removeprefix("weight")[1:].lstrip("-. ")
+            if meant and meant not in self.columns and (meant != "rating" or "pd" not in self.columns):
+                detail = (
+                    f"Column {quoted(column.header)} is kept as a tag and moves no figure. "
+                    f"If it means {quoted(meant)}, rename it or say so with {_mapping(meant, column.header)}."
+                )
+                self.warnings.append(Notice(code="possible_misspelling", detail=detail))
+            elif tag == "position":
+                detail = (
+                    f"Grouping by position gives single positions, not the tag {quoted(column.header)}. "
+                    f"Rename it with {_mapping('NAME', column.header)}."
+                )
+                self.warnings.append(Notice(code="tag_hidden", detail=detail))

@@ -1,0 +1,144 @@
+"""Cells as a file holds them, before they have a meaning. Every format is read into this form."""
+
+import datetime
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from numbers import Integral, Real
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from tailcap.arrays import Flags, Ints
+from tailcap.errors import MAX_FAULTS, Fault, InputError
+from tailcap.schema.base import Notice
+
+# Unicode spaces, and the invisible marks that pasted text carries.
+_PADDING = " \t\r\n\v\f\u00a0\u2007\u2009\u202f\u3000\u200b\u200e\u200f\ufeff"
+_NO_TEXT = pa.scalar(None, pa.string())
+
+
+def flags(mask: pa.Array) -> Flags:
+    """An Arrow mask as a NumPy one, with null as false."""
+    return np.asarray(mask.fill_null(False))
+
+
+def trim(text: str) -> str:
+    return text.strip(_PADDING)
+
+
+def trimmed(text: pa.Array) -> pa.Array:
+    """The texts without padding, and null where nothing is left."""
+    text = pc.utf8_trim(text, _PADDING)
+    empty = pc.equal(text, "")
+    return pc.if_else(empty, _NO_TEXT, text) if pc.any(empty).as_py() else text
+
+
+def quoted(text: str) -> str:
+    """A user's text, short and printable, for a message."""
+    return repr(text if len(text) <= 60 else text[:59] + "…")
+
+
+def pointer_token(key: str) -> str:
+    """A key as RFC 6901 writes it in a JSON pointer."""
+    return key.replace("~", "~0").replace("/", "~1")
+
+
+def refusal(faults: list[Fault], count: int | None = None) -> InputError:
+    """An error that leads with the first fault, for callers who show only one line."""
+    count = count or len(faults)
+    listed = f" (the first {MAX_FAULTS} are listed)" if count > MAX_FAULTS else ""
+    lead = "The positions have a fault" if count == 1 else f"The positions have {count:,} faults{listed}. The first"
+    return InputError(f"{lead}: {faults[0]}", faults)
+
+
+def shown(value: object) -> str:
+    """A cell's value as a spreadsheet would show it: 7, not 7.0."""
+    if isinstance(value, bool | np.bool_):
+        return str(value).upper()
+    if isinstance(value, float) and value.is_integer() and abs(value) < 1e21:
+        return str(int(value))
+    if isinstance(value, datetime.datetime) and value.time() == datetime.time():
+        return value.date().isoformat()
+    return "" if value is None else str(value)
+
+
+@dataclass(frozen=True)
+class Cells:
+    """One column: numbers or trimmed text, with null for an empty cell.
+
+    Where a column mixes the two, `typed` marks the texts that were numbers, to which no decimal comma applies.
+    """
+
+    values: pa.ChunkedArray
+    typed: Flags | None = None
+
+    @classmethod
+    def of(cls, values: Sequence[object]) -> "Cells":
+        """From Python values, as JSON and workbooks give them."""
+        kinds = set(map(type, values)) - {type(None)}
+        if kinds == {float}:
+            return cls(pa.chunked_array([pa.array(values, pa.float64())]))
+        text = values if kinds <= {str} else [shown(value) for value in values]
+        numeric = {kind for kind in kinds if issubclass(kind, Real | Integral) and kind is not bool}
+        typed = np.array([type(value) in numeric for value in values]) if numeric else None
+        return cls(pa.chunked_array([trimmed(pa.array(text, pa.string()))], pa.string()), typed)
+
+    @property
+    def is_text(self) -> bool:
+        return bool(pa.types.is_string(self.values.type))
+
+    @property
+    def given(self) -> Flags:
+        return flags(self.values.is_valid())
+
+    @property
+    def is_empty(self) -> bool:
+        return bool(self.values.null_count == len(self.values))
+
+    def text(self) -> pa.ChunkedArray:
+        if not pa.types.is_floating(self.values.type):
+            return self.values.cast(pa.string())
+        distinct = pc.unique(self.values).drop_null()
+        names = pa.array([shown(value) for value in distinct.to_pylist()], pa.string())
+        return pa.chunked_array([names]).take(pc.index_in(self.values, distinct))
+
+    def blanked(self, texts: Sequence[str]) -> "Cells":
+        """With each of `texts` turned into an empty cell."""
+        hit = pc.is_in(self.text(), pa.array(texts, pa.string()))
+        return replace(self, values=pc.if_else(hit, pa.scalar(None, self.values.type), self.values))
+
+    def filter(self, keep: Flags) -> "Cells":
+        return Cells(self.values.filter(keep), None if self.typed is None else self.typed[keep])
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """Headers, and the cells below them."""
+
+    headers: list[str]
+    cells: list[Cells]
+    rows: Ints  # as a spreadsheet numbers them
+    header_row: int = 1
+    pointer: str | None = None  # of the list, if the rows are JSON records
+    point_is_decimal: bool = True  # whether 1.250 is a fraction when nothing says otherwise
+    faults: list[Fault] = field(default_factory=list)  # of rows that could not be split into cells
+    warnings: list[Notice] = field(default_factory=list)
+
+    def filter(self, keep: Flags) -> "Sheet":
+        if keep.all():
+            return self
+        return replace(self, cells=[cells.filter(keep) for cells in self.cells], rows=self.rows[keep])
+
+    def row_fault(self, row: int, detail: str) -> Fault:
+        return (
+            Fault(pointer=f"{self.pointer}/{row - 1}", detail=detail) if self.pointer else Fault(row=row, detail=detail)
+        )
+
+    def without_empty_rows(self) -> "Sheet":
+        used = np.zeros(len(self.rows), bool)
+        for cells in self.cells:
+            if not cells.values.null_count:
+                return self
+            used |= cells.given
+        return self.filter(used)

@@ -1,0 +1,143 @@
+"""Turns the cells of each column into values, with defaults applied, and finds the cells that are wrong alone."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from tailcap.arrays import Flags, Floats
+from tailcap.errors import InputError
+from tailcap.portfolio.faults import Faults
+from tailcap.portfolio.headers import Column, Layout
+from tailcap.portfolio.numerals import Numerals, decimal_mark, read_numerals
+from tailcap.portfolio.options import ReadOptions
+from tailcap.portfolio.sheet import Cells, Sheet, flags, pointer_token, quoted, shown, trim
+from tailcap.portfolio.vocabulary import Quantity, quantity
+from tailcap.schema.base import Notice
+
+UNCALCULATED = "#UNCALCULATED!"  # stands for a formula that was saved without its value
+_SPREADSHEET_ERROR = (
+    r"^(?:#(?:N/A|NV|N/D|N/B|GETTING_DATA|DIV/0!|NAME\?|NOM\?|#{2,}|"
+    r"(?:NULL|NUM|REF|VALUE|SPILL|CALC|FIELD|BLOCKED|CONNECT|BUSY|UNKNOWN|ERROR|WERT|BEZUG|ZAHL|VALEUR|UNCALCULATED)!)"
+    r"|Err:\d{3})$"
+)
+_NOT_FINITE = r"(?i)^[-+]?(?:nan|inf|infinity|∞)$"
+
+
+def _range(numbers: Quantity) -> str:
+    return f"must be from {numbers.low:g} to {numbers.high:g}"
+
+
+class Values:
+    """The columns of a sheet, read one at a time by our name for them."""
+
+    def __init__(self, sheet: Sheet, layout: Layout, options: ReadOptions) -> None:
+        self.length = len(sheet.rows)
+        self.faults = Faults(sheet, layout.columns)
+        self.warnings: list[Notice] = []
+        self._layout = layout
+        numeric = [column.cells for name, column in layout.columns.items() if quantity(name)]
+        self._mark = options.decimal or decimal_mark(numeric, sheet.point_is_decimal)
+
+    def written(self, name: str) -> Flags:
+        """The rows whose own cell holds something."""
+        column = self._layout.columns.get(name)
+        return column.cells.given if column else np.zeros(self.length, bool)
+
+    def given(self, name: str) -> Flags:
+        """The rows that have a value, of their own or by default."""
+        return np.ones(self.length, bool) if name in self._layout.defaults else self.written(name)
+
+    def text(self, name: str) -> pa.ChunkedArray | None:
+        """The column's texts, or None if it has none."""
+        column = self._layout.columns.get(name)
+        default = trim(shown(self._layout.defaults[name][1])) if name in self._layout.defaults else ""
+        if column is None or column.cells.is_empty:
+            return pa.chunked_array([pa.repeat(default, self.length)]) if default else None
+        text = column.cells.text()
+        self._refuse_error_cells(name, text)
+        return text.fill_null(default) if default else text
+
+    def numbers(self, name: str) -> Floats:
+        """The column's numbers, with NaN in each cell that has a fault."""
+        numbers = quantity(name)
+        assert numbers is not None
+        column = self._layout.columns.get(name)
+        if_empty = self._default(name, numbers) if name in self._layout.defaults else numbers.if_empty
+        if column is None:
+            return np.full(self.length, if_empty)
+        read = read_numerals(column.cells, self._mark, column.percent and numbers.kind == "ratio")
+        given = column.cells.given
+        self._refuse_unreadable(name, column, read, given)
+        self._check_signs(name, column, read, numbers)
+        self._check_range(name, column, read, numbers)
+        read.values[~given] = if_empty
+        read.values[self.faults.spoilt(name)] = np.nan
+        return read.values
+
+    def _default(self, name: str, numbers: Quantity) -> float:
+        title, value = self._layout.defaults[name]
+        cells = Cells.of([value])
+        read = read_numerals(cells, decimal_mark([cells], point_is_decimal=True))
+        if not numbers.low <= read.values[0] <= numbers.high or (read.percent[0] and numbers.kind != "ratio"):
+            detail = f"The default for {quoted(name)} {_range(numbers)}, not {quoted(shown(value))}."
+            raise InputError.at(f"/defaults/{pointer_token(title)}", detail)
+        return float(read.values[0])
+
+    def _refuse_error_cells(self, name: str, text: pa.ChunkedArray) -> None:
+        def detail(index: int) -> str:
+            if text[index].as_py() == UNCALCULATED:
+                return "is a formula saved without its value. Open the workbook in a spreadsheet and save it again"
+            return (
+                f"is the spreadsheet error {text[index].as_py()}. Mend the cell, or list that text in the option "
+                "`missing` to read it as empty"
+            )
+
+        self.faults.add(flags(pc.match_substring_regex(text, _SPREADSHEET_ERROR)), name, detail)
+
+    def _refuse_unreadable(self, name: str, column: Column, read: Numerals, given: Flags) -> None:
+        unreadable = given & ~np.isfinite(read.values)
+        if not unreadable.any():
+            return
+        text = column.cells.values.cast(pa.string())
+        self._refuse_error_cells(name, text)
+        not_finite = np.isinf(read.values) | flags(pc.match_substring_regex(text, _NOT_FINITE))
+        self.faults.add(not_finite, name, "must be a finite number, not NaN or infinity")
+        if self._mark is None:
+            doubt = "is ambiguous: nothing in the file tells the decimal mark from the thousands separator"
+        else:
+            doubt = f"is not a number with the decimal mark '{self._mark}', with which the file is read"
+        self.faults.add(read.other_mark, name, f"{doubt}. Set the option `decimal` to '.' or ','")
+        if name in ("maturity", "expiry"):
+            hint = "It is in years from today, not a date; the option `ignore` leaves a column out"
+        else:
+            hint = "If this text stands for an empty cell, list it in the option `missing`"
+        self.faults.add(unreadable, name, f"is not a number. {hint}")
+
+    def _check_signs(self, name: str, column: Column, read: Numerals, numbers: Quantity) -> None:
+        if numbers.kind != "ratio":
+            self.faults.add(read.percent, name, "cannot be a percentage")
+        elif read.percent.any() and not column.percent and (~read.percent & (read.values > 0)).any():
+            detail = (
+                f"Only some cells of {quoted(column.header)} have a percent sign; the others were read as fractions. "
+                "If they are percentages too, list the column in the option `percent`."
+            )
+            self.warnings.append(Notice(code="mixed_percent", detail=detail))
+        if read.money is None:
+            return
+        if numbers.kind != "amount":
+            self.faults.add(flags(read.money.is_valid()), name, "is not an amount, and cannot have a currency sign")
+        else:
+            first = read.money.drop_null()[0].as_py()
+            detail = f"is in another currency than the first amount ({first}). Convert the book to one currency"
+            self.faults.add(flags(pc.not_equal(read.money, first)), name, detail)
+
+    def _check_range(self, name: str, column: Column, read: Numerals, numbers: Quantity) -> None:
+        if numbers.kind == "ratio" and not column.percent:
+            self.faults.add(
+                (read.values > numbers.high) & (read.values <= 100 * numbers.high) & ~read.percent,
+                name,
+                f"{_range(numbers)}. If the column is in percent, list it in the option `percent`",
+            )
+        self.faults.add((read.values < numbers.low) | (read.values > numbers.high), name, _range(numbers))
+        if name == "count":
+            self.faults.add(read.values > np.floor(read.values), name, "must be a whole number")
