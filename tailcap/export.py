@@ -1,0 +1,87 @@
+"""Writes a table as CSV, xlsx or Parquet. Text stays text in each."""
+
+import io
+from typing import Any, Literal
+
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+import xlsxwriter
+
+from tailcap.errors import InputError
+
+Format = Literal["csv", "xlsx", "parquet"]
+MEDIA_TYPES: dict[str, str] = {
+    "csv": "text/csv; charset=utf-8",
+    "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
+    "parquet": "application/vnd.apache.parquet",
+}
+_BATCH_ROWS = 65_536
+_SHEET_ROWS = 1_048_575  # below the header
+_CELL_CHARACTERS = 32_767
+
+
+def write_table(table: pa.Table, format: Format) -> bytes:
+    """The table as a file. Its columns hold numbers or text."""
+    file = io.BytesIO()
+    {"csv": _write_csv, "xlsx": _write_xlsx, "parquet": pq.write_table}[format](table, file)
+    return file.getvalue()
+
+
+def _is_number(kind: pa.DataType) -> bool:
+    return bool(pa.types.is_integer(kind) or pa.types.is_floating(kind))
+
+
+def _csv_cells(column: pa.Array) -> pa.Array:
+    text = column.cast(pa.string()).fill_null("")
+    if _is_number(column.type):
+        return text
+    # A spreadsheet would run such text as a formula.
+    text = pc.replace_substring_regex(text, r"^([=+\-@\t\r])", r"'\1")
+    in_quotes = pc.binary_join_element_wise('"', pc.replace_substring(text, '"', '""'), '"', "")
+    return pc.if_else(pc.match_substring_regex(text, r'[",;\t\r\n]'), in_quotes, text)
+
+
+def _write_csv(table: pa.Table, file: io.BytesIO) -> None:
+    """Arrow's own writer puts every text in quotation marks, headers included."""
+    file.write(",".join(_csv_cells(pa.array(table.column_names)).to_pylist()).encode() + b"\n")
+    for batch in table.to_batches(_BATCH_ROWS):
+        lines = pc.binary_join_element_wise(*map(_csv_cells, batch.columns), ",")
+        file.write("".join(f"{line}\n" for line in lines.to_pylist()).encode())
+
+
+def write_text(sheet: Any, row: int, column: int, text: str, style: Any = None) -> None:
+    """Put text in a cell of an XlsxWriter sheet, never as a formula, a link or markup."""
+    if len(text) > _CELL_CHARACTERS:
+        raise InputError(f"A text is longer than the {_CELL_CHARACTERS:,} characters of an xlsx cell. Ask for CSV.")
+    if text.startswith("<r>") and text.endswith("</r>"):
+        # XlsxWriter would take it for its own rich text, and copy it into the file unescaped.
+        sheet.write_rich_string(row, column, text[0], text[1], text[2:], *([style] if style else []))
+    else:
+        sheet.write_string(row, column, text, style)
+
+
+def _write_xlsx(table: pa.Table, file: io.BytesIO) -> None:
+    """A table that is longer than a sheet goes on in the next."""
+    with xlsxwriter.Workbook(file, {"constant_memory": True, "nan_inf_to_errors": True, "use_zip64": True}) as workbook:
+        bold = workbook.add_format({"bold": True})
+        amount = workbook.add_format({"num_format": "#,##0.00####"})
+        for start in range(0, max(table.num_rows, 1), _SHEET_ROWS):
+            sheet = workbook.add_worksheet()
+            sheet.freeze_panes(1, 0)
+            for place, field in enumerate(table.schema):
+                sheet.set_column(place, place, 22, amount if pa.types.is_floating(field.type) else None)
+                write_text(sheet, 0, place, field.name, bold)
+            _fill_sheet(sheet, table.slice(start, _SHEET_ROWS))
+
+
+def _fill_sheet(sheet: Any, table: pa.Table) -> None:
+    row = 0
+    for batch in table.to_batches(_BATCH_ROWS):
+        for values in zip(*(column.to_pylist() for column in batch.columns), strict=True):
+            row += 1
+            for place, value in enumerate(values):
+                if isinstance(value, int | float):
+                    sheet.write_number(row, place, value)
+                elif value is not None:
+                    write_text(sheet, row, place, str(value))

@@ -1,0 +1,61 @@
+"""A job's contributions: one table for each grouping and confidence level."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Self
+
+import pyarrow as pa
+
+from tailcap.archive import Archive, pack
+from tailcap.errors import InputError
+from tailcap.schema.base import fold
+
+FORMAT = 1
+
+
+class ContributionTables:
+    """Tables with the columns key, ead, expected_loss, unexpected_loss, var, var_std_error, es, es_std_error and
+    economic_capital. One that stands under several groupings is stored once.
+    """
+
+    def __init__(self, tables: Mapping[tuple[str, float], pa.Table]) -> None:
+        members: dict[int, str] = {}
+        self._members = {key: members.setdefault(id(table), str(len(members))) for key, table in tables.items()}
+        unsorted = {self._members[key]: table for key, table in tables.items()}
+        self._load: Callable[[str], pa.Table] = lambda member: unsorted[member].sort_by([("es", "descending")])
+
+    @property
+    def groupings(self) -> list[str]:
+        return list(dict.fromkeys(by for by, _ in self._members))
+
+    @property
+    def confidence(self) -> list[float]:
+        return sorted({level for _, level in self._members})
+
+    def table(self, by: str = "position", confidence: float | None = None) -> pa.Table:
+        """The contributions by a grouping, the largest ES first. The level defaults to the highest."""
+        name = "position" if fold(by) == "id" else fold(by)
+        grouping = next((known for known in self.groupings if fold(known) == name), None)
+        if grouping is None:
+            raise InputError(f"There are no contributions by {by[:60]!r}. Choose from: {', '.join(self.groupings)}.")
+        asked = self.confidence[-1] if confidence is None else confidence
+        level = min(self.confidence, key=lambda known: abs(known - asked))
+        if not math.isclose(level, asked, rel_tol=1e-12):
+            choices = ", ".join(map(str, self.confidence))
+            raise InputError(f"There are no contributions at confidence {asked}. Choose from: {choices}.")
+        return self._load(self._members[grouping, level])
+
+    def to_bytes(self) -> bytes:
+        """The tables are stored sorted, so that a page of one costs only its decoding."""
+        index = [[by, level, member] for (by, level), member in self._members.items()]
+        tables = ((member, self._load(member)) for member in dict.fromkeys(self._members.values()))
+        return pack("set of contributions", FORMAT, {"tables": index}, tables)
+
+    @classmethod
+    def from_bytes(cls, blob: bytes) -> Self:
+        """A table is decoded only when it is asked for."""
+        archive = Archive(blob, "set of contributions", FORMAT)
+        stored = cls({})
+        stored._members = {(by, level): member for by, level, member in archive.details["tables"]}
+        stored._load = archive.table
+        return stored
