@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from scipy.sparse import csc_array, csr_array
 
-from tailcap.arrays import Flags, Floats
+from tailcap.arrays import Flags, Floats, Ints
 from tailcap.errors import InputError
 from tailcap.portfolio import labels
 from tailcap.portfolio.blob import content_hash
@@ -37,14 +37,15 @@ def assemble(sheet: Sheet, options: ReadOptions, limits: Limits, base: Portfolio
     layout = Layout(sheet, options, limits)
     layout.require_essentials()
     values = Values(sheet, layout, options)
+    numbers = {name: values.numbers(name) for name in QUANTITIES}
 
     if options.totals != "keep" and base is None:
-        totals = totals_rows(layout.columns, Values(sheet, layout, options).numbers("ead"))
+        totals = totals_rows(layout.columns, numbers["ead"])
         if totals.any():
             sheet = _without_totals(sheet, totals, options)
             return assemble(sheet, options.model_copy(update={"totals": "keep"}), limits)
 
-    book = _positions(sheet, layout, values, base)
+    book = _positions(sheet, layout, values, numbers, base)
     guarantors = values.text("guarantor")
     if base is not None:
         book = appended(base, book)
@@ -70,11 +71,12 @@ def _without_totals(sheet: Sheet, totals: Flags, options: ReadOptions) -> Sheet:
     return replace(rest, faults=[*sheet.faults, *(sheet.row_fault(row, detail) for row in rows)])
 
 
-def _positions(sheet: Sheet, layout: Layout, values: Values, base: Portfolio | None) -> Portfolio:
+def _positions(
+    sheet: Sheet, layout: Layout, values: Values, numbers: dict[str, Floats], base: Portfolio | None
+) -> Portfolio:
     """The rows, each checked alone. Guarantors and the hash are still to come."""
     ids = _ids(values, first=1 + (len(base) if base else 0))
     obligors, ratings = values.text("obligor"), values.text("rating")
-    numbers = {name: values.numbers(name) for name in QUANTITIES}
     factor_names, weights = _weights(layout, values)
     is_call = _calls(values)
     _check_rows(values, numbers, is_call, rated=ratings is not None)
@@ -118,7 +120,8 @@ def _weights(layout: Layout, values: Values) -> tuple[tuple[str, ...], csr_array
     titles = {name: title for name, (title, _) in layout.defaults.items()}
     titles |= {name: column.title for name, column in layout.columns.items()}
     names = sorted(filter(is_weight, titles), key=_natural_order)
-    rows, entries = [np.empty(0, np.int32)], [np.empty(0)]
+    rows: list[Ints] = [np.empty(0, np.int32)]
+    entries: list[Floats] = [np.empty(0)]
     for name in names:
         column = np.nan_to_num(values.numbers(name))
         rows.append(np.flatnonzero(column).astype(np.int32))

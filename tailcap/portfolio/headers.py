@@ -2,12 +2,13 @@
 
 import json
 from collections import Counter, defaultdict
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
 
 from tailcap.errors import Fault, InputError, TooLargeError
 from tailcap.portfolio.options import Limits, ReadOptions
-from tailcap.portfolio.sheet import Cells, Sheet, pointer_token, quoted, refusal, trim
+from tailcap.portfolio.sheet import Cells, Sheet, listing, pointer_token, quoted, refusal, trim
 from tailcap.portfolio.vocabulary import (
     WEIGHT_PREFIX,
     column_name,
@@ -20,7 +21,8 @@ from tailcap.portfolio.vocabulary import (
 )
 from tailcap.schema.base import Notice, fold
 
-SEARCHED_ROWS = 100
+_SEARCHED_ROWS = 100
+Unit = Literal["percent", "fraction", "percent_by_header"]
 
 
 @dataclass(frozen=True)
@@ -30,14 +32,21 @@ class Column:
     header: str  # as the file has it
     title: str  # our name, in the caller's spelling
     cells: Cells
-    percent: bool = False
+    unit: Unit | None = None  # of numbers without a percent sign, if the options or the header tell
+
+
+def rows_searched(options: ReadOptions) -> int:
+    """How many rows to look at for the header, and for the first row below it."""
+    return max(_SEARCHED_ROWS, (options.header_row or 0) + 1)
 
 
 def header_score(row: Sequence[str], options: ReadOptions) -> tuple[int, int]:
     """How much a row looks like the header: the columns that it names, then the cells that it fills."""
     wanted = {fold(header) for header in options.columns.values()}
     filled = [name for cell in row[:2000] if (name := fold(trim(cell)))]
-    known = {name for name in set(filled) if name in wanted or is_weight(name) or synonym_of(name)}
+    known = {
+        name for name in set(filled) if name in wanted or is_weight(name) or (name[0].isalpha() and synonym_of(name))
+    }
     return len(known), len(filled)
 
 
@@ -86,10 +95,6 @@ def _mapping(name: str, header: str) -> str:
     return "`columns` " + json.dumps({name: header[:60]}, ensure_ascii=False)
 
 
-def _listing(names: Collection[str]) -> str:
-    return ", ".join(map(quoted, list(names)[:30])) + (", …" if len(names) > 30 else "")
-
-
 class Layout:
     """The columns of a sheet by our names: first as `columns` says, then by header, then by synonym."""
 
@@ -107,7 +112,7 @@ class Layout:
         self._take_by_header(settled)
         self._take_synonyms()
         self._take_defaults()
-        self._take_percent()
+        self._take_units()
         self._check_counts(limits)
         if self._faults:
             raise refusal(self._faults)
@@ -123,7 +128,7 @@ class Layout:
                     choices[0],
                     f"there is no column {' or '.join(choices)}. Name the column that holds it with "
                     f"{likely[0] if likely else '`columns`'}, or give a value in `defaults`. "
-                    f"The columns are {_listing(self._headers)}",
+                    f"The columns are {listing(self._headers)}",
                 )
         if self._faults:
             raise refusal(self._faults)
@@ -141,13 +146,12 @@ class Layout:
             return [self._places[name]]
         places = [place for place, other in enumerate(self._sheet.headers) if column_name(trim(other)) == name]
         if not places:
-            detail = f"there is no column {quoted(header)}. The columns are {_listing(self._headers)}"
+            detail = f"there is no column {quoted(header)}. The columns are {listing(self._headers)}"
             self._faults.append(Fault(pointer=pointer, detail=detail))
         return places
 
     def _column(self, place: int, title: str) -> Column:
-        header = self._headers[place]
-        return Column(header, title.strip(), self._sheet.cells[place], says_percent(header))
+        return Column(self._headers[place], title.strip(), self._sheet.cells[place])
 
     def _take_mapped(self) -> set[int]:
         taken = set()
@@ -210,7 +214,7 @@ class Layout:
             headers = [self.columns[tag].header for tag in tags]
             if len(tags) > 1:
                 self._refuse(
-                    headers[0], f"each of {_listing(headers)} could be {name}. Choose with {_mapping(name, headers[0])}"
+                    headers[0], f"each of {listing(headers)} could be {name}. Choose with {_mapping(name, headers[0])}"
                 )
                 continue
             self.columns[name] = self.columns.pop(tags[0])
@@ -240,15 +244,23 @@ class Layout:
                 detail = f"{quoted(title)} is neither a column with a meaning nor a column of the file{hint}"
                 self._faults.append(Fault(pointer=pointer, detail=detail))
 
-    def _take_percent(self) -> None:
-        for word in self._options.percent:
-            name = self._our_name(word)
-            column, numbers = self.columns.get(name), quantity(name)
-            if column and numbers and numbers.kind == "ratio":
-                self.columns[name] = Column(column.header, column.title, column.cells, percent=True)
-            else:
-                detail = f"{quoted(word)} is not a column of the file that can hold percentages"
-                self._faults.append(Fault(pointer="/percent", detail=detail))
+    def _take_units(self) -> None:
+        ratios = [name for name in self.columns if (numbers := quantity(name)) and numbers.kind == "ratio"]
+        units: dict[str, Unit] = {
+            name: "percent_by_header" for name in ratios if says_percent(self.columns[name].header)
+        }
+        said: dict[str, Unit] = {"percent": "percent", "fractions": "fraction"}
+        for option, unit in said.items():
+            for word in getattr(self._options, option):
+                name = self._our_name(word)
+                if name not in ratios:
+                    detail = f"{quoted(word)} is not a column of the file that can hold percentages"
+                    self._faults.append(Fault(pointer=f"/{option}", detail=detail))
+                elif (units.get(name), unit) == ("percent", "fraction"):
+                    self._faults.append(Fault(pointer=f"/{option}", detail=f"{quoted(word)} is also in `percent`"))
+                else:
+                    units[name] = unit
+        self.columns |= {name: replace(self.columns[name], unit=unit) for name, unit in units.items()}
 
     def _check_counts(self, limits: Limits) -> None:
         names = self.columns.keys() | self.defaults.keys()

@@ -44,16 +44,16 @@ def _written(cells: Cells) -> pa.ChunkedArray:
 def decimal_mark(columns: Sequence[Cells], point_is_decimal: bool) -> str | None:
     """The mark that most numbers of a file can only be read with, or None if none of them tells."""
     texts = [_written(cells) for cells in columns if cells.is_text]
-    for length in (_SAMPLE, None):
-        lead = 0
-        for text in texts:
-            marked = text[:length].filter(pc.match_substring_regex(text[:length], "[.,]"))
-            digits = pc.struct_field(pc.extract_regex(marked, _PARTS), "digits")
-            lead += int(_fits(digits, ".").sum()) - int(_fits(digits, ",").sum())
-        if lead:
+    text = pa.chunked_array([chunk for column in texts for chunk in column.chunks], pa.string())
+    if point_is_decimal and not pc.any(pc.match_substring(text, ",")).as_py():
+        return "."
+    sample = pa.chunked_array([chunk for column in texts for chunk in column[:_SAMPLE].chunks], pa.string())
+    for cells in (sample, text):
+        marked = cells.filter(pc.match_substring_regex(cells, "[.,]")).combine_chunks()
+        digits = pc.struct_field(pc.extract_regex(marked, _PARTS), "digits")
+        if lead := int(_fits(digits, ".").sum()) - int(_fits(digits, ",").sum()):
             return "." if lead > 0 else ","
-    has_comma = any(pc.any(pc.match_substring(text, ",")).as_py() for text in texts)
-    return "." if point_is_decimal and not has_comma else None
+    return None
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,8 @@ class Numerals:
 
 def _floats(values: pa.ChunkedArray) -> Floats:
     # Adding zero makes a writable copy, and turns -0 into 0.
-    return np.asarray(values.cast(pa.float64(), safe=False).fill_null(np.nan)) + 0.0
+    floats: Floats = np.asarray(values.cast(pa.float64(), safe=False).fill_null(np.nan)) + 0.0
+    return floats
 
 
 def _plain(cells: Cells, mark: str | None) -> Floats | None:

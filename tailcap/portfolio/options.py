@@ -42,6 +42,7 @@ class ReadOptions(Input):
     )
     decimal: Literal[".", ","] | None = Field(None, description="The decimal mark; the other one groups thousands.")
     percent: Names = Field([], description="Columns whose plain numbers are percentages.")
+    fractions: Names = Field([], description="Columns that look like percentages, but are fractions.")
     missing: Names = Field([], description="Texts that stand for an empty cell, such as NA.")
     ignore: Names = Field([], description="Columns to leave out.")
     skip_rows: Annotated[list[RowNumber], BeforeValidator(_listed)] = Field(
@@ -74,5 +75,10 @@ class Limits:
                 f"There are {columns:,} columns; the limits are {self.max_factors:,} factors "
                 f"and {self.max_tags:,} tags."
             )
-        if rows * columns > self.max_cells:
-            raise TooLargeError(f"There are more cells than the limit of {self.max_cells:,}.")
+        self.check_cells(rows * columns)
+
+    def check_cells(self, cells: int, cost: int = 1) -> None:
+        if cells * cost > self.max_cells:
+            raise TooLargeError(
+                f"There are more cells, empty ones included, than the limit of {self.max_cells // cost:,}."
+            )

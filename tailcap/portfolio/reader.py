@@ -1,8 +1,10 @@
 """The ways in: a file of any format, JSON records, or a table."""
 
 import os
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import pyarrow as pa
@@ -12,12 +14,21 @@ from tailcap.portfolio.assemble import assemble
 from tailcap.portfolio.book import Portfolio
 from tailcap.portfolio.formats.columnar import read_parquet, read_table
 from tailcap.portfolio.formats.delimited import read_delimited
-from tailcap.portfolio.formats.records import read_records
+from tailcap.portfolio.formats.encoding import to_utf8
+from tailcap.portfolio.formats.records import read_json, read_records
+from tailcap.portfolio.formats.workbook import read_workbook
 from tailcap.portfolio.headers import distinct_headers
 from tailcap.portfolio.options import Limits, ReadOptions
 from tailcap.portfolio.sheet import Sheet
 
 Source = bytes | str | os.PathLike[str]
+
+_JSON_START = re.compile(rb'\s*(?:\{\s*["}]|\[\s*[{\[\]])')
+_OTHER_FORMATS = {
+    b"\xd0\xcf\x11\xe0": "an old xls workbook, or one with a password. Save it as xlsx without a password, or as CSV",
+    b"\x1f\x8b": "packed with gzip. Unpack it first",
+    b"%PDF-": "a PDF document, not CSV, xlsx or Parquet",
+}
 
 
 def read_portfolio(source: Source, options: ReadOptions | None = None, limits: Limits | None = None) -> Portfolio:
@@ -82,4 +93,11 @@ def _read_file(source: Source, options: ReadOptions, limits: Limits, headers_onl
     limits.check_bytes(len(data))
     if data.startswith(b"PAR1"):
         return read_parquet(data, options, limits, headers_only)
-    return read_delimited(data, options, limits, headers_only)
+    if data.startswith(b"PK\x03\x04"):
+        return read_workbook(data, options, limits)
+    for signature, description in _OTHER_FORMATS.items():
+        if data.startswith(signature):
+            raise InputError(f"The file is {description}.")
+    data, warnings = to_utf8(data, options.encoding)
+    sheet = read_json(data, limits) if _JSON_START.match(data) else read_delimited(data, options, limits, headers_only)
+    return replace(sheet, warnings=[*warnings, *sheet.warnings])

@@ -4,6 +4,7 @@ Only the last `fresh` rows of a book come from the sheet being read; any before 
 """
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -32,6 +33,9 @@ def appended(base: Portfolio, extra: Portfolio) -> Portfolio:
 
     untagged = labels.no_labels(len(base)), labels.no_labels(len(extra))
     extra = replace(extra, rows=extra.rows + base.rows[-1])
+    arrays: dict[str, Any] = {
+        name: np.concatenate([getattr(base, name), getattr(extra, name)]) for name in ARRAY_FIELDS
+    }
     return replace(
         base,
         ids=pa.concat_arrays([base.ids, extra.ids]),
@@ -45,7 +49,7 @@ def appended(base: Portfolio, extra: Portfolio) -> Portfolio:
         },
         columns=base.columns | extra.columns,
         currency=extra.currency,
-        **{name: np.concatenate([getattr(base, name), getattr(extra, name)]) for name in ARRAY_FIELDS},
+        **arrays,
     )
 
 

@@ -1,9 +1,9 @@
 """Cells as a file holds them, before they have a meaning. Every format is read into this form."""
 
 import datetime
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
-from numbers import Integral, Real
+from numbers import Number
 
 import numpy as np
 import pyarrow as pa
@@ -13,6 +13,12 @@ from tailcap.arrays import Flags, Ints
 from tailcap.errors import MAX_FAULTS, Fault, InputError
 from tailcap.schema.base import Notice
 
+UNCALCULATED = "#UNCALCULATED!"  # stands for a formula that was saved without its value
+SPREADSHEET_ERROR = (
+    r"^(?:#(?:N/A|NV|N/D|N/B|GETTING_DATA|DIV/0!|NAME\?|NOM\?|#{2,}|"
+    r"(?:NULL|NUM|REF|VALUE|SPILL|CALC|FIELD|BLOCKED|CONNECT|BUSY|UNKNOWN|ERROR|WERT|BEZUG|ZAHL|VALEUR|UNCALCULATED)!)"
+    r"|Err:\d{3})$"
+)
 # Unicode spaces, and the invisible marks that pasted text carries.
 _PADDING = " \t\r\n\v\f\u00a0\u2007\u2009\u202f\u3000\u200b\u200e\u200f\ufeff"
 _NO_TEXT = pa.scalar(None, pa.string())
@@ -37,6 +43,10 @@ def trimmed(text: pa.Array) -> pa.Array:
 def quoted(text: str) -> str:
     """A user's text, short and printable, for a message."""
     return repr(text if len(text) <= 60 else text[:59] + "…")
+
+
+def listing(names: Collection[str]) -> str:
+    return ", ".join(map(quoted, list(names)[:30])) + (", …" if len(names) > 30 else "")
 
 
 def pointer_token(key: str) -> str:
@@ -80,7 +90,7 @@ class Cells:
         if kinds == {float}:
             return cls(pa.chunked_array([pa.array(values, pa.float64())]))
         text = values if kinds <= {str} else [shown(value) for value in values]
-        numeric = {kind for kind in kinds if issubclass(kind, Real | Integral) and kind is not bool}
+        numeric = {kind for kind in kinds if issubclass(kind, Number)} - {bool}
         typed = np.array([type(value) in numeric for value in values]) if numeric else None
         return cls(pa.chunked_array([trimmed(pa.array(text, pa.string()))], pa.string()), typed)
 

@@ -10,17 +10,28 @@ from tailcap.portfolio.faults import Faults
 from tailcap.portfolio.headers import Column, Layout
 from tailcap.portfolio.numerals import Numerals, decimal_mark, read_numerals
 from tailcap.portfolio.options import ReadOptions
-from tailcap.portfolio.sheet import Cells, Sheet, flags, pointer_token, quoted, shown, trim
+from tailcap.portfolio.sheet import (
+    SPREADSHEET_ERROR,
+    UNCALCULATED,
+    Cells,
+    Sheet,
+    flags,
+    pointer_token,
+    quoted,
+    shown,
+    trim,
+)
 from tailcap.portfolio.vocabulary import Quantity, quantity
 from tailcap.schema.base import Notice
 
-UNCALCULATED = "#UNCALCULATED!"  # stands for a formula that was saved without its value
-_SPREADSHEET_ERROR = (
-    r"^(?:#(?:N/A|NV|N/D|N/B|GETTING_DATA|DIV/0!|NAME\?|NOM\?|#{2,}|"
-    r"(?:NULL|NUM|REF|VALUE|SPILL|CALC|FIELD|BLOCKED|CONNECT|BUSY|UNKNOWN|ERROR|WERT|BEZUG|ZAHL|VALEUR|UNCALCULATED)!)"
-    r"|Err:\d{3})$"
-)
 _NOT_FINITE = r"(?i)^[-+]?(?:nan|inf|infinity|∞)$"
+_HIGH_PD = 0.4
+
+
+def _implausible_pds(pds: Floats) -> bool:
+    """Whether a book of some size and variety is mostly close to default, without being in it."""
+    high = pds[(pds > _HIGH_PD) & (pds < 1)]
+    return len(high) > max(20, len(pds) / 2) and high.min() < high.max()
 
 
 def _range(numbers: Quantity) -> str:
@@ -65,11 +76,14 @@ class Values:
         if_empty = self._default(name, numbers) if name in self._layout.defaults else numbers.if_empty
         if column is None:
             return np.full(self.length, if_empty)
-        read = read_numerals(column.cells, self._mark, column.percent and numbers.kind == "ratio")
+        read = read_numerals(column.cells, self._mark, column.unit in ("percent", "percent_by_header"))
         given = column.cells.given
         self._refuse_unreadable(name, column, read, given)
         self._check_signs(name, column, read, numbers)
-        self._check_range(name, column, read, numbers)
+        self._check_unit(name, column, read, numbers)
+        self.faults.add((read.values < numbers.low) | (read.values > numbers.high), name, _range(numbers))
+        if name == "count":
+            self.faults.add(read.values > np.floor(read.values), name, "must be a whole number")
         read.values[~given] = if_empty
         read.values[self.faults.spoilt(name)] = np.nan
         return read.values
@@ -92,7 +106,7 @@ class Values:
                 "`missing` to read it as empty"
             )
 
-        self.faults.add(flags(pc.match_substring_regex(text, _SPREADSHEET_ERROR)), name, detail)
+        self.faults.add(flags(pc.match_substring_regex(text, SPREADSHEET_ERROR)), name, detail)
 
     def _refuse_unreadable(self, name: str, column: Column, read: Numerals, given: Flags) -> None:
         unreadable = given & ~np.isfinite(read.values)
@@ -116,12 +130,6 @@ class Values:
     def _check_signs(self, name: str, column: Column, read: Numerals, numbers: Quantity) -> None:
         if numbers.kind != "ratio":
             self.faults.add(read.percent, name, "cannot be a percentage")
-        elif read.percent.any() and not column.percent and (~read.percent & (read.values > 0)).any():
-            detail = (
-                f"Only some cells of {quoted(column.header)} have a percent sign; the others were read as fractions. "
-                "If they are percentages too, list the column in the option `percent`."
-            )
-            self.warnings.append(Notice(code="mixed_percent", detail=detail))
         if read.money is None:
             return
         if numbers.kind != "amount":
@@ -131,13 +139,32 @@ class Values:
             detail = f"is in another currency than the first amount ({first}). Convert the book to one currency"
             self.faults.add(flags(pc.not_equal(read.money, first)), name, detail)
 
-    def _check_range(self, name: str, column: Column, read: Numerals, numbers: Quantity) -> None:
-        if numbers.kind == "ratio" and not column.percent:
-            self.faults.add(
-                (read.values > numbers.high) & (read.values <= 100 * numbers.high) & ~read.percent,
-                name,
-                f"{_range(numbers)}. If the column is in percent, list it in the option `percent`",
-            )
-        self.faults.add((read.values < numbers.low) | (read.values > numbers.high), name, _range(numbers))
-        if name == "count":
-            self.faults.add(read.values > np.floor(read.values), name, "must be a whole number")
+    def _check_unit(self, name: str, column: Column, read: Numerals, numbers: Quantity) -> None:
+        """Where numbers without a percent sign may be percentages or fractions, the caller must say which."""
+        if numbers.kind != "ratio" or column.unit in ("percent", "fraction"):
+            return
+        bare = ~read.percent & (np.abs(read.values) > 0)
+        if column.unit == "percent_by_header":
+            # A spreadsheet holds 0.0125 in a cell that shows 1.25%, under the same header.
+            if not (np.abs(read.values[bare]) > min(numbers.high, 1) / 100).any():
+                detail = (
+                    "is ambiguous: the header says percent, but every number could be a fraction. "
+                    "List the column in the option `percent` or in `fractions`"
+                )
+                self.faults.add(bare, name, detail)
+            return
+        too_high = bare & (read.values > numbers.high) & (read.values <= 100 * numbers.high)
+        self.faults.add(
+            too_high, name, f"{_range(numbers)}. If the column is in percent, list it in the option `percent`"
+        )
+        if read.percent.any() and bare.any():
+            self._doubt_unit("mixed_percent", column, "Only some of its cells have a percent sign")
+        elif name == "pd" and _implausible_pds(read.values[bare]):
+            self._doubt_unit("possible_percent", column, f"Most of its PDs are above {_HIGH_PD:.0%}")
+
+    def _doubt_unit(self, code: str, column: Column, reason: str) -> None:
+        detail = (
+            f"Plain numbers in {quoted(column.header)} were read as fractions. {reason}: "
+            "list it in the option `percent` or in `fractions` to say which they are."
+        )
+        self.warnings.append(Notice(code=code, detail=detail))

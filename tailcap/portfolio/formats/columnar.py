@@ -5,9 +5,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from tailcap.errors import Fault
+from tailcap.errors import Fault, InputError
 from tailcap.portfolio.options import Limits, ReadOptions
-from tailcap.portfolio.sheet import Cells, Sheet, refusal, trimmed
+from tailcap.portfolio.sheet import Cells, Sheet, quoted, refusal, trimmed
 from tailcap.schema.base import fold
 
 _PANDAS_INDEX = "__index_level_0__"
@@ -48,6 +48,13 @@ def _cells(header: str, values: pa.ChunkedArray) -> Cells:
 
 
 def read_parquet(data: bytes, options: ReadOptions, limits: Limits, headers_only: bool) -> Sheet:
+    try:
+        return _read_parquet(data, options, limits, headers_only)
+    except (pa.ArrowException, OSError, UnicodeDecodeError) as error:
+        raise InputError(f"The Parquet file is damaged or cut short ({quoted(str(error))}).") from error
+
+
+def _read_parquet(data: bytes, options: ReadOptions, limits: Limits, headers_only: bool) -> Sheet:
     """The sizes are checked before anything is unpacked, since a few bytes can stand for any number of cells."""
     metadata = pq.read_metadata(pa.BufferReader(data))
     groups = [metadata.row_group(index) for index in range(metadata.num_row_groups)]

@@ -10,9 +10,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
+from tailcap.arrays import Ints
 from tailcap.errors import MAX_FAULTS, Fault, InputError
-from tailcap.portfolio.formats.encoding import to_utf8
-from tailcap.portfolio.headers import SEARCHED_ROWS, find_header, header_score, title_warnings
+from tailcap.portfolio.headers import find_header, header_score, rows_searched, title_warnings
 from tailcap.portfolio.options import Limits, ReadOptions
 from tailcap.portfolio.sheet import Cells, Sheet, flags, refusal, trim, trimmed
 from tailcap.portfolio.totals import TOTAL_LABEL
@@ -33,7 +33,7 @@ class _Head:
 
 
 def read_delimited(data: bytes, options: ReadOptions, limits: Limits, headers_only: bool) -> Sheet:
-    data, warnings = to_utf8(data, options.encoding)
+    """`data` is in UTF-8."""
     # A spreadsheet hides the sep= line, so it has no row number.
     declared = _SEP_LINE.match(data)
     start = declared.end() if declared else 0
@@ -48,7 +48,7 @@ def read_delimited(data: bytes, options: ReadOptions, limits: Limits, headers_on
     if not headers:
         raise InputError.at("/header_row", f"Row {index + 1} is empty, so it cannot be the header.")
     limits.check_shape(0, len(headers))
-    warnings += title_warnings(head.rows[:index], options)
+    warnings = title_warnings(head.rows[:index], options)
     sheet = Sheet(headers, [], np.empty(0, np.int64), index + 1, None, head.separator == ",", warnings=warnings)
     if headers_only or head.ends[index] >= len(data):
         return sheet
@@ -66,7 +66,7 @@ def _head(lines: list[bytes], start: int, separator: str, options: ReadOptions) 
     line_ends = start + np.cumsum([len(line) for line in lines])
     rows, ends = [], []
     try:
-        for row in islice(reader, max(SEARCHED_ROWS, (options.header_row or 0) + 1)):
+        for row in islice(reader, rows_searched(options)):
             rows.append(row)
             ends.append(int(line_ends[reader.line_num - 1]))
     except csv.Error:
@@ -112,7 +112,7 @@ class _Body:
         headers = self._sheet.headers + [""] * (self._width - len(self._sheet.headers))
         return replace(self._sheet, headers=headers, cells=list(map(Cells, columns)), rows=rows, faults=self._faults)
 
-    def _even_rows(self, body: pa.Buffer) -> tuple[list[list[pa.Array]], np.ndarray]:
+    def _even_rows(self, body: pa.Buffer) -> tuple[list[list[pa.Array]], Ints]:
         """Batches of columns without their empty rows, and the place of each row among all that Arrow split."""
         names = [str(place) for place in range(self._width)]
         reader = pyarrow.csv.open_csv(

@@ -1,16 +1,30 @@
 """Positions as JSON records."""
 
+import json
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from tailcap.errors import Fault
+from tailcap.errors import Fault, InputError
 from tailcap.portfolio.options import Limits
 from tailcap.portfolio.sheet import Cells, Sheet, pointer_token, refusal, trim
 from tailcap.portfolio.vocabulary import column_name
 
 _NESTED = (dict, list, tuple, set)
+
+
+def read_json(data: bytes, limits: Limits) -> Sheet:
+    """A file that holds a list of records, bare or as `{"positions": [...]}`."""
+    try:
+        document = json.loads(data)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"The file starts as JSON does, but is not valid JSON: {error}") from None
+    if isinstance(document, dict) and list(document) == ["positions"]:
+        document = document["positions"]
+    if not isinstance(document, list):
+        raise InputError('A JSON file must hold a list of positions, or {"positions": [...]} and nothing else.')
+    return read_records(document, "/positions", limits)
 
 
 def read_records(records: Sequence[Mapping[str, object]], pointer: str, limits: Limits) -> Sheet:

@@ -1,0 +1,110 @@
+"""Positions as a sheet of an xlsx workbook."""
+
+import io
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+from xml.parsers.expat import ExpatError
+
+import numpy as np
+from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+from tailcap.errors import MAX_FAULTS, Fault, InputError
+from tailcap.portfolio.formats.xlsx_survey import Package, Survey
+from tailcap.portfolio.headers import find_header, rows_searched, title_warnings
+from tailcap.portfolio.options import Limits, ReadOptions
+from tailcap.portfolio.sheet import Cells, Sheet, listing, quoted, shown, trim
+from tailcap.schema.base import Notice, fold
+
+_DAMAGE = (zipfile.BadZipFile, zlib.error, ExpatError, CalamineError, EOFError, OSError)
+_ODD_CONTENT = (LookupError, ValueError, OverflowError, RuntimeError)
+
+
+def read_workbook(data: bytes, options: ReadOptions, limits: Limits) -> Sheet:
+    with _damage_refused():
+        package = Package(zipfile.ZipFile(io.BytesIO(data)), limits)
+        workbook = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        name, survey = _chosen_sheet(workbook, package, options.sheet)
+        worksheet = workbook.get_sheet_by_name(name)
+        grid = _grid(worksheet, survey)
+        merged = worksheet.merged_cell_ranges or []
+
+    top = [[shown(value) for value in row] for row in grid[: rows_searched(options)]]
+    index = find_header(top, options)
+    body = grid[index + 1 :]
+    cells = [Cells.of([None if row[place] == "" else row[place] for row in body]) for place in range(len(top[index]))]
+    used = [place for place, header in enumerate(top[index]) if trim(header) or not cells[place].is_empty]
+    width = max(used, default=0) + 1
+    warnings = title_warnings(top[:index], options)
+    if survey.hidden_rows:
+        detail = f"Rows that are hidden or filtered out are read like the rest; the sheet has {survey.hidden_rows:,}."
+        warnings.append(Notice(code="hidden_rows", detail=detail))
+    rows = np.arange(index + 2, len(grid) + 1)
+    sheet = Sheet(top[index][:width], cells[:width], rows, index + 1, warnings=warnings)
+    return replace(sheet, faults=_merge_faults(sheet, merged, options)).without_empty_rows()
+
+
+@contextmanager
+def _damage_refused() -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except BaseException as error:
+        # A panic in calamine's Rust code is no Exception, and its class cannot be imported.
+        if not isinstance(error, _DAMAGE + _ODD_CONTENT) and type(error).__name__ != "PanicException":
+            raise
+        raise InputError(f"The workbook is damaged or cut short ({quoted(str(error))}). Save it again.") from error
+
+
+def _chosen_sheet(workbook: CalamineWorkbook, package: Package, wanted: str | None) -> tuple[str, Survey]:
+    """The sheet that was asked for, or else the only visible one that holds anything."""
+    sheets = [sheet for sheet in workbook.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+    if wanted:
+        names = [sheet.name for sheet in sheets]
+        known = {str(number): name for number, name in enumerate(names, 1)} | {fold(name): name for name in names}
+        if fold(wanted) not in known:
+            raise InputError.at("/sheet", f"The workbook has no sheet {quoted(wanted)}. It has {listing(names)}.")
+        return known[fold(wanted)], package.survey(known[fold(wanted)])
+    visible = [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
+    filled = [name for name in visible if len(visible) == 1 or package.has_values(name)]
+    if not filled:
+        raise InputError("The workbook is empty: no visible sheet holds anything.")
+    if len(filled) > 1:
+        detail = f"The workbook has several sheets: {listing(filled)}. Name the one to read in the option `sheet`."
+        raise InputError.at("/sheet", detail)
+    return filled[0], package.survey(filled[0])
+
+
+def _grid(worksheet: CalamineSheet, survey: Survey) -> list[list[Any]]:
+    """Every cell from A1, with each error as the text that a spreadsheet shows."""
+    grid: list[list[Any]] = worksheet.to_python(skip_empty_area=False)
+    grid += [[] for _ in range(survey.height - len(grid))]
+    width = max(survey.width, len(grid[0]) if grid else 0)
+    for row in grid:
+        row += [""] * (width - len(row))
+    for (row_index, column), text in survey.errors.items():
+        grid[row_index][column] = text
+    return grid
+
+
+def _merge_faults(
+    sheet: Sheet, merged: list[tuple[tuple[int, int], tuple[int, int]]], options: ReadOptions
+) -> list[Fault]:
+    """A cell merged down a column shows its value beside every row, but holds it only in the first."""
+    ignored, skipped = set(map(fold, options.ignore)), set(options.skip_rows)
+    return [
+        Fault(
+            row=first + 1,
+            column=sheet.headers[column],
+            detail=f"is merged down to row {last + 1}. Unmerge it and fill each row, or list the column in `ignore`",
+        )
+        for (first, column), (last, _) in merged
+        if sheet.header_row <= first < last
+        and column < len(sheet.headers)
+        and fold(sheet.headers[column]) not in ignored
+        and first + 1 not in skipped
+    ][:MAX_FAULTS]
