@@ -1,0 +1,101 @@
+// Everything that a page shows goes in as text nodes, never as markup, so names from users' files stay text.
+
+export const byId = (id) => document.getElementById(id);
+
+export function element(tag, properties = {}, ...children) {
+  const node = Object.assign(document.createElement(tag), properties);
+  node.append(...children.filter((child) => child !== null && child !== undefined));
+  return node;
+}
+
+/** A table from column titles and rows of text or nodes. */
+export function table(columns, rows) {
+  const cells = (tag, values) => element("tr", {}, ...values.map((value) => element(tag, {}, value ?? "")));
+  const head = element("thead", {}, cells("th", columns));
+  const body = element("tbody", {}, ...rows.map((row) => cells("td", row)));
+  return element("div", { className: "scroll" }, element("table", {}, head, body));
+}
+
+const FAULT_COLUMNS = { row: "Row", column: "Column", value: "Value", pointer: "Place", detail: "What is wrong" };
+
+/** Show a problem document, or any other error, with its faults. */
+export function showProblem(box, problem) {
+  const detail = problem.detail ?? problem.message ?? problem.title;
+  const faults = (problem.errors ?? []).filter((fault) => fault.row || fault.detail !== detail);
+  const fields = Object.keys(FAULT_COLUMNS).filter((field) => faults.some((fault) => fault[field]));
+  box.replaceChildren(element("p", {}, element("strong", {}, detail)));
+  if (faults.length) {
+    const rows = faults.map((fault) => fields.map((field) => fault[field]));
+    box.append(table(fields.map((field) => FAULT_COLUMNS[field]), rows));
+  }
+  box.hidden = false;
+  box.scrollIntoView({ block: "nearest" });
+}
+
+/** Run an action of the user's. What goes wrong shows in `box`, and `button` cannot be pressed twice meanwhile. */
+export async function attempt(box, action, button = null) {
+  box.hidden = true;
+  if (button) Object.assign(button, { disabled: true, ariaBusy: "true" });
+  try {
+    await action();
+  } catch (problem) {
+    showProblem(box, problem);
+  } finally {
+    if (button) Object.assign(button, { disabled: false, ariaBusy: "false" });
+  }
+}
+
+export function onSubmit(form, box, action) {
+  form.addEventListener("submit", (event) => {
+    event.preventDefault();
+    attempt(box, action, form.querySelector("[type=submit]"));
+  });
+}
+
+/** Rows of a name and a value that the user can add to, in an element made by the `pairs` macro. */
+export class Pairs {
+  constructor(id) {
+    this.box = byId(id);
+    this.rows = this.box.querySelector(".rows");
+    this.box.querySelector(".add").addEventListener("click", () => this.add().focus());
+  }
+
+  add(name = "", value = "") {
+    const row = this.box.querySelector("template").content.firstElementChild.cloneNode(true);
+    const [first, second] = row.querySelectorAll("input");
+    [first.value, second.value] = [name, value];
+    row.querySelector("button").addEventListener("click", () => row.remove());
+    this.rows.append(row);
+    return first;
+  }
+
+  fill(entries) {
+    this.rows.replaceChildren();
+    for (const [name, value] of entries) this.add(name, value);
+  }
+
+  entries() {
+    return [...this.rows.children].map((row) => [...row.querySelectorAll("input")].map((box) => box.value.trim()));
+  }
+
+  /** Have a row for each of these names, with any value that was typed for it. */
+  offer(names) {
+    const typed = new Map(this.entries());
+    this.fill(names.map((name) => [name, typed.get(name)]));
+  }
+
+  /** The rows that have a value, as an object. */
+  read(parse = (text) => text) {
+    const entries = this.entries().filter(([, value]) => value !== "");
+    const names = entries.map(([name]) => name);
+    const label = this.box.querySelector("legend").textContent;
+    if (names.includes("")) throw new Error(`${label}: a row has a value but no name.`);
+    const repeated = names.find((name, place) => names.indexOf(name) !== place);
+    if (repeated) throw new Error(`${label}: ${repeated} is listed twice.`);
+    return Object.fromEntries(entries.map(([name, value]) => [name, parse(value, `${label}, ${name}`)]));
+  }
+}
+
+export function setChoices(list, names) {
+  list.replaceChildren(...names.map((name) => new Option(name, name)));
+}

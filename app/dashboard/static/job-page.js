@@ -1,0 +1,26 @@
+// One job: its progress while it runs, and then its result.
+import { get, isUnfinished, post } from "./api.js";
+import { attempt, byId } from "./dom.js";
+import { modelName, moment, portfolioName } from "./format.js";
+import { follow } from "./progress.js";
+import { showResult } from "./result.js";
+
+const problemBox = byId("page-problem");
+
+attempt(problemBox, async () => {
+  const path = location.pathname; // the same as the job's under /v1
+  let job = await get(path);
+  const name = portfolioName(await get(`/portfolios/${job.portfolio_id}`));
+  document.title = `${name} · tailcap`;
+  byId("portfolio-name").textContent = name;
+  byId("submitted").textContent = `${modelName(job.request.model)} · submitted ${moment(job.created_at)} by ${job.created_by}`;
+
+  const cancel = byId("cancel");
+  cancel.addEventListener("click", () => attempt(problemBox, () => post(`${path}/cancel`), cancel));
+  cancel.hidden = !isUnfinished(job);
+  job = await follow(job);
+  cancel.hidden = true;
+  Object.assign(byId("again"), { href: `/?job=${job.id}`, hidden: false });
+  if (job.status === "failed") throw job.error;
+  if (job.status === "succeeded") await showResult(job);
+});
