@@ -1,0 +1,74 @@
+"""All that can be seen to be wrong with a request before anything is simulated. Nothing here loads numba."""
+
+import hashlib
+import json
+
+from tailcap.errors import InputError
+from tailcap.models.changes import Books, resolve_books
+from tailcap.models.names import index_by_name, place_of
+from tailcap.models.poisson_mixture import PoissonMixture
+from tailcap.models.resolve import check_model
+from tailcap.portfolio import Portfolio
+from tailcap.sampling.schemes import check_method
+from tailcap.schema.models import CreditRiskPlus
+from tailcap.schema.request import ExponentialShortfall, Request
+from tailcap.schema.result import Fit
+from tailcap.version import VERSION
+
+__all__ = ["check_books", "check_fit", "check_model", "check_request", "fit_key"]
+
+# Raised whenever a change to fitting should make jobs fit afresh. Stored fits stay usable by their id.
+_FITTING_REVISION = 1
+
+
+def check_request(portfolio: Portfolio, request: Request) -> None:
+    check_books(resolve_books(portfolio, request.model, request.changes), request)
+
+
+def check_books(books: Books, request: Request) -> None:
+    """The checks that are left once the model has been applied to the portfolio."""
+    method = request.method
+    check_method(method.name, request.model, "/method/name")
+    if isinstance(request.model, CreditRiskPlus):
+        for name in ("mu", "components"):
+            if getattr(method, name) is not None:
+                raise InputError.at(f"/method/{name}", f"under creditrisk_plus the twist follows from target, not {name}")
+        _check_finite_shortfall(books, request)
+    names = books.main.factors.names
+    index_by_name(method.mu or {}, "method", "mu")
+    for name in method.mu or {}:
+        place_of(name, names, "factor", "method", "mu", name)
+    if method.components is not None and method.components > len(names):
+        raise InputError.at("/method/components", f"there are only {len(names)} factors")
+
+
+def _check_finite_shortfall(books: Books, request: Request) -> None:
+    for number, asked in enumerate(request.shortfall_risk):
+        if isinstance(asked, ExponentialShortfall):
+            limit = PoissonMixture.of(books.main).pole * asked.unit
+            if asked.beta >= limit:
+                detail = (
+                    f"exponential shortfall risk is infinite for this book at beta {asked.beta:g}: under "
+                    f"creditrisk_plus E[exp(beta L / unit)] has a finite value only for beta below {limit:.6g}"
+                )
+                raise InputError.at(f"/shortfall_risk/{number}/beta", detail)
+
+
+def check_fit(fit: Fit, request: Request) -> None:
+    """Refuse a stored fit that cannot serve the request."""
+    if fit.model_type != request.model.type:
+        raise InputError.at("/fit_id", f"that fit is for a {fit.model_type} model, not {request.model.type}")
+    if request.method.name not in ("auto", fit.method):
+        raise InputError.at("/fit_id", f"that fit is of the method {fit.method}, not {request.method.name}")
+    check_method(fit.method, request.model, "/fit_id")
+    given = request.method.model_dump(exclude_none=True, exclude={"name"})
+    if given and given != fit.parameters["given"]:
+        raise InputError.at("/method", "a stored fit brings its own parameters: leave out these, or fit_id")
+
+
+def fit_key(portfolio_sha256: str, request: Request) -> str:
+    """A hash of all that a fit depends on. The seed, the precision and the caps are no part of it."""
+    aims = request.model_dump(mode="json", include={"model", "method", "shortfall_risk", "changes"})
+    aims |= {"confidence": sorted(request.confidence), "thresholds": sorted(set(request.thresholds))}
+    text = json.dumps([portfolio_sha256, VERSION, _FITTING_REVISION, aims])
+    return hashlib.sha256(text.encode()).hexdigest()

@@ -1,0 +1,169 @@
+"""Each position's part in the tail, by leaving its obligor out.
+
+For any function g of the loss, E[cD · g(L)] = E[c · p/(1 − p) · (1 − D) · g(L + c)] given the factors. Both sides
+are averaged in the proportion q to 1 − q, where q is the obligor's PD under a twist that depends on the factors
+alone. With q = p that is E[c · p · g(L₋ᵢ + c)]; under a twist it also leaves out the obligor's likelihood ratio.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tailcap.arrays import Floats
+from tailcap.kernels import migration
+from tailcap.kernels.copula import (
+    CopulaBook, Draw, default_score, draw_defaults, leg_loss, redraw_defaults, twist_terms, unguaranteed_loss,
+)  # fmt: skip
+from tailcap.kernels.jit import inline, kernel, outline
+from tailcap.kernels.lanes import Lanes, add_folded, double, load, single, store, where
+from tailcap.kernels.migration import Market, MigrationBook, cell, holding_loss, recovery_surprise
+from tailcap.kernels.random import SEVERITY, SPARE_SEVERITY
+from tailcap.kernels.scene import systematic
+from tailcap.kernels.special import exp, normal_cdf
+
+ATOM_LOW, ATOM_HIGH, ATOM_SHARE, WINDOW_LOW, WINDOW_HIGH = range(5)  # columns of Focus.levels
+
+
+class Focus(NamedTuple):
+    """Weighted scenarios and the measures to allocate: the deviation, then VaR and ES for each level."""
+
+    loss: Floats
+    weight: Floats
+    theta: Floats  # the twist that sets q
+    reach: float
+    mean: float
+    deviation: float
+    levels: Floats
+
+
+@inline
+def measure_weights(focus: Focus, loss: Lanes, scale: Lanes, out: Floats, first: int) -> None:
+    """scale · g(loss) for each measure, into the rows of `out` from `first` on."""
+    store(out, first, scale * single((loss - focus.mean) * (1.0 / focus.deviation)))
+    for level in range(len(focus.levels)):
+        edges = focus.levels[level]
+        inside = (loss >= edges[WINDOW_LOW]) & (loss <= edges[WINDOW_HIGH])
+        on_atom = where(loss >= edges[ATOM_LOW], scale * edges[ATOM_SHARE], 0.0)
+        store(out, first + 1 + 2 * level, where(inside, scale, 0.0))
+        store(out, first + 2 + 2 * level, where(loss > edges[ATOM_HIGH], scale, on_atom))
+
+
+@kernel
+def measure_mass(focus: Focus, work: Floats, out: Floats) -> None:
+    """Add Σ weight · g(loss) to out[measure, replicate]."""
+    for b in range(len(focus.loss)):
+        measure_weights(focus, load(focus.loss, b), single(load(focus.weight, b)), work, 0)
+        for measure in range(len(out)):
+            add_folded(out, measure, load(work, measure))
+
+
+@outline
+def _further_loss(book: CopulaBook, slot: int, draw: Draw, b: int) -> Lanes:
+    """What one more default would add on the obligor's special legs, and on the loans that it guarantees."""
+    obligor, total = book.obligors[slot], double(0.0)
+    for index in range(obligor.first_leg, obligor.first_fixed):
+        total += leg_loss(book, index, double(1.0), draw, b, SPARE_SEVERITY)
+    for entry in range(obligor.first_backed, obligor.end_backed):
+        leg = book.legs[book.backed[entry]]
+        defaults = redraw_defaults(book, leg.owner, draw, b)
+        is_normal = book.obligors[leg.owner].is_normal
+        total += unguaranteed_loss(leg, is_normal, defaults, draw.seed, draw.first_block + b, SEVERITY)
+    return total
+
+
+@kernel
+def allocate_copula(
+    book: CopulaBook, draw: Draw, focus: Focus, first: int, end: int, work: Floats, out: Floats
+) -> None:
+    """Add the parts of the obligors from `first` to `end` to out[leg, measure, replicate]."""
+    measures = out.shape[1]
+    for b in range(len(focus.loss)):
+        loss, weight = load(focus.loss, b), single(load(focus.weight, b))
+        measure_weights(focus, loss, weight, work, 0)
+        drift, score, p = single(0.0), single(0.0), single(0.0)
+        loading, threshold = -1, np.float32(np.nan)
+        for slot in range(first, end):
+            obligor = book.obligors[slot]
+            if obligor.amount == 0.0 and obligor.end_leg - obligor.first_fixed == 1 and obligor.is_simple:
+                continue
+            if obligor.loading != loading:
+                loading, threshold = obligor.loading, np.float32(np.nan)
+                drift = systematic(book.loadings, loading, draw.scene, b)
+            if obligor.threshold != threshold:
+                threshold = obligor.threshold
+                score = default_score(obligor, drift, draw.scene, b)
+                p = normal_cdf(score)
+            defaults = draw_defaults(obligor, slot, score, p, draw, b)
+            as_drawn, as_if = p, p
+            if obligor.is_normal:
+                as_drawn, as_if = single(1.0), single(0.0)
+            elif draw.twisted:
+                _, growth = twist_terms(obligor, p, load(focus.theta, b), single(focus.reach))
+                as_drawn, as_if = (p + growth) / (growth + 1.0), p / (growth + 1.0)
+            further = double(obligor.amount)
+            if not obligor.is_simple or obligor.first_backed < obligor.end_backed:
+                further += _further_loss(book, slot, draw, b)
+            measure_weights(focus, loss + further, weight * as_if * single(obligor.count - defaults), work, measures)
+            for index in range(obligor.first_leg, obligor.end_leg):
+                if index < obligor.first_fixed:
+                    lost = single(leg_loss(book, index, defaults, draw, b, SEVERITY))
+                    next_loss = single(leg_loss(book, index, double(1.0), draw, b, SPARE_SEVERITY))
+                else:
+                    next_loss = single(book.legs[index].exposure * book.legs[index].lgd)
+                    lost = next_loss * single(defaults)
+                for measure in range(measures):
+                    part = lost * as_drawn * load(work, measure) + next_loss * load(work, measures + measure)
+                    add_folded(out, index * measures + measure, part)
+
+
+@inline
+def _allocate_pool(
+    book: MigrationBook, slot: int, market: Market, b: int, table: Floats, work: Floats, out: Floats
+) -> None:
+    """A pool's members average each other out, so its losses are counted as they fall."""
+    issuer, measures, states = book.issuers[slot], out.shape[1], table.shape[1]
+    for index in range(issuer.first_leg, issuer.end_leg):
+        lost = recovery_surprise(book, index, cell(table, migration.COUNT, states - 1), market, b)
+        for state in range(states):
+            lost += cell(table, migration.COUNT, state) * holding_loss(book, index, issuer.rating, state, market, b)
+        for measure in range(measures):
+            add_folded(out, index * measures + measure, single(lost) * load(work, measure))
+
+
+@kernel
+def allocate_migration(
+    book: MigrationBook, market: Market, focus: Focus, first: int, end: int, table: Floats, work: Floats, out: Floats
+) -> None:
+    """Add the parts of the issuers from `first` to `end` to out[holding, measure, replicate]."""
+    measures, states = out.shape[1], table.shape[1]
+    for b in range(len(focus.loss)):
+        loss, weight = load(focus.loss, b), single(load(focus.weight, b))
+        measure_weights(focus, loss, weight, work, 0)
+        for slot in range(first, end):
+            issuer = book.issuers[slot]
+            changed = migration.fill_states(book, issuer, slot == first, market, b, table)
+            migration.draw_states(issuer, changed, market, b, table)
+            if changed and market.twisted:
+                theta, reach = load(focus.theta, b), single(focus.reach)
+                migration.twist_states(issuer.rating, theta, reach, table, migration.FIRST_SHIFT, False)
+            if issuer.count > 1.0:
+                _allocate_pool(book, slot, market, b, table, work, out)
+                continue
+            surprise = double(0.0)
+            for index in range(issuer.first_leg, issuer.end_leg):
+                surprise += recovery_surprise(book, index, double(1.0), market, b)
+            own = migration.over_counts(table, migration.LOSS) + surprise * cell(table, migration.COUNT, states - 1)
+            scale = weight
+            if market.twisted:
+                scale *= exp(single(migration.over_counts(table, migration.FIRST_SHIFT)))
+            for state in range(states):
+                in_default = state == states - 1
+                instead = loss - own + cell(table, migration.LOSS, state)
+                chance = single(cell(table, migration.CHANCE, state))
+                measure_weights(focus, instead + surprise if in_default else instead, scale * chance, work, measures)
+                for index in range(issuer.first_leg, issuer.end_leg):
+                    lost = holding_loss(book, index, issuer.rating, state, market, b)
+                    if in_default:
+                        lost += recovery_surprise(book, index, double(1.0), market, b)
+                    for measure in range(measures):
+                        add_folded(out, index * measures + measure, single(lost) * load(work, measures + measure))

@@ -1,0 +1,68 @@
+"""Counter-based random bits: Philox4x32-10 (Salmon, Moraes, Dror and Shaw, 2011), and scrambled Sobol points.
+
+A draw is a pure function of (seed, block, stream, entity, turn). So figures depend on neither threads nor workers,
+any draw can be made again, and two books that share an obligor share its luck.
+"""
+
+from tailcap.arrays import Floats, Ints
+from tailcap.kernels.jit import inline, kernel
+from tailcap.kernels.lanes import Lanes, join_quarters, quarter, quarter_index, reverse_bits, store
+from tailcap.kernels.special import normal
+
+# Streams: what a draw is for. A variate that needs many draws takes them in turns from a stream of its own.
+DEFAULT, FACTOR, SCRAMBLE, SEVERITY, SPARE_SEVERITY, POOL = range(6)
+SOBOL_BITS = 14
+
+_LOW = 0xFFFFFFFF
+
+Source = tuple[int, int, int, int]  # seed, block, stream, entity
+
+
+@inline
+def philox(c0: Lanes, c1: Lanes, c2: Lanes, c3: Lanes, key: int) -> Lanes:
+    """Sixteen counters to 64 words. Words sit in 64-bit lanes, whose upper halves are junk until masked."""
+    k0, k1 = key & _LOW, (key >> 32) & _LOW
+    for _ in range(10):
+        first, second = (c0 & _LOW) * 0xD2511F53, (c2 & _LOW) * 0xCD9E8D57
+        c0, c1, c2, c3 = (second >> 32) ^ c1 ^ k0, second, (first >> 32) ^ c3 ^ k1, first
+        k0, k1 = k0 + 0x9E3779B9, k1 + 0xBB67AE85
+    return join_quarters(c0, c1, c2, c3)
+
+
+@inline
+def random_bits(source: Source, turn: int) -> Lanes:
+    seed, block, stream, entity = source
+    return philox(quarter_index() + (stream << 4), quarter(entity), quarter(block), quarter(turn), seed)
+
+
+@inline
+def _sobol_bits(seed: int, block: int, dimension: int, directions: Ints) -> Lanes:
+    """Point `block` of 64 copies of a Sobol coordinate, each under its own nested scramble."""
+    point = 0
+    for bit in range(SOBOL_BITS):
+        if (block >> bit) & 1:
+            point ^= directions[dimension, bit]
+    # With the bits reversed, sums and products carry only from coarse digits to fine ones, as Owen's scramble asks.
+    source = (seed, block >> SOBOL_BITS, SCRAMBLE, dimension)
+    digits = reverse_bits(random_bits(source, 0) ^ point)
+    for turn in range(1, 5):
+        bits = random_bits(source, turn)
+        digits = digits + bits
+        digits = digits ^ (digits * ((bits >> 16 | bits << 16) << 1))
+    return reverse_bits(digits + random_bits(source, 5))
+
+
+@kernel
+def fill_normals(seed: int, first_block: int, directions: Ints, out: Floats) -> None:
+    """Standard normals in out[dimension, block, lane].
+
+    The first len(directions) dimensions are Sobol points, of which each lane is an independent replicate.
+    """
+    dimensions, blocks, _ = out.shape
+    for dimension in range(dimensions):
+        for b in range(blocks):
+            if dimension < len(directions):
+                bits = _sobol_bits(seed, first_block + b, dimension, directions)
+            else:
+                bits = random_bits((seed, first_block + b, FACTOR, dimension), 0)
+            store(out, dimension * blocks + b, normal(bits))
