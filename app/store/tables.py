@@ -1,0 +1,220 @@
+"""The tables. A change here needs a revision in migrations/."""
+
+import re
+import secrets
+import time
+from datetime import UTC, date, datetime
+from typing import Any, ClassVar
+
+from sqlalchemy import JSON, DateTime, Dialect, Double, ForeignKey, Index, MetaData, Text, TypeDecorator
+from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column
+
+Json = dict[str, Any]
+ID = re.compile(r"[a-z]+_[0-9a-f]{28}")
+
+
+def new_id(prefix: str) -> str:
+    """Ids of a kind sort by their time of creation, so lists are paged by id."""
+    return f"{prefix}_{time.time_ns() // 1000:014x}{secrets.token_hex(7)}"
+
+
+def now() -> datetime:
+    return datetime.now(UTC)
+
+
+class UtcTime(TypeDecorator[datetime]):
+    """SQLite keeps no time zone, so times go in as UTC and come out marked as such."""
+
+    impl = DateTime(timezone=True)
+    cache_ok = True
+
+    def process_bind_param(self, value: datetime | None, dialect: Dialect) -> datetime | None:
+        return value and value.astimezone(UTC)
+
+    def process_result_value(self, value: datetime | None, dialect: Dialect) -> datetime | None:
+        return value and (value.astimezone(UTC) if value.tzinfo else value.replace(tzinfo=UTC))
+
+
+class Base(DeclarativeBase):
+    metadata = MetaData(
+        naming_convention={
+            "pk": "pk_%(table_name)s",
+            "fk": "fk_%(table_name)s_%(column_0_name)s",
+            "uq": "uq_%(table_name)s_%(column_0_name)s",
+            "ix": "ix_%(table_name)s_%(column_0_N_name)s",
+        }
+    )
+    type_annotation_map: ClassVar = {str: Text, float: Double, datetime: UtcTime, Json: JSON(none_as_null=True)}
+
+
+class Resource(Base):
+    __abstract__ = True
+    noun: ClassVar[str]
+
+    id: Mapped[str] = mapped_column(primary_key=True, sort_order=-1)
+    created_at: Mapped[datetime] = mapped_column(default=now, sort_order=-1)
+
+
+class Chunk(Base):
+    """A piece of a blob."""
+
+    __tablename__ = "chunks"
+
+    blob_id: Mapped[str] = mapped_column(primary_key=True)
+    number: Mapped[int] = mapped_column(primary_key=True)
+    created_at: Mapped[datetime] = mapped_column(default=now)
+    last: Mapped[bool]
+    data: Mapped[bytes]
+
+
+class PortfolioRow(Resource):
+    __tablename__ = "portfolios"
+    noun = "portfolio"
+
+    created_by: Mapped[str]
+    name: Mapped[str | None]
+    as_of: Mapped[date | None]
+    currency: Mapped[str | None]
+    positions: Mapped[int]
+    obligors: Mapped[int]
+    exposure: Mapped[float]
+    sha256: Mapped[str]
+    groupings: Mapped[list[str]] = mapped_column(JSON)
+    warnings: Mapped[list[Json]] = mapped_column(JSON)
+    blob_id: Mapped[str]
+
+
+class ModelRow(Resource):
+    __tablename__ = "models"
+    noun = "model"
+
+    created_by: Mapped[str]
+    name: Mapped[str]
+    model: Mapped[Json]
+
+
+class FitRow(Resource):
+    """A fit outlives its job and its portfolio, since it may serve tomorrow's book."""
+
+    __tablename__ = "fits"
+    noun = "fit"
+
+    created_by: Mapped[str]
+    key: Mapped[str] = mapped_column(unique=True)
+    portfolio_id: Mapped[str] = mapped_column(index=True)
+    job_id: Mapped[str]
+    model: Mapped[Json]
+    plan: Mapped[str]
+
+
+class JobRow(Resource):
+    __tablename__ = "jobs"
+    __table_args__ = (Index(None, "status", "created_by"),)
+    noun = "job"
+
+    created_by: Mapped[str]
+    request_id: Mapped[str | None]
+    portfolio_id: Mapped[str] = mapped_column(ForeignKey("portfolios.id"), index=True)
+    status: Mapped[str]
+    attempts: Mapped[int]
+    started_at: Mapped[datetime | None]
+    finished_at: Mapped[datetime | None]
+    progress: Mapped[Json]
+    error: Mapped[Json | None]
+    request: Mapped[Json]
+
+
+class PartOfJob(Base):
+    __abstract__ = True
+
+    job_id: Mapped[str] = mapped_column(ForeignKey("jobs.id", ondelete="CASCADE"), primary_key=True, sort_order=-1)
+
+
+class TaskRow(PartOfJob):
+    """Work that one worker can take: a shard to simulate or, with no shard, the job's next step."""
+
+    __tablename__ = "tasks"
+
+    number: Mapped[int] = mapped_column(primary_key=True)
+    shard: Mapped[Json | None]
+    holder: Mapped[str | None]
+    # These two are seconds on the database's clock, the only one that all hosts share.
+    claimed_at: Mapped[float | None]
+    lease_until: Mapped[float | None]
+    losses: Mapped[int] = mapped_column(default=0)
+    done_by: Mapped[str | None]
+    seconds: Mapped[float | None]
+    tally: Mapped[bytes | None] = mapped_column(deferred=True)
+
+
+TASK_IS_FREE = TaskRow.holder.is_(None) & TaskRow.done_by.is_(None)
+
+
+class RunRow(PartOfJob):
+    """An unfinished calculation, as its last step left it."""
+
+    __tablename__ = "runs"
+
+    engine_version: Mapped[str]
+    fit_id: Mapped[str]
+    fit_seconds: Mapped[float]
+    simulate_seconds: Mapped[float]
+    plan: Mapped[str]
+    checkpoint: Mapped[bytes]
+
+
+class ResultRow(PartOfJob):
+    """The result and the loss curve are kept as the JSON text that callers get."""
+
+    __tablename__ = "results"
+
+    contributions_blob_id: Mapped[str | None]
+    result: Mapped[str]
+    distribution: Mapped[str]
+    plan: Mapped[str]
+
+
+class TotalRow(Base):
+    """How many jobs ended in each way and within each span of time. Deleting a job leaves these as they are."""
+
+    __tablename__ = "job_totals"
+
+    status: Mapped[str] = mapped_column(primary_key=True)
+    reason: Mapped[str] = mapped_column(primary_key=True)
+    bucket: Mapped[str] = mapped_column(primary_key=True)
+    jobs: Mapped[int]
+    seconds: Mapped[float]
+
+
+class KeyRow(Base):
+    __tablename__ = "api_keys"
+
+    name: Mapped[str] = mapped_column(primary_key=True)
+    role: Mapped[str]
+    sha256: Mapped[str] = mapped_column(unique=True)
+    created_at: Mapped[datetime] = mapped_column(default=now)
+    revoked_at: Mapped[datetime | None]
+
+
+class AuditRow(Resource):
+    __tablename__ = "audit_log"
+    noun = "audit entry"
+
+    actor: Mapped[str]
+    action: Mapped[str]
+    subject: Mapped[str] = mapped_column(index=True)
+    request_id: Mapped[str | None]
+
+
+class AnswerRow(Base):
+    """The first answer to a POST with an Idempotency-Key."""
+
+    __tablename__ = "idempotent_answers"
+
+    caller: Mapped[str] = mapped_column(primary_key=True)
+    key: Mapped[str] = mapped_column(primary_key=True)
+    created_at: Mapped[datetime] = mapped_column(default=now, index=True)
+    fingerprint: Mapped[str]
+    status: Mapped[int]
+    location: Mapped[str | None]
+    body: Mapped[str]

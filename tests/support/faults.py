@@ -1,0 +1,79 @@
+"""Faults, dealt only to the processes of a `Service` and `Backends` that the caller started."""
+
+from contextlib import contextmanager, suppress
+
+import psutil
+
+from tests.support.service import is_alive, until
+
+
+def kill(processes):
+    """kill -9. Returns how many there were to kill."""
+    for process in processes:
+        with suppress(psutil.NoSuchProcess):
+            process.kill()
+    until(lambda: not any(map(is_alive, processes)))
+    return len(processes)
+
+
+def kill_horse(service):
+    return kill(service.horses()[:1])
+
+
+def kill_worker(service):
+    return kill(service.children("worker.process")[:1])
+
+
+def kill_api(service):
+    return kill(service.children("app.server"))
+
+
+def kill_everything(service):
+    killed = kill(service.family())
+    service.process.wait()
+    service.start()
+    return killed
+
+
+@contextmanager
+def queue_down(service, backends):
+    """The queue server is killed, and comes back empty after the block."""
+    if backends:
+        backends.stop_redis()
+        try:
+            yield
+        finally:
+            backends.start_redis()
+        return
+    [keeper] = until(lambda: service.children("worker.queue_server"))
+    server = until(keeper.children)
+    keeper.suspend()  # or the supervisor would learn of it at once
+    try:
+        kill(server)
+        yield
+    finally:
+        keeper.resume()
+        until(lambda: not is_alive(keeper))
+
+
+@contextmanager
+def postgres_down(backends):
+    backends.stop_postgres()
+    try:
+        yield
+    finally:
+        backends.start_postgres()
+
+
+@contextmanager
+def frozen(service, processes):
+    """As on a host that hangs. They stop between transactions, or on SQLite nobody else could write."""
+    with service.database().write():
+        for process in processes:
+            process.suspend()
+    try:
+        yield
+    finally:
+        for process in processes:
+            with suppress(psutil.NoSuchProcess):
+                process.resume()

@@ -1,0 +1,56 @@
+"""Deletes what has outlived its use."""
+
+from contextlib import suppress
+from datetime import datetime, timedelta
+
+from sqlalchemy import delete, exists, func, select
+
+from app.problems import Refusal
+from app.store import blobs, jobs, portfolios, resources
+from app.store.database import Database
+from app.store.tables import AnswerRow, Chunk, FitRow, JobRow, PortfolioRow, ResultRow, now
+
+_ANSWERS_KEPT = timedelta(hours=24)
+_BLOB_MAY_BE_CLAIMED = timedelta(hours=1)
+
+
+def tidy(database: Database, retention_days: float | None) -> None:
+    if retention_days:
+        _expire(database, now() - timedelta(days=retention_days))
+    with database.write() as session:
+        session.execute(delete(AnswerRow).where(AnswerRow.created_at < now() - _ANSWERS_KEPT))
+    with database.read() as session:
+        old = (
+            select(Chunk.blob_id)
+            .group_by(Chunk.blob_id)
+            .having(func.max(Chunk.created_at) < now() - _BLOB_MAY_BE_CLAIMED)
+        )
+        orphans = session.scalars(
+            old.except_(select(PortfolioRow.blob_id), select(ResultRow.contributions_blob_id))
+        ).all()
+    for blob_id in orphans:
+        blobs.discard(database, blob_id)
+
+
+def _expire(database: Database, cutoff: datetime) -> None:
+    """Delete the jobs that ended before the cutoff, then the older portfolios and fits that no job refers to."""
+    unused = ~exists().where(JobRow.portfolio_id == PortfolioRow.id)
+    for old, remove in (
+        (select(JobRow.id).where(JobRow.finished_at < cutoff), jobs.remove),
+        (select(PortfolioRow.id).where(PortfolioRow.created_at < cutoff, unused), portfolios.delete),
+    ):
+        with database.read() as session:
+            ids = session.scalars(old).all()
+        for id in ids:
+            with suppress(Refusal):  # someone deleted it, or used it, meanwhile
+                remove(database, id, resources.SERVICE)
+
+    named = JobRow.request["fit_id"].as_string()
+    with database.write() as session:
+        abandoned = select(FitRow).where(
+            FitRow.created_at < cutoff,
+            FitRow.portfolio_id.not_in(select(PortfolioRow.id)),
+            FitRow.id.not_in(select(named).where(named.is_not(None))),
+        )
+        for fit in session.scalars(abandoned.with_for_update()).all():
+            resources.remove(session, fit, resources.SERVICE)

@@ -1,0 +1,138 @@
+"""Leases on tasks, and the writes that a lease allows.
+
+A job has either one task, its next step, or a batch of shards. A worker claims a task under a token that is new for
+each visit. Every write locks the job's row and then checks the token, so the work of a worker that was given up for
+dead is refused, and a job ends only once.
+"""
+
+import logging
+import socket
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from sqlalchemy import delete, func, select, update
+from sqlalchemy.orm import Session, undefer
+
+from app.problems import Problem, problem
+from app.schemas import UNFINISHED, JobProgress
+from app.store import jobs, resources
+from app.store.database import clock
+from app.store.tables import TASK_IS_FREE, JobRow, Json, ResultRow, RunRow, TaskRow, now
+from tailcap.schema.result import Progress
+
+MAX_ATTEMPTS = 3
+
+log = logging.getLogger("tailcap.leases")
+
+
+def worker_name(pid: int) -> str:
+    return f"{socket.gethostname()}:{pid}"
+
+
+class LeaseLost(Exception):
+    """The job has ended, or the task was given to another worker."""
+
+
+@dataclass(frozen=True)
+class Lease:
+    job_id: str
+    token: str  # WORKER/VISIT
+    seconds: float
+
+    def claim(self, session: Session) -> tuple[JobRow, TaskRow] | None:
+        """Take the job's first free task, or the one already held if an earlier claim's answer was lost."""
+        job = resources.find(session, JobRow, self.job_id, lock=True)
+        if job is None or job.status not in UNFINISHED:
+            return None
+        if task := self._held(session):
+            return job, task
+        task = session.scalar(
+            select(TaskRow).filter_by(job_id=job.id).where(TASK_IS_FREE).order_by(TaskRow.number).limit(1)
+        )
+        if task is None:
+            return None
+        moment = session.execute(select(clock(session))).scalar_one()
+        task.holder, task.claimed_at, task.lease_until = self.token, moment, moment + self.seconds
+        if job.status == "queued":
+            job.status, job.started_at, job.attempts = "running", now(), 1
+            job.progress = JobProgress(stage="fitting", fraction=0).model_dump(mode="json")
+        elif task.losses:
+            job.attempts += 1
+        return job, task
+
+    def renew(self, session: Session) -> None:
+        mine = update(TaskRow).filter_by(job_id=self.job_id, holder=self.token)
+        session.execute(mine.values(lease_until=clock(session) + self.seconds))
+
+    def is_wanted(self, session: Session) -> bool:
+        """False once the job is cancelled, failed or deleted."""
+        return session.scalar(select(JobRow.status).filter_by(id=self.job_id)) in ("running", "succeeded")
+
+    def release(self, session: Session, loss: str | None) -> None:
+        """Give back whatever is still held. `loss` says how the task's process died, if it did."""
+        job = session.get(JobRow, self.job_id, with_for_update=True)
+        if job and (task := self._held(session)):
+            give_back(session, job, task, loss)
+
+    def report(self, session: Session, progress: Progress) -> None:
+        job, _ = self._fence(session)
+        job.progress = progress.model_dump(mode="json")
+
+    def finish_shard(self, session: Session, tally: bytes, seconds: float) -> None:
+        """Keep a shard's tally. The last of a batch makes the job's next step free."""
+        _, task = self._fence(session)
+        task.holder, task.done_by, task.seconds, task.tally = None, self.token.partition("/")[0], seconds, tally
+        if not session.scalar(select(func.count()).where(TaskRow.job_id == self.job_id, TaskRow.done_by.is_(None))):
+            session.add(TaskRow(job_id=self.job_id, number=jobs.STEP))
+
+    def finished_shards(self, session: Session) -> Sequence[TaskRow]:
+        done = select(TaskRow).where(TaskRow.job_id == self.job_id, TaskRow.done_by.is_not(None))
+        return session.scalars(done.order_by(TaskRow.number).options(undefer(TaskRow.tally))).all()
+
+    def save(self, session: Session, run: RunRow, progress: Progress, shards: Sequence[Json] = ()) -> None:
+        """Keep a run in place of the tallies merged into it. With `shards`, the step ends and they become free."""
+        self.report(session, progress)
+        session.merge(run)
+        spent = delete(TaskRow).filter_by(job_id=self.job_id)
+        session.execute(spent if shards else spent.where(TaskRow.number != jobs.STEP))
+        session.add_all(TaskRow(job_id=self.job_id, number=shard["index"], shard=shard) for shard in shards)
+
+    def start_over(self, session: Session) -> None:
+        """Drop all work done so far, and leave a first step free."""
+        self._fence(session)
+        for table in (TaskRow, RunRow):
+            session.execute(delete(table).filter_by(job_id=self.job_id))
+        session.add(TaskRow(job_id=self.job_id, number=jobs.STEP))
+
+    def succeed(self, session: Session, progress: JobProgress, **result: Any) -> None:
+        job, _ = self._fence(session)
+        job.progress = progress.model_dump(mode="json")
+        session.add(ResultRow(job_id=job.id, **result))
+        jobs.end(session, job, "succeeded", resources.SERVICE)
+
+    def fail(self, session: Session, error: Problem) -> None:
+        job, _ = self._fence(session)
+        jobs.end(session, job, "failed", resources.SERVICE, error)
+
+    def _held(self, session: Session) -> TaskRow | None:
+        return session.scalar(select(TaskRow).filter_by(job_id=self.job_id, holder=self.token))
+
+    def _fence(self, session: Session) -> tuple[JobRow, TaskRow]:
+        job = session.get(JobRow, self.job_id, with_for_update=True)
+        if job and (task := self._held(session)):
+            return job, task
+        raise LeaseLost
+
+
+def give_back(session: Session, job: JobRow, task: TaskRow, loss: str | None) -> None:
+    """Free a task of a locked job. Losses count by task, so a long job outlasts any number of unrelated faults."""
+    task.holder = task.claimed_at = task.lease_until = None
+    if loss is None:
+        return
+    task.losses += 1
+    log.warning("A task was lost: %s", loss, extra={"job_id": job.id, "task": task.number, "losses": task.losses})
+    if task.losses >= MAX_ATTEMPTS:
+        session.flush()
+        detail = f"The same part of this job lost its worker in {MAX_ATTEMPTS} attempts. The last time, {loss}."
+        jobs.end(session, job, "failed", resources.SERVICE, problem(500, detail, "worker-lost"))

@@ -1,0 +1,261 @@
+"""The rq task: one visit to a job, in which a work horse takes its tasks until another job needs the worker."""
+
+import logging
+import mmap
+import time
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import partial
+from io import BytesIO
+from typing import TypeVar
+
+from sqlalchemy.orm import Session
+
+from app.problems import Problem, input_problem, problem
+from app.queue import JobQueue
+from app.schemas import JobProgress, JobRequest
+from app.store import blobs, fits, resources
+from app.store.database import OUTAGE, Database, explain
+from app.store.portfolios import Books
+from app.store.tables import FitRow, JobRow, PortfolioRow, RunRow, TaskRow
+from tailcap.checks import fit_key
+from tailcap.engine import Calculation, Checkpoint, Shard
+from tailcap.errors import InputError
+from tailcap.schema.result import Fit, Progress
+from tailcap.version import VERSION
+from worker.leases import Lease, LeaseLost
+from worker.reconciler import dispatch
+
+Value = TypeVar("Value")
+
+TURN_SECONDS = 0.5  # after this long a visit makes way for any job that waits
+CHEAP_SECONDS = 0.25  # a round this short is simulated on the spot, and work this short is not worth saving
+SHARDS_PER_WORKER = 4  # in a batch; more would merge less often, but keep more tallies in the store
+
+log = logging.getLogger("tailcap.tasks")
+
+
+class SharedFlag:
+    """A flag that a worker and its forked horse both see."""
+
+    def __init__(self) -> None:
+        self._byte = mmap.mmap(-1, 1)
+
+    def set(self, value: bool) -> None:
+        self._byte[0] = value
+
+    def __bool__(self) -> bool:
+        return bool(self._byte[0])
+
+
+@dataclass
+class Workplace:
+    """What a worker keeps from one visit to the next."""
+
+    database: Database
+    queue: JobQueue
+    books: Books
+    threads: int
+    draining: SharedFlag = field(default_factory=SharedFlag)
+    calculating: SharedFlag = field(default_factory=SharedFlag)
+
+    def patiently(self, action: Callable[[], Value]) -> Value:
+        """Wait out a store that is down. An action may be repeated, since every write is fenced."""
+        while True:
+            try:
+                return action()
+            except OUTAGE as error:
+                if self.draining:
+                    raise LeaseLost from error
+                log.warning("The store is down: %s", explain(error))
+                time.sleep(0.25)
+
+    def read(self, action: Callable[[Session], Value]) -> Value:
+        def once() -> Value:
+            with self.database.read() as session:
+                return action(session)
+
+        return self.patiently(once)
+
+    def write(self, action: Callable[[Session], Value]) -> Value:
+        def once() -> Value:
+            with self.database.write() as session:
+                return action(session)
+
+        return self.patiently(once)
+
+
+class Visit:
+    """The worker calls `prepare`, which fills its caches, and its horse then calls `work`."""
+
+    current: "Visit"
+
+    def __init__(self, place: Workplace, lease: Lease, job: JobRow, task: TaskRow) -> None:
+        self.place, self.lease, self.job, self.first_task = place, lease, job, task
+
+    def prepare(self) -> bool:
+        """Whether there is work for a horse."""
+        return self._guarded(self._prepare)
+
+    def work(self) -> None:
+        self.began = self.reported = time.monotonic()
+        self.place.calculating.set(True)
+        self._guarded(self._take_tasks)
+        self.place.calculating.set(False)
+
+    def _guarded(self, action: Callable[[], None]) -> bool:
+        try:
+            action()
+        except LeaseLost:
+            log.info("The job ended, or went to another worker, while this one was on it")
+        except Exception as error:
+            # The calculation is deterministic, so another attempt would only raise the same.
+            with suppress(LeaseLost):
+                self._publish(partial(self.lease.fail, error=_problem_of(error)))
+        else:
+            return True
+        return False
+
+    def _prepare(self) -> None:
+        self.request = JobRequest.model_validate(self.job.request)
+        self.portfolio = self.place.read(lambda session: resources.get(session, PortfolioRow, self.job.portfolio_id))
+        book = self.place.patiently(lambda: self.place.books.load(self.portfolio))
+        self.calculation = Calculation(book, self.request.question(), self.place.threads)
+
+    def _take_tasks(self) -> None:
+        task = self.first_task
+        while True:
+            run = self.place.read(lambda session: session.get(RunRow, self.job.id))
+            if run and run.engine_version != VERSION:
+                log.warning("Starting over, as the work so far was done by version %s", run.engine_version)
+                self.place.write(self.lease.start_over)
+            elif run and task.shard:
+                self._simulate(Fit.model_validate_json(run.plan), Shard(**task.shard))
+            elif self._step(run or self._fit(), resumed=run is not None):
+                return
+            others_wait = time.monotonic() - self.began > TURN_SECONDS and self.place.queue.has_messages()
+            claimed = None if others_wait or self.place.draining else self.place.write(self.lease.claim)
+            self.place.patiently(lambda: dispatch(self.place.database, self.place.queue, self.job.id))
+            if claimed is None:
+                return
+            _, task = claimed
+
+    def _fit(self) -> RunRow:
+        began, fit_id = time.monotonic(), self.request.fit_id
+        key = fit_key(self.portfolio.sha256, self.request.question())
+        stored = self.place.read(
+            lambda session: resources.referred_to(session, FitRow, fit_id) if fit_id else fits.with_key(session, key)
+        )
+        plan = self.calculation.fit(Fit.model_validate_json(stored.plan) if stored else None).model_dump_json()
+        stored = stored or self.place.write(lambda session: fits.keep(session, key, plan, self.job))
+        seconds = time.monotonic() - began
+        return RunRow(
+            job_id=self.job.id,
+            engine_version=VERSION,
+            fit_id=stored.id,
+            fit_seconds=seconds,
+            simulate_seconds=0.0,
+            plan=plan,
+        )
+
+    def _simulate(self, fit: Fit, shard: Shard) -> None:
+        began = time.monotonic()
+        tally = self.calculation.simulate(fit, shard)
+        self.place.write(partial(self.lease.finish_shard, tally=tally, seconds=time.monotonic() - began))
+        log.debug("Simulated a shard", extra={"shard": shard.index})
+
+    def _step(self, run: RunRow, *, resumed: bool) -> bool:
+        """Merge what was simulated and run cheap rounds; then hand out shards, or finish and return True."""
+        calculation, fit = self.calculation, Fit.model_validate_json(run.plan)
+        checkpoint = Checkpoint.from_bytes(run.checkpoint) if resumed else calculation.start()
+        if resumed and (done := self.place.read(self.lease.finished_shards)):
+            checkpoint = self._merge(run, fit, checkpoint, [task.tally or b"" for task in done], _wall_seconds(done))
+
+        while shards := calculation.next_shards(fit, checkpoint):
+            began = time.monotonic()
+            if self._seconds(shards) > CHEAP_SECONDS or began - self.began > TURN_SECONDS:
+                self._save(run, checkpoint, calculation.progress(fit, checkpoint), self._batch(run, shards))
+                return False
+            tallies = [calculation.simulate(fit, shard) for shard in shards]
+            checkpoint = self._merge(run, fit, checkpoint, tallies, time.monotonic() - began)
+            if time.monotonic() - self.reported > CHEAP_SECONDS:
+                self._publish(partial(self.lease.report, progress=calculation.progress(fit, checkpoint)))
+
+        progress = calculation.progress(fit, checkpoint)
+        if self.request.contributions and run.fit_seconds + run.simulate_seconds > CHEAP_SECONDS:
+            self._save(run, checkpoint, progress.model_copy(update={"stage": "allocating"}))
+        self._finish(run, fit, checkpoint, progress)
+        return True
+
+    def _merge(
+        self, run: RunRow, fit: Fit, checkpoint: Checkpoint, tallies: Sequence[bytes], seconds: float
+    ) -> Checkpoint:
+        run.simulate_seconds += seconds
+        return self.calculation.merge(fit, checkpoint, tallies, seconds)
+
+    def _seconds(self, shards: Sequence[Shard]) -> float:
+        return sum(shard.cost for shard in shards) / self.place.threads
+
+    def _batch(self, run: RunRow, shards: Sequence[Shard]) -> Sequence[Shard]:
+        """The first shards of a round: a few for each worker, and fewer when `max_seconds` is near."""
+        each = SHARDS_PER_WORKER
+        if self.request.max_seconds:
+            left = self.request.max_seconds - run.simulate_seconds
+            while each > 1 and self._seconds(shards[:each]) > left:
+                each -= 1
+        return shards[: each * self.place.queue.lanes()]
+
+    def _save(self, run: RunRow, checkpoint: Checkpoint, progress: Progress, shards: Sequence[Shard] = ()) -> None:
+        run.checkpoint = checkpoint.to_bytes()
+        self._publish(lambda session: self.lease.save(session, run, progress, [shard._asdict() for shard in shards]))
+
+    def _finish(self, run: RunRow, fit: Fit, checkpoint: Checkpoint, progress: Progress) -> None:
+        outcome = self.calculation.summarise(fit, checkpoint, run.fit_seconds)
+        outcome.result.job_id, outcome.result.run.fit_id = self.job.id, run.fit_id
+        blob_id = None
+        if outcome.contributions is not None:
+            blob = outcome.contributions.to_bytes()
+            blob_id = self.place.patiently(lambda: blobs.put(self.place.database, BytesIO(blob)))
+        self._publish(
+            partial(
+                self.lease.succeed,
+                progress=JobProgress(
+                    stage="done", fraction=1, scenarios=progress.scenarios, estimate=progress.estimate
+                ),
+                result=outcome.result.model_dump_json(),
+                distribution=outcome.distribution.model_dump_json(),
+                plan=outcome.fit.model_dump_json(),
+                contributions_blob_id=blob_id,
+            )
+        )
+
+    def _publish(self, change: Callable[[Session], None]) -> None:
+        self.place.write(change)
+        self.place.queue.announce(self.job.id)
+        self.reported = time.monotonic()
+
+
+def work_on(job_id: str) -> None:
+    """Runs in the horse. The worker claimed a task of this job, and prepared its book, before it forked."""
+    assert Visit.current.job.id == job_id
+    Visit.current.work()
+
+
+def _wall_seconds(shards: Sequence[TaskRow]) -> float:
+    """The time of the worker that spent most on a batch. Time in the queue is not held against `max_seconds`."""
+    by_worker: defaultdict[str | None, float] = defaultdict(float)
+    for task in shards:
+        by_worker[task.done_by] += task.seconds or 0.0
+    return max(by_worker.values())
+
+
+def _problem_of(error: Exception) -> Problem:
+    if isinstance(error, InputError):
+        return input_problem(error)
+    log.error("The calculation failed", exc_info=error)
+    if isinstance(error, MemoryError):
+        return problem(500, "The worker ran out of memory.", "out-of-memory")
+    detail = f"The calculation raised {type(error).__name__}. The service's log has more under this job's id."
+    return problem(500, detail, "calculation-failed")
