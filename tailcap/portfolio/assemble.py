@@ -12,11 +12,11 @@ from tailcap.arrays import Flags, Floats, Ints
 from tailcap.errors import InputError
 from tailcap.portfolio import labels
 from tailcap.portfolio.blob import content_hash
-from tailcap.portfolio.book import Portfolio
+from tailcap.portfolio.book import Labels, Portfolio
 from tailcap.portfolio.headers import Layout
 from tailcap.portfolio.options import Limits, ReadOptions
 from tailcap.portfolio.relations import appended, check_ids, check_obligors, with_guarantors
-from tailcap.portfolio.sheet import Sheet, flags, quoted, refusal
+from tailcap.portfolio.sheet import Sheet, flags, listing, quoted, refusal
 from tailcap.portfolio.totals import totals_rows
 from tailcap.portfolio.values import Values
 from tailcap.portfolio.vocabulary import MEANINGS, QUANTITIES, WEIGHT_PREFIX, has_meaning, is_weight
@@ -40,7 +40,7 @@ def assemble(sheet: Sheet, options: ReadOptions, limits: Limits, base: Portfolio
     numbers = {name: values.numbers(name) for name in QUANTITIES}
 
     if options.totals != "keep" and base is None:
-        totals = totals_rows(layout.columns, numbers["ead"])
+        totals = totals_rows(layout.columns, numbers["ead"], values.faults)
         if totals.any():
             sheet = _without_totals(sheet, totals, options)
             return assemble(sheet, options.model_copy(update={"totals": "keep"}), limits)
@@ -76,7 +76,7 @@ def _positions(
 ) -> Portfolio:
     """The rows, each checked alone. Guarantors and the hash are still to come."""
     ids = _ids(values, first=1 + (len(base) if base else 0))
-    obligors, ratings = values.text("obligor"), values.text("rating")
+    ratings = values.text("rating")
     factor_names, weights = _weights(layout, values)
     is_call = _calls(values)
     _check_rows(values, numbers, is_call, rated=ratings is not None)
@@ -86,14 +86,14 @@ def _positions(
     return Portfolio(
         ids=ids.combine_chunks(),
         rows=sheet.rows.astype(np.int64),
-        obligor=labels.encode(ids if obligors is None else pc.coalesce(obligors, ids)),
+        obligor=_obligors(values, ids),
         rating=labels.no_labels(values.length) if ratings is None else labels.merge_cases(labels.encode(ratings)),
         count=count,
         factor_names=factor_names,
         weights=weights,
         guarantor=np.full(values.length, -1, np.int32),
         is_call=is_call,
-        tags={name: labels.encode(text) for name, text in tags.items() if text is not None},
+        tags={name: labels.merge_twins(labels.encode(text)) for name, text in tags.items() if text is not None},
         columns=frozenset(name for name in MEANINGS if values.given(name).any()),
         currency=_currency(values, base.currency if base else None),
         warnings=(),
@@ -108,6 +108,19 @@ def _ids(values: Values, first: int) -> pa.ChunkedArray:
         return ids
     numbered = pa.chunked_array([np.arange(first, first + values.length)]).cast(pa.string())
     return numbered if ids is None else pc.coalesce(ids, numbered)
+
+
+def _obligors(values: Values, ids: pa.ChunkedArray) -> Labels:
+    text = values.text("obligor")
+    if text is None:
+        return labels.encode(ids)
+    obligors = labels.merge_twins(labels.encode(pc.coalesce(text, ids)))
+    lower = labels.encode(pa.chunked_array([pc.utf8_lower(obligors.names)]))
+    if len(lower.names) < len(obligors.names):
+        alike = obligors.names.filter(lower.codes == np.bincount(lower.codes).argmax())[:2].to_pylist()
+        detail = f"Obligors whose names differ only in case, such as {listing(alike)}, do not default together."
+        values.warnings.append(Notice(code="similar_obligors", detail=detail))
+    return obligors
 
 
 def _natural_order(name: str) -> list[str]:
@@ -135,7 +148,7 @@ def _calls(values: Values) -> Flags:
     text = values.text("instrument")
     if text is None:
         return np.zeros(values.length, bool)
-    kinds = pc.replace_substring_regex(pc.utf8_lower(text), "[ -]", "_")
+    kinds = pc.replace_substring_regex(pc.utf8_lower(labels.as_seen(text)), "[ -]", "_")
     is_call = flags(pc.equal(kinds, "bond_call"))
     values.faults.add(
         flags(pc.not_equal(kinds, "bond")) & ~is_call,
@@ -149,11 +162,14 @@ def _currency(values: Values, currency: str | None) -> str | None:
     text = values.text("currency")
     if text is None:
         return currency
-    text = pc.utf8_upper(text)
+    text = pc.utf8_upper(pc.utf8_trim_whitespace(text))
     currency = currency or str(text.drop_null()[0].as_py())
     malformed = flags(pc.invert(pc.match_substring_regex(text, r"^\PC{1,30}$")))
     values.faults.add(malformed, "currency", "must be a short name, such as EUR")
-    detail = f"the currency must be the same in every row, and it is {quoted(currency)} elsewhere"
+    detail = (
+        f"the currency must be the same in every row, and it is {quoted(currency)} elsewhere. "
+        "If the amounts are already converted, rename the column with `columns` to keep it as a tag"
+    )
     values.faults.add(flags(pc.not_equal(text, currency)), "currency", detail)
     return currency
 

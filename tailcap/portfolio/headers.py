@@ -42,8 +42,8 @@ def rows_searched(options: ReadOptions) -> int:
 
 def header_score(row: Sequence[str], options: ReadOptions) -> tuple[int, int]:
     """How much a row looks like the header: the columns that it names, then the cells that it fills."""
-    wanted = {fold(header) for header in options.columns.values()}
-    filled = [name for cell in row[:2000] if (name := fold(trim(cell)))]
+    wanted = {fold(header).strip(",;|") for header in options.columns.values()}
+    filled = [name for cell in row[:2000] if (name := fold(trim(cell)).strip(",;|"))]
     known = {
         name for name in set(filled) if name in wanted or is_weight(name) or (name[0].isalpha() and synonym_of(name))
     }

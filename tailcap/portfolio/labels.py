@@ -2,9 +2,11 @@
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from tailcap.arrays import Ints
 from tailcap.portfolio.book import Labels
+from tailcap.portfolio.sheet import flags
 from tailcap.schema.base import fold
 
 
@@ -27,17 +29,51 @@ def _recoded(codes: Ints, new_codes: Ints) -> Ints:
     return np.append(new_codes, -1).astype(np.int32)[codes]
 
 
+def _merged(labels: Labels, keys: pa.Array) -> Labels:
+    """One label for the names that share a key, spelt as it first was."""
+    if keys is labels.names:
+        return labels
+    coded = encode(pa.chunked_array([keys]))
+    return Labels(_recoded(labels.codes, coded.codes), labels.names.take(first_rows(coded)))
+
+
 def merge_cases(labels: Labels) -> Labels:
-    """One label for names that differ only in case, spelt as it first was."""
-    folded = encode(pa.chunked_array([[fold(name) for name in labels.names.to_pylist()]], pa.string()))
-    return Labels(_recoded(labels.codes, folded.codes), labels.names.take(first_rows(folded)))
+    """One label for names that differ only in case."""
+    return _merged(labels, pa.array([fold(name) for name in as_seen(labels.names).to_pylist()], pa.string()))
+
+
+def merge_twins(labels: Labels) -> Labels:
+    """One label for names that look the same."""
+    return _merged(labels, as_seen(labels.names))
+
+
+def as_seen(names: pa.Array) -> pa.Array:
+    """The names without what the eye cannot see: how an accent is encoded, and which kind of space stands where."""
+    if not pc.any(pc.match_substring_regex(names, r"[^ -~]")).as_py():
+        return names
+    spaced = pc.replace_substring_regex(pc.utf8_normalize(names, "NFD"), r"[\s\p{Zs}]", " ")
+    return pc.utf8_trim_whitespace(spaced)
+
+
+def find(texts: pa.Array, names: pa.Array) -> Ints:
+    """The place of each text among the names, or of one that looks the same, or -1."""
+    places = pc.index_in(texts, names)
+    if places.null_count > texts.null_count:
+        places = pc.coalesce(places, pc.index_in(as_seen(texts), as_seen(names)))
+    return np.array(places.fill_null(-1), np.int32)
 
 
 def concatenate(first: Labels, second: Labels) -> Labels:
     """The rows of both. The first keeps its codes."""
-    names = encode(pa.chunked_array([first.names, second.names]))
-    codes = _recoded(second.codes, names.codes[len(first.names) :])
-    return Labels(np.concatenate([first.codes, codes]), names.names)
+    # Looking the many up among the few is far quicker than hashing the many.
+    shared = np.flatnonzero(flags(pc.is_in(as_seen(first.names), as_seen(second.names))))
+    places = find(second.names, first.names.take(shared))
+    is_new = places < 0
+    codes = np.where(is_new, len(first.names) + np.cumsum(is_new) - 1, _recoded(places, shared))
+    return Labels(
+        np.concatenate([first.codes, _recoded(second.codes, codes)]),
+        pa.concat_arrays([first.names, second.names.filter(is_new)]),
+    )
 
 
 def first_rows(labels: Labels) -> Ints:

@@ -16,7 +16,7 @@ _GAP = f"[{_SPACES}]*"
 _SIGN = "[-+\u2212\u2013]?"
 _MONEY = rf"(?:(?:[A-Z]{{0,2}}\p{{Sc}}|{CURRENCY_CODES}|kr\.?|zł|Kč|Ft|Fr\.){_GAP})?"
 _PARTS = (
-    rf"^(?P<lead>{_SIGN}){_GAP}(?P<before>{_MONEY})(?P<open>\(?){_GAP}(?P<inside>{_MONEY})(?P<sign>{_SIGN}){_GAP}"
+    rf"^\s*(?P<lead>{_SIGN}){_GAP}(?P<before>{_MONEY})(?P<open>\(?){_GAP}(?P<inside>{_MONEY})(?P<sign>{_SIGN}){_GAP}"
     rf"(?P<digits>[.,]?\d(?:[\d.,'’{_SPACES}]*[\d.,])?)(?P<exponent>(?:[eE][-+]?\d{{1,3}})?){_GAP}"
     rf"(?P<trail>-?){_GAP}(?P<percent>%?)(?P<after>{_MONEY})(?P<close>\)?)$"
 )

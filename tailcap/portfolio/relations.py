@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 from scipy.sparse import csr_array, vstack
 
 from tailcap.arrays import Flags, Ints
@@ -104,7 +103,7 @@ def with_guarantors(book: Portfolio, names: pa.ChunkedArray | None, faults: Faul
     """The book with the guarantors of its fresh rows looked up, and their LGDs resolved."""
     guarantor, multiplier = book.guarantor.copy(), book.guarantor_lgd.copy()
     if names is not None:
-        codes = np.asarray(pc.index_in(names, book.obligor.names).fill_null(-1))
+        codes = labels.find(names, book.obligor.names)
         found = codes >= 0
         own_row = labels.first_rows(book.obligor)[codes]
         faults.add(

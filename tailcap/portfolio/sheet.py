@@ -34,8 +34,8 @@ def trim(text: str) -> str:
 
 
 def trimmed(text: pa.Array) -> pa.Array:
-    """The texts without padding, and null where nothing is left."""
-    text = pc.utf8_trim(text, _PADDING)
+    """The texts without padding, and null where nothing is left. A leading tab or return is part of a text."""
+    text = pc.utf8_ltrim(pc.utf8_rtrim(text, _PADDING), _PADDING.replace("\t\r", ""))
     empty = pc.equal(text, "")
     return pc.if_else(empty, _NO_TEXT, text) if pc.any(empty).as_py() else text
 

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 import pyarrow.compute as pc
 
-from tailcap.arrays import Flags, Floats
+from tailcap.arrays import Flags, Floats, Ints
+from tailcap.portfolio.faults import Faults
 from tailcap.portfolio.headers import Column
 from tailcap.portfolio.sheet import flags
 from tailcap.portfolio.vocabulary import quantity
@@ -15,34 +16,46 @@ TOTAL_LABEL = (
     r"(?:[ :].*)?$"
 )
 _ROUNDING = 1e-4  # a total is often rounded, or is the sum of unrounded amounts
+_BEYOND_CHANCE = 5  # rows whose sum a position is unlikely to equal
 
 
-def totals_rows(columns: Mapping[str, Column], ead: Floats) -> Flags:
-    """The rows that show two of three signs: a label such as Total, the sum of other rows, and gaps.
+def totals_rows(columns: Mapping[str, Column], ead: Floats, faults: Faults) -> Flags:
+    """The rows that show two of three signs: a label such as Total, the sum of other rows, and mostly empty cells.
 
-    One sign is not enough, since Total is also a borrower's name and 3 is also 1 + 2.
+    One sign is not enough, since Total is also a borrower's name and 3 is also 1 + 2. Without a label, only the last
+    row is suspected.
     """
     labelled = np.zeros(len(ead), bool)
-    for place, (name, column) in enumerate(columns.items()):
-        if column.cells.is_text and (place == 0 or not quantity(name)):
+    for name, column in columns.items():
+        if column.cells.is_text and (not quantity(name) or faults.spoilt(name).any()):
             labelled |= flags(pc.match_substring_regex(column.cells.values, TOTAL_LABEL))
-    suspects = labelled.copy()
-    suspects[-1] = True
-    if suspects.all():
-        return np.zeros(len(ead), bool)
-
-    gaps = np.zeros(len(ead), bool)
-    for column in columns.values():
-        if column.cells.values.null_count and (given := column.cells.given)[~suspects].all():
-            gaps |= ~given
-    places = np.flatnonzero(suspects)
-    amounts = np.where(labelled | ~np.isfinite(ead), 0.0, ead)
-    above = np.cumsum(amounts)[places] - amounts[places]
-    sums = np.array([above, np.diff(above, prepend=0.0), amounts.sum() - amounts[places]])
-    adds_up = np.isclose(sums, ead[places], rtol=_ROUNDING, atol=0).any(axis=0) & (ead[places] != 0)
-    # Two equal loans are not a loan and its total.
-    adds_up &= labelled[places] | (places >= 2)
-
+    suspected = np.append(labelled[:-1], True)
     totals = np.zeros(len(ead), bool)
-    totals[places] = labelled[places].astype(int) + adds_up + gaps[places] >= 2
+    if suspected.all():
+        return totals
+
+    suspects = np.flatnonzero(suspected)
+    gaps = {
+        name: ~given[suspects]
+        for name, column in columns.items()
+        if name != "ead" and (given := column.cells.given)[~suspected].all()
+    }
+    empty = sum(gaps.values(), np.zeros(len(suspects), int))
+    summed = _rows_summed(ead, labelled, suspects)
+    sparse = (2 * empty > len(gaps) - labelled[suspects]) & (empty > 0)
+    nameless = gaps.get("id", False) & (summed >= _BEYOND_CHANCE)
+    totals[suspects] = labelled[suspects].astype(int) + (summed >= 2) + (sparse | nameless) >= 2
     return totals
+
+
+def _rows_summed(ead: Floats, labelled: Flags, suspects: Ints) -> Ints:
+    """How many rows add up to each suspect's amount: all above it, those since the last suspect, or all. Else 0."""
+    counted = ~labelled & np.isfinite(ead)
+
+    def sums(values: Floats) -> Floats:
+        above = np.cumsum(values)[suspects] - values[suspects]
+        return np.array([above, np.diff(above, prepend=0.0), values.sum() - values[suspects]])
+
+    equal = np.isclose(sums(np.where(counted, ead, 0.0)), ead[suspects], rtol=_ROUNDING, atol=0) & (ead[suspects] != 0)
+    rows: Ints = (sums(counted.astype(float)) * equal).max(axis=0).astype(np.int64)
+    return rows

@@ -10,6 +10,7 @@ from tailcap.portfolio.options import Limits, ReadOptions
 from tailcap.portfolio.sheet import Cells, Sheet, quoted, refusal, trimmed
 from tailcap.schema.base import fold
 
+_BATCH_ROWS = 32_768
 _PANDAS_INDEX = "__index_level_0__"
 
 
@@ -65,10 +66,13 @@ def _read_parquet(data: bytes, options: ReadOptions, limits: Limits, headers_onl
         return Sheet([name for name in schema.names if name != _PANDAS_INDEX], [], np.empty(0, np.int64))
 
     flat = [field.name for field in schema if not pa.types.is_nested(field.type)]
-    file = pq.ParquetFile(pa.BufferReader(data), metadata=metadata, read_dictionary=flat)
+    # As a dictionary, a long text that many rows repeat can be measured while it still stands once.
+    chunks = [group.column(index) for group in groups for index in range(group.num_columns)]
+    delta_coded = {chunk.path_in_schema for chunk in chunks if any("DELTA" in name for name in chunk.encodings)}
+    file = pq.ParquetFile(pa.BufferReader(data), metadata=metadata, read_dictionary=set(flat) - delta_coded)
     # Lists and structs cannot be cells, so they are never unpacked: an empty stand-in keeps their type.
     batches, size = [], 0
-    for batch in file.iter_batches(batch_size=8192, columns=list(dict.fromkeys(flat)), use_threads=False):
+    for batch in file.iter_batches(batch_size=_BATCH_ROWS, columns=list(dict.fromkeys(flat)), use_threads=False):
         batch.validate(full=True)
         size += sum(map(_unpacked_size, batch.columns))
         limits.check_bytes(size, "Unpacked, the file")

@@ -18,8 +18,9 @@ from tailcap.portfolio.sheet import Cells, Sheet, flags, refusal, trim, trimmed
 from tailcap.portfolio.totals import TOTAL_LABEL
 
 _SEPARATORS = (",", ";", "\t", "|")
-_BLOCK = 1 << 22  # no row may be longer
+_HEAD_BYTES = 1 << 22
 _SEP_LINE = re.compile(rb'"?sep=([,;\t|])"?[,;\t ]*(?:\r\n|\r|\n)', re.IGNORECASE)
+_ROOM_FOR_TOTALS = 1000
 _MAX_UNEVEN_ROWS = 1_000_000
 
 
@@ -38,7 +39,7 @@ def read_delimited(data: bytes, options: ReadOptions, limits: Limits, headers_on
     declared = _SEP_LINE.match(data)
     start = declared.end() if declared else 0
     separator = options.separator or (declared[1].decode() if declared else None)
-    lines = data[start : start + _BLOCK].splitlines(keepends=True)[:5000]
+    lines = data[start : start + _HEAD_BYTES].splitlines(keepends=True)[:5000]
     heads = [_head(lines, start, choice, options) for choice in ([separator] if separator else _SEPARATORS)]
     head = max(heads, key=lambda head: max((header_score(row, options) for row in head.rows), default=(0, 0)))
     index = find_header(head.rows, options)
@@ -56,6 +57,7 @@ def read_delimited(data: bytes, options: ReadOptions, limits: Limits, headers_on
     # Rows as wide as the first go the fast way, whatever number of empty cells trails them.
     first = next((row for row in head.rows[index + 1 :] if any(map(trim, row))), headers)
     width = len(headers) if any(map(trim, first[len(headers) :])) else max(len(headers), len(first))
+    limits.check_shape(0, width)
     body = pa.py_buffer(data)[head.ends[index] :]
     sheet = _Body(sheet, head.separator, width, options, limits).read(body)
     return _with_open_quotes_refused(sheet, head.separator) if b'"' in data else sheet
@@ -80,6 +82,8 @@ class _Body:
 
     def __init__(self, sheet: Sheet, separator: str, width: int, options: ReadOptions, limits: Limits) -> None:
         self._sheet, self._separator, self._width, self._limits = sheet, separator, width, limits
+        # No row may be longer than a block. Each byte of one can be an empty line, with a cell in every column.
+        self._block = min(max(2**25 // width, 2**16), 2**22)
         self._skipped = set(options.skip_rows)
         self._uneven: list[int] = []  # the rows that Arrow passed over
         self._mended: dict[int, list[str]] = {}
@@ -93,7 +97,7 @@ class _Body:
                 raise refusal(self._faults) from None
             raise InputError(
                 "The file cannot be split into rows: a quotation mark is never closed, a row is longer than "
-                f"{_BLOCK:,} bytes, or over {_MAX_UNEVEN_ROWS:,} rows differ in width from the first."
+                f"{self._block:,} bytes, or over {_MAX_UNEVEN_ROWS:,} rows differ in width from the first."
             ) from None
         # Arrow's nth row is the nth of those that it did not pass over.
         first_row = self._sheet.header_row + 1
@@ -117,7 +121,7 @@ class _Body:
         names = [str(place) for place in range(self._width)]
         reader = pyarrow.csv.open_csv(
             pa.BufferReader(body),
-            pyarrow.csv.ReadOptions(use_threads=False, block_size=_BLOCK, column_names=names),
+            pyarrow.csv.ReadOptions(use_threads=False, block_size=self._block, column_names=names),
             pyarrow.csv.ParseOptions(
                 delimiter=self._separator,
                 newlines_in_values=True,
@@ -133,7 +137,9 @@ class _Body:
             batches.append(columns if used.all() else [column.filter(used) for column in columns])
             places.append(seen + np.flatnonzero(used))
             seen, kept = seen + batch.num_rows, kept + len(places[-1])
-            self._limits.check_shape(max(0, kept - len(self._skipped) - 1), self._width)
+            # The exact count is checked once totals and skipped rows are out.
+            self._limits.check_shape(max(0, kept - len(self._skipped) - _ROOM_FOR_TOTALS), self._width)
+            self._limits.check_cells(seen * self._width)
         return batches, np.concatenate(places)
 
     def _take_uneven(self, uneven: pyarrow.csv.InvalidRow) -> str:

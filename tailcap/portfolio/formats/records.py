@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+import pyarrow as pa
 
 from tailcap.errors import Fault, InputError
 from tailcap.portfolio.options import Limits
@@ -59,7 +60,7 @@ def read_records(records: Sequence[Mapping[str, object]], pointer: str, limits: 
         if faults:
             raise refusal(faults)
         columns.append(Cells.of(values))
-    headers = [str(keys[0]) for keys in spellings.values()]
+    headers = pa.array([str(keys[0]) for keys in spellings.values()], pa.string()).to_pylist()  # must be valid Unicode
     return Sheet(headers, columns, np.arange(1, len(records) + 1), pointer=pointer)
 
 

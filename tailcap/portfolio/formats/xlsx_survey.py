@@ -49,6 +49,7 @@ class Package:
         if _WORKBOOK not in self._members:
             raise InputError("The file is a zip, but not an xlsx workbook. Unpack it, or save it as xlsx or CSV.")
         self._check_size()
+        self._string_lengths = self._measure_strings()
 
     def _check_size(self) -> None:
         """The sizes that a zip states give a quick answer; unpacking shows whether they are true."""
@@ -103,17 +104,21 @@ class Package:
 
     def survey(self, sheet_name: str) -> "Survey":
         """Raises TooLargeError if reading the sheet would pass a limit."""
-        survey = Survey(self._string_lengths(), self._limits)
+        # Libraries that cannot calculate store 0 for a formula, and ask the spreadsheet to work it out on opening.
+        pending = any(calc.get("fullCalcOnLoad") in ("1", "true") for calc in self._elements(_WORKBOOK, "calcPr"))
+        survey = Survey(self._string_lengths, ("", "0") if pending else ("",), self._limits)
         self._parse(self._sheet_path(sheet_name), survey.start, survey.text)
         survey.finish_cell()
         return survey
 
-    def _string_lengths(self) -> "array[int]":
+    def _measure_strings(self) -> "array[int]":
         lengths = array("q")
 
         def start(element: str, attributes: _Attributes) -> None:
             if _local(element) == "si":
                 lengths.append(0)
+            # Calamine sets room aside for as many texts as the table claims to have.
+            self._limits.check_cells(max(len(lengths), int(attributes.get("uniqueCount", 0))), _CELL_COST)
 
         def text(characters: str) -> None:
             if lengths:
@@ -127,10 +132,10 @@ class Package:
 class Survey:
     """What one sheet holds. Rows and columns count from 0."""
 
-    def __init__(self, string_lengths: "array[int]", limits: Limits) -> None:
+    def __init__(self, string_lengths: "array[int]", placeholders: tuple[str, ...], limits: Limits) -> None:
         self.height = self.width = self.hidden_rows = 0
         self.errors: dict[tuple[int, int], str] = {}
-        self._string_lengths, self._limits = string_lengths, limits
+        self._string_lengths, self._placeholders, self._limits = string_lengths, placeholders, limits
         self._characters = 0
         self._row = self._column = -1
         self._kind: str | None = None
@@ -171,7 +176,7 @@ class Survey:
             elif self._kind == "s" and self._value:
                 self._characters += self._string_lengths[int(self._value)]
                 self._limits.check_bytes(self._characters, "Unpacked, the sheet")
-            elif self._has_formula and not self._value and self._kind not in ("str", "inlineStr"):
+            elif self._has_formula and self._value in self._placeholders and self._kind not in ("str", "inlineStr"):
                 self.errors[self._row, self._column] = UNCALCULATED
             if self._row >= self.height or self._column >= self.width:
                 self.height, self.width = max(self.height, self._row + 1), max(self.width, self._column + 1)

@@ -1,0 +1,130 @@
+"""The closed formulas beside a result, against published figures and independent calculation."""
+
+import numpy as np
+import pytest
+from scipy import optimize, stats
+
+from tailcap.measures.benchmarks import basel_correlation, benchmarks
+from tailcap.portfolio import portfolio_from_records
+from tailcap.schema.result import Estimate, Level
+
+# PD and risk weight, in percent, of a corporate exposure with a maturity of 2.5 years.
+# Basel II (June 2006), Annex 5, "Illustrative IRB Risk Weights", LGD 45%. Its first row lies below today's PD floor.
+# Its row for a PD of 2% has a test of its own.
+ANNEX_5 = {
+    0.05: 19.65, 0.10: 29.65, 0.25: 49.47, 0.40: 62.72, 0.50: 69.61, 0.75: 82.78,
+    1.00: 92.32, 1.30: 100.95, 1.50: 105.59, 2.50: 122.16, 3.00: 128.44,
+}  # fmt: skip
+# The same table in the final Basel III rules, LGD 40%, as the Saudi Central Bank's rulebook reprints it.
+BASEL_III = {0.05: 17.47, 0.10: 26.36, 0.25: 43.97, 0.40: 55.75, 0.50: 61.88, 0.75: 73.58, 1.00: 82.06, 1.30: 89.73}
+LOAN = {"ead": 100, "pd": 0.01, "lgd": 0.45, "r2": 0.2}
+VAR = Estimate(value=30, std_error=1, low=28, high=32)
+
+
+def benchmarks_of(*changes, confidence=0.999, single_factor=True):
+    book = portfolio_from_records([LOAN | change for change in changes])
+    levels = [Level(confidence=confidence, var=VAR, es=VAR, economic_capital=VAR)]
+    return benchmarks(
+        book, ead=book.ead, pd=book.pd, lgd=book.lgd, r2=book.r2, levels=levels, single_factor=single_factor
+    )
+
+
+def risk_weight(*changes):
+    return benchmarks_of(*changes).irb.risk_weighted_assets
+
+
+@pytest.mark.parametrize(("lgd", "table"), [(0.45, ANNEX_5), (0.40, BASEL_III)])
+def test_irb_gives_the_published_risk_weights(lgd, table):
+    weights = {pd: round(risk_weight({"pd": pd / 100, "lgd": lgd}), 2) for pd in table}
+    assert weights == table
+
+
+def test_irb_at_the_row_that_annex_5_rounds_up():
+    # Printed as 114.86; the formula, worked with the standard library's normal law, gives 114.8542.
+    assert risk_weight({"pd": 0.02}) == pytest.approx(114.8542, abs=5e-5)
+
+
+def test_irb_capital_and_expected_loss():
+    irb = benchmarks_of({}, {"ead": 300, "count": 50}).irb
+    assert (irb.capital, irb.expected_loss) == pytest.approx((400 * 0.9232 * 0.08, 1.8), rel=1e-4)
+    assert (irb.pd_floor, irb.maturity, len(irb.notes)) == (0.0005, "2.5 years", 1)
+
+
+def test_irb_floors_pd_and_charges_nothing_in_default():
+    assert risk_weight({"pd": 0}) == risk_weight({"pd": 0.0003}) == risk_weight({"pd": 0.0005})
+    irb = benchmarks_of({"pd": 1}).irb
+    assert (irb.capital, irb.expected_loss) == (0, 45)
+
+
+def test_irb_maturity_is_linear_between_one_and_five_years():
+    # At one year the adjustment is 1, which leaves the one-factor VaR less expected loss.
+    one_year = benchmarks_of({"maturity": 1, "r2": float(basel_correlation(np.array(0.01)))})
+    assert one_year.irb.capital == pytest.approx(one_year.single_factor[0].var - 0.45)
+    weights = {maturity: risk_weight({"maturity": maturity}) for maturity in (0.25, 1, 4, 5, 30)}
+    assert (weights[1] + weights[4]) / 2 == pytest.approx(ANNEX_5[1.0], abs=0.005)
+    assert (weights[0.25], weights[30]) == (weights[1], weights[5])
+    assert "2.5 years where it is empty" in benchmarks_of({"maturity": 3}, {}).irb.maturity
+
+
+def test_irb_substitutes_a_guarantor_only_where_that_helps():
+    def guaranteed_by(pd):
+        return risk_weight({"guarantor": "G"}, {"id": "G", "ead": 0, "pd": pd, "lgd": 0.4})
+
+    assert guaranteed_by(0.001) == pytest.approx(BASEL_III[0.10], abs=0.005)
+    assert guaranteed_by(0.2) == guaranteed_by(1) == risk_weight({})
+
+
+def test_irb_leaves_out_shorts_and_calls():
+    others = [{"ead": -70}, {"instrument": "bond_call", "expiry": 2, "strike": 0.9}]
+    irb = benchmarks_of({}, *others).irb
+    assert (irb.risk_weighted_assets, len(irb.notes)) == (risk_weight({}), 3)
+    assert benchmarks_of(*others).irb is None
+
+
+def test_basel_correlation():
+    assert basel_correlation(np.array([0, np.log(2) / 50, 1])) == pytest.approx([0.24, 0.18, 0.12])
+
+
+@pytest.mark.parametrize("confidence", [0.9, 0.999])
+def test_granular_var_inverts_vasiceks_law(confidence):
+    def below(share):
+        return stats.norm.cdf((np.sqrt(0.8) * stats.norm.ppf(share) - stats.norm.ppf(0.01)) / np.sqrt(0.2))
+
+    var = 45 * optimize.brentq(lambda share: below(share) - confidence, 1e-9, 0.9)
+    (level,) = benchmarks_of({"ead": 30}, {"ead": 70, "count": 9}, confidence=confidence).single_factor
+    assert level.var == pytest.approx(var)
+    assert level.concentration_add_on.model_dump() == pytest.approx(VAR.shifted(-var).model_dump())
+
+
+@pytest.mark.parametrize(
+    ("pd", "r2", "var"),
+    [(0, 0.2, 0), (1, 0.2, 45), (0.01, 0, 0.45), (0.01, 1, 45), (0.001, 1, 0), (0, 1, 0), (1, 1, 45)],
+)
+def test_granular_var_at_the_edges(pd, r2, var):
+    assert benchmarks_of({"pd": pd, "r2": r2}).single_factor[0].var == pytest.approx(var)
+
+
+def test_granular_var_needs_both_defaults_under_a_guarantee():
+    alone = benchmarks_of({}).single_factor[0].var
+    backed = benchmarks_of({"guarantor": "G"}, {"id": "G", "ead": 0, "lgd": 0.5})
+    assert backed.single_factor[0].var == pytest.approx(alone * (alone / 45) * 0.5)
+
+
+def test_granular_var_is_absent_where_loss_does_not_follow_the_factor():
+    assert benchmarks_of({}, single_factor=False).single_factor == []
+    assert benchmarks_of({}, {"ead": -1}).single_factor == []
+    assert benchmarks_of({"w_A": 1}, {"w_A": -1}).single_factor == []
+    hedged = benchmarks_of({"obligor": "X"}, {"obligor": "X", "ead": -40})
+    assert hedged.single_factor[0].var == pytest.approx(benchmarks_of({"ead": 60}).single_factor[0].var)
+
+
+def test_herfindahl_counts_obligors_pool_members_and_gross_amounts():
+    index = benchmarks_of(
+        {"obligor": "X", "ead": 30, "sector": "a"},
+        {"obligor": "X", "ead": -20, "sector": "b"},
+        {"ead": 40, "count": 4, "sector": "a"},
+        {"ead": 10},
+    ).herfindahl
+    assert index.by_name == pytest.approx(0.5**2 + 4 * 0.1**2 + 0.1**2)
+    assert index.by_tag == pytest.approx({"sector": 0.7**2 + 0.2**2 + 0.1**2})
+    assert benchmarks_of({"ead": 0}).herfindahl is None
