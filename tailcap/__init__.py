@@ -1,1 +1,23 @@
-"""Credit portfolio capital: tables in, figures out."""
+"""Credit portfolio capital: tables in, figures out.
+
+The names here are the whole public Python interface. They load on first use, since `calculate` brings in numba.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from tailcap.engine import calculate
+    from tailcap.errors import InputError
+    from tailcap.portfolio import ReadOptions, portfolio_from_table, read_portfolio
+    from tailcap.schema.request import Request
+
+__all__ = ["InputError", "ReadOptions", "Request", "calculate", "portfolio_from_table", "read_portfolio"]
+
+_HOMES = {"InputError": "errors", "Request": "schema.request", "calculate": "engine"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module 'tailcap' has no attribute {name!r}")
+    return getattr(import_module(f"tailcap.{_HOMES.get(name, 'portfolio')}"), name)

@@ -32,7 +32,9 @@ def check_books(books: Books, request: Request) -> None:
     if isinstance(request.model, CreditRiskPlus):
         for name in ("mu", "components"):
             if getattr(method, name) is not None:
-                raise InputError.at(f"/method/{name}", f"under creditrisk_plus the twist follows from target, not {name}")
+                raise InputError.at(
+                    f"/method/{name}", f"under creditrisk_plus the twist follows from target, not {name}"
+                )
         _check_finite_shortfall(books, request)
     names = books.main.factors.names
     index_by_name(method.mu or {}, "method", "mu")

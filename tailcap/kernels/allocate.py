@@ -12,7 +12,14 @@ import numpy as np
 from tailcap.arrays import Floats
 from tailcap.kernels import migration
 from tailcap.kernels.copula import (
-    CopulaBook, Draw, default_score, draw_defaults, leg_loss, redraw_defaults, twist_terms, unguaranteed_loss,
+    CopulaBook,
+    Draw,
+    default_score,
+    draw_defaults,
+    leg_loss,
+    redraw_defaults,
+    twist_terms,
+    unguaranteed_loss,
 )  # fmt: skip
 from tailcap.kernels.jit import inline, kernel, outline
 from tailcap.kernels.lanes import Lanes, add_folded, double, load, single, store, where

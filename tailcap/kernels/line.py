@@ -12,7 +12,19 @@ from tailcap.arrays import Floats, Ints
 from tailcap.kernels.copula import CopulaBook, default_score, unguaranteed_loss
 from tailcap.kernels.jit import inline, kernel, outline
 from tailcap.kernels.lanes import (
-    Lanes, double, floor, lane_bits, load, lowest_bit, maximum, minimum, single, sqrt, store, where, word,
+    Lanes,
+    double,
+    floor,
+    lane_bits,
+    load,
+    lowest_bit,
+    maximum,
+    minimum,
+    single,
+    sqrt,
+    store,
+    where,
+    word,
 )  # fmt: skip
 from tailcap.kernels.random import DEFAULT, POOL, SEVERITY, random_bits
 from tailcap.kernels.scene import SHOCK, scene_row, systematic

@@ -50,7 +50,9 @@ def poisson(source: Source, mean: Lanes, u: Lanes) -> Lanes:
         turn, rank = split * (GAMMA_TURNS + BINOMIAL_TURNS), maximum(floor(mean), 1.0)
         arrival = double(exp(log_gamma_variate(source, turn, single(rank), large)))
         late = large & (arrival >= mean)
-        earlier = binomial(source, turn + GAMMA_TURNS, where(late, rank - 1.0, 0.0), where(late, mean / arrival, 0.0), u)
+        earlier = binomial(
+            source, turn + GAMMA_TURNS, where(late, rank - 1.0, 0.0), where(late, mean / arrival, 0.0), u
+        )
         count += where(large & ~late, rank, earlier)
         mean = where(late, 0.0, where(large, mean - arrival, mean))
     mass = _exp_of_negative(mean)

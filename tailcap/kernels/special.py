@@ -5,7 +5,18 @@ The polynomials are least-squares fits of the relative error at Chebyshev nodes,
 
 from tailcap.kernels.jit import inline
 from tailcap.kernels.lanes import (
-    Lanes, absolute, any_lane, bits_of, from_bits, maximum, minimum, rint, single, sqrt, where, word,
+    Lanes,
+    absolute,
+    any_lane,
+    bits_of,
+    from_bits,
+    maximum,
+    minimum,
+    rint,
+    single,
+    sqrt,
+    where,
+    word,
 )  # fmt: skip
 
 # ln 2 in two parts, of which the first has so few bits that its product with a float32 exponent is exact.

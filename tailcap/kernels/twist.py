@@ -10,7 +10,17 @@ from typing import NamedTuple
 from tailcap.arrays import Floats, Ints
 from tailcap.kernels.jit import inline, outline
 from tailcap.kernels.lanes import (
-    Lanes, absolute, any_lane, double, load, maximum, minimum, single, sqrt, store, where,
+    Lanes,
+    absolute,
+    any_lane,
+    double,
+    load,
+    maximum,
+    minimum,
+    single,
+    sqrt,
+    store,
+    where,
 )  # fmt: skip
 from tailcap.kernels.special import exp, expm1, log, log1p
 
@@ -83,7 +93,6 @@ def _twisted_mean(buckets: Buckets, table: Floats, theta: Lanes, reach: Lanes, m
             extra = p * expm1(shift)
             growth, moved = growth + extra, moved + (p + extra) * shift
             _put(table, TWISTED, row, p + extra)
-            _put(table, KEPT, row, minimum(reach / absolute(tilt), 1.0))
         scale = 1.0 / (growth + 1.0)
         for row in rows:
             q = _cell(table, TWISTED, row) * double(scale)
@@ -97,6 +106,25 @@ def _twisted_mean(buckets: Buckets, table: Floats, theta: Lanes, reach: Lanes, m
         both = _cell(table, TWISTED, i) * _cell(table, TWISTED, j) - _cell(table, CHANCE, i) * _cell(table, CHANCE, j)
         rise += both * maximum(_cell(table, KEPT, i), _cell(table, KEPT, j)) * buckets.link_amount[link]
     return rise, entropy
+
+
+@inline
+def _beyond_reach(buckets: Buckets, table: Floats, reach: float) -> Lanes:
+    """Fill the KEPT plane with each amount's share within the reach. Gives the part of the mean that lies beyond."""
+    excess = double(0.0)
+    for row in range(len(buckets.members) * buckets.moves):
+        p, kept = _cell(table, CHANCE, row), minimum(reach / absolute(_cell(table, TILT, row)), 1.0)
+        _put(table, KEPT, row, kept)
+        amount = _cell(table, TOTAL, row) * buckets.own_share[row // buckets.moves]
+        excess += amount * (1.0 - kept) * where(p > 0.5, p - 1.0, p)
+    for link in range(len(buckets.link_amount)):
+        i, j = buckets.link_ends[link, 0], buckets.link_ends[link, 1]
+        p, kept = (
+            _cell(table, CHANCE, i) * _cell(table, CHANCE, j),
+            maximum(_cell(table, KEPT, i), _cell(table, KEPT, j)),
+        )
+        excess += (1.0 - kept) * where(p > 0.5, p - 1.0, p) * buckets.link_amount[link]
+    return excess
 
 
 @inline
@@ -141,7 +169,8 @@ def summarise_block(
     store(out, MEAN * blocks + b, mean)
     store(out, SPREAD * blocks + b, sqrt(variance))
     for target in range(len(targets)):
-        needed, reach = targets[target, 0] - mean, single(targets[target, 1])
+        reach = single(targets[target, 1])
+        needed = targets[target, 0] - mean + _beyond_reach(buckets, table, targets[target, 1])
         theta = _solve(buckets, table, needed, reach) if any_lane(needed > 0.0) else single(0.0)
         row = PER_TARGET + 2 * target
         store(out, row * blocks + b, theta)

@@ -103,7 +103,10 @@ def _shocked(terms: Terms, shock: Shock, matched: Flags, number: int) -> Terms:
     }
     pd, r2, lgd = (np.clip(values, 0, 1) for values in wanted.values())
     notices = [
-        Notice(code="shock_capped", detail=f"Shock {number} takes {name} outside 0 to 1 in {count:,} positions, held there.")
+        Notice(
+            code="shock_capped",
+            detail=f"Shock {number} takes {name} outside 0 to 1 in {count:,} positions, held there.",
+        )
         for name, values in wanted.items()
         if (count := int(((values < 0) | (values > 1)).sum()))
     ]

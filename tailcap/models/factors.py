@@ -66,7 +66,9 @@ def checked_correlation(factors: Factors) -> tuple[Floats, list[Notice]]:
         (np.abs(matrix - matrix.T) > _ROUNDING, "the matrix is not symmetric"),
     ):
         for i, j in np.argwhere(wrong)[:1]:
-            raise InputError.at(f"{_PLACE}/{i}/{j}", f"{matrix[i, j]:g} for {factors.names[i]}, {factors.names[j]}: {why}")
+            raise InputError.at(
+                f"{_PLACE}/{i}/{j}", f"{matrix[i, j]:g} for {factors.names[i]}, {factors.names[j]}: {why}"
+            )
     matrix = (matrix + matrix.T) / 2
     smallest = np.linalg.eigvalsh(matrix)[0]
     if smallest >= -_NEGLIGIBLE_EIGENVALUE:
@@ -75,7 +77,9 @@ def checked_correlation(factors: Factors) -> tuple[Floats, list[Notice]]:
     if not factors.nearest:
         raise InputError.at(_PLACE, f'{fault}. Set "nearest": true under factors to use the nearest valid matrix')
     mended = nearest_correlation(matrix)
-    detail = f"As given, {fault}. The nearest valid matrix moves no entry by more than {np.abs(mended - matrix).max():.3g}."
+    detail = (
+        f"As given, {fault}. The nearest valid matrix moves no entry by more than {np.abs(mended - matrix).max():.3g}."
+    )
     return mended, [Notice(code="correlation_repaired", detail=detail)]
 
 

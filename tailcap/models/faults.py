@@ -22,7 +22,9 @@ class PositionFaults:
             text = f"position {self._portfolio.ids[place].as_py()!r}: {detail}"
             value = _cell(values, place)
             if place < self._own:
-                self._faults.append(Fault(row=int(self._portfolio.rows[place]), column=column, value=value, detail=text))
+                self._faults.append(
+                    Fault(row=int(self._portfolio.rows[place]), column=column, value=value, detail=text)
+                )
             else:
                 self._faults.append(Fault(pointer=f"/changes/add/{place - self._own}/{column}", detail=text))
 

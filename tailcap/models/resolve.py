@@ -97,7 +97,9 @@ def _default_chances(portfolio: Portfolio, model: Copula | CreditRiskPlus, fault
     if not np.isnan(portfolio.pd).any():
         return portfolio.pd
     pd = np.where(np.isnan(portfolio.pd), look_up(portfolio.rating, model.pd_by_rating), portfolio.pd)
-    detail = f"it has no pd, and the model's pd_by_rating does not have its rating (it has {listing(model.pd_by_rating)})"
+    detail = (
+        f"it has no pd, and the model's pd_by_rating does not have its rating (it has {listing(model.pd_by_rating)})"
+    )
     faults.add(np.isnan(pd), "rating", detail, portfolio.rating)
     return np.nan_to_num(pd)
 
@@ -112,7 +114,9 @@ def _ratings(portfolio: Portfolio, model: Migration, faults: PositionFaults) -> 
 def _check_instruments(portfolio: Portfolio, model: Migration, faults: PositionFaults) -> None:
     calls, maturity, expiry = portfolio.is_call, portfolio.maturity, portfolio.expiry
     dated = (maturity > SAME_DAY) & (maturity <= _LONGEST_MATURITY)
-    faults.add(~dated, "maturity", f"migration needs a maturity above 0 and up to {_LONGEST_MATURITY:g} years", maturity)
+    faults.add(
+        ~dated, "maturity", f"migration needs a maturity above 0 and up to {_LONGEST_MATURITY:g} years", maturity
+    )
     faults.add(calls & (expiry < HORIZON - SAME_DAY), "expiry", "the call expires before the horizon of 1 year", expiry)
     faults.add(calls & (expiry >= maturity), "expiry", "the call must expire before its bond matures", expiry)
     faults.add(calls & (portfolio.coupon != 0), "coupon", "a bond_call is on a zero bond", portfolio.coupon)

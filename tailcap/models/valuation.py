@@ -34,7 +34,11 @@ class Valuations:
         is_call, maturity = calls[first], terms.maturity[first]
         expiry, strike, lgd = (column[first][is_call] for column in option)
         self._call_row, distinct = classes_of(expiry, maturity[is_call], strike)
-        self._calls = (np.maximum(expiry[distinct] - HORIZON, 0), maturity[is_call][distinct] - HORIZON, strike[distinct])
+        self._calls = (
+            np.maximum(expiry[distinct] - HORIZON, 0),
+            maturity[is_call][distinct] - HORIZON,
+            strike[distinct],
+        )
         self._degree = self._series_length(maturity[~is_call])
 
         sizes = np.where(is_call, 1, self._degree)

@@ -107,7 +107,9 @@ class Request(Input):
     method: Annotated[Method, BeforeValidator(_named)] = Method()
     precision: float = Field(0.005, ge=1e-5, le=0.5, description="Half-width of the 95% interval over the figure.")
     scenarios: int | None = Field(None, ge=1, le=MAX_SCENARIOS, description="Run this many, whatever the precision.")
-    max_scenarios: int = Field(10**9, ge=1, le=MAX_SCENARIOS, description="Where a run to a precision gives up.")
+    max_scenarios: int | None = Field(
+        None, ge=1, le=MAX_SCENARIOS, description="A cap on the count; by default some ten minutes' worth on one core."
+    )
     max_seconds: float | None = Field(None, gt=0, le=1e7, description="Stop simulating after this long.")
     seed: int = Field(default_factory=lambda: secrets.randbelow(MAX_SEED + 1), ge=0, le=MAX_SEED)
     contributions: bool = False

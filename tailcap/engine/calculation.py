@@ -1,0 +1,159 @@
+"""One question about one portfolio, as steps that a worker, the command line and a notebook all share."""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from tailcap.checks import check_books, check_fit, fit_key
+from tailcap.engine.checkpoint import Checkpoint
+from tailcap.engine.fitting import fit_streams
+from tailcap.engine.prepared import prepare
+from tailcap.engine.run import Run
+from tailcap.engine.schedule import Shard
+from tailcap.engine.streams import BASE, Stream, StreamFit
+from tailcap.engine.summary import add_exponential_shortfalls, contribution_tables, exact_answers, result_of
+from tailcap.engine.threads import available_cores, one_blas_thread
+from tailcap.kernels.lanes import WIDTH
+from tailcap.measures.contribution_tables import ContributionTables
+from tailcap.portfolio import Portfolio
+from tailcap.schema.base import Notice
+from tailcap.schema.request import Request
+from tailcap.schema.result import Distribution, Fit, Progress, Result, RunRecord, Seconds
+from tailcap.version import VERSION
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """All that a calculation gives. `contributions` is None unless the request asked for them."""
+
+    result: Result
+    distribution: Distribution
+    contributions: ContributionTables | None
+    fit: Fit
+
+
+class Calculation:
+    """Every step is a pure function of its arguments, so any process may take any of them."""
+
+    def __init__(self, portfolio: Portfolio, request: Request, threads: int | None = None) -> None:
+        self._request, self._sha256, self._threads = request, portfolio.sha256, threads or available_cores()
+        with one_blas_thread():
+            self._prepared = prepare(portfolio, request)
+        check_books(self._prepared.books, request)
+        self._last_run: tuple[Fit, Run | None] | None = None
+
+    def fit(self, stored: Fit | None = None) -> Fit:
+        """Fit a plan, or take a stored one. One made for another book or other aims is checked against these."""
+        if stored:
+            check_fit(stored, self._request)
+            if stored.parameters["key"] == fit_key(self._sha256, self._request):
+                return stored
+        with one_blas_thread():
+            return fit_streams(self._prepared, self._request, self._sha256, stored)
+
+    def _run(self, fit: Fit) -> Run | None:
+        """None if the law is exact and there is nothing to run."""
+        if self._last_run is None or self._last_run[0] is not fit:
+            main, base = self._prepared.main, self._prepared.base
+            with one_blas_thread():
+                streams = {
+                    role: Stream(base if role == BASE and base else main, StreamFit.model_validate(stream))
+                    for role, stream in sorted(fit.parameters["streams"].items())
+                }
+            self._last_run = fit, Run(streams, self._request, self._threads) if streams else None
+        return self._last_run[1]
+
+    def start(self) -> Checkpoint:
+        return Checkpoint()
+
+    def next_shards(self, fit: Fit, checkpoint: Checkpoint) -> list[Shard]:
+        """The next round, which is empty when the run is over."""
+        run = self._run(fit)
+        return run.next_shards(checkpoint.state) if run else []
+
+    def simulate(self, fit: Fit, shard: Shard) -> bytes:
+        run = self._run(fit)
+        assert run
+        with one_blas_thread():
+            return run.simulate(shard)
+
+    def merge(self, fit: Fit, checkpoint: Checkpoint, tallies: Sequence[bytes], seconds: float) -> Checkpoint:
+        """Add the tallies of the round's shards, or of the first few of them, which took `seconds`."""
+        run = self._run(fit)
+        assert run
+        with one_blas_thread():
+            return run.merge(checkpoint, tallies, seconds)
+
+    def progress(self, fit: Fit, checkpoint: Checkpoint) -> Progress:
+        run, state = self._run(fit), checkpoint.state
+        done = min(state.blocks / run.wanted_blocks(state), 1.0) if run else 1.0
+        done = max(done, min(state.seconds / (self._request.max_seconds or float("inf")), 1.0))
+        allocating = self._request.contributions
+        return Progress(
+            stage="allocating" if allocating and done == 1 else "simulating",
+            fraction=0.05 + done * (0.55 if allocating else 0.9),
+            scenarios=state.blocks * WIDTH,
+            estimate=state.trace[-1] if state.trace else None,
+        )
+
+    def summarise(self, fit: Fit, checkpoint: Checkpoint, fit_seconds: float) -> Outcome:
+        started, prepared, request, state = time.perf_counter(), self._prepared, self._request, checkpoint.state
+        run = self._run(fit)
+        with one_blas_thread():
+            answers = run.answers(checkpoint) if run else exact_answers(prepared, request)
+            add_exponential_shortfalls(prepared.main, request, answers.findings)
+            tables = answers.allocation and contribution_tables(prepared, request, answers.allocation)
+            unmet = list(dict.fromkeys(answers.findings.unmet))
+            ran_as_told = run is not None and run.fixed_blocks == state.blocks
+            cut_short = run is not None and state.blocks < (run.fixed_blocks or 0)
+            warnings = (
+                [self._not_converged(unmet, run, state.blocks)] if cut_short or (unmet and not ran_as_told) else []
+            )
+            record = RunRecord(
+                method=fit.method,
+                method_reason=fit.diagnostics["reason"],
+                seed=request.seed,
+                scenarios=state.blocks * WIDTH,
+                converged=not unmet and not cut_short,
+                convergence=state.trace,
+                seconds=Seconds(fit=fit_seconds, simulate=state.seconds, total=0),
+                engine_version=VERSION,
+                portfolio_sha256=self._sha256,
+            )
+            result = result_of(prepared, request, answers, warnings, record)
+        result.run.seconds.total = fit_seconds + state.seconds + time.perf_counter() - started
+        return Outcome(result, Distribution(points=answers.curve), tables, fit)
+
+    def _not_converged(self, unmet: list[str], run: Run | None, blocks: int) -> Notice:
+        cause = f"The run stopped at {blocks * WIDTH:,} scenarios" if run else "The loss unit is too coarse"
+        effect = f"the precision of {100 * self._request.precision:g}% is not met for {', '.join(unmet)}"
+        return Notice(code="not_converged", detail=f"{cause}, and {effect if unmet else 'more were asked for'}.")
+
+
+def calculate(
+    portfolio: Portfolio,
+    request: Request | None = None,
+    *,
+    fit: Fit | None = None,
+    threads: int | None = None,
+    on_progress: Callable[[Progress], None] | None = None,
+) -> Outcome:
+    """Answer a request in this process, on all its cores unless `threads` says otherwise.
+
+    `fit` reuses the plan of an earlier outcome. Raises `InputError` if the request does not suit the portfolio.
+    """
+    started, report = time.perf_counter(), on_progress or (lambda progress: None)
+    report(Progress(stage="fitting", fraction=0))
+    calculation = Calculation(portfolio, request or Request(), threads)
+    prepared = time.perf_counter()
+    fit = calculation.fit(fit)
+    fit_seconds, checkpoint = time.perf_counter() - prepared, calculation.start()
+    while shards := calculation.next_shards(fit, checkpoint):
+        begun = time.perf_counter()
+        tallies = [calculation.simulate(fit, shard) for shard in shards]
+        checkpoint = calculation.merge(fit, checkpoint, tallies, time.perf_counter() - begun)
+        report(calculation.progress(fit, checkpoint))
+    outcome = calculation.summarise(fit, checkpoint, fit_seconds)
+    outcome.result.run.seconds.total = time.perf_counter() - started
+    report(calculation.progress(fit, checkpoint).model_copy(update={"stage": "done", "fraction": 1.0}))
+    return outcome

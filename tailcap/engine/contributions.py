@@ -1,0 +1,108 @@
+"""The second pass, which draws the run's scenarios again and splits its figures among the positions."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from tailcap.arrays import Floats
+from tailcap.engine.findings import Findings
+from tailcap.engine.streams import Stream
+from tailcap.engine.threads import batches, in_order, split
+from tailcap.kernels.allocate import ATOM_LOW, WINDOW_HIGH, WINDOW_LOW, Focus, measure_mass
+from tailcap.kernels.lanes import WIDTH
+from tailcap.measures.allocation import REPLICATES, Allocation, adding_up, sampled_parts
+from tailcap.measures.sampled_law import SampledLaw
+from tailcap.models.base import FactorLossModel, LossModel, work_space
+from tailcap.sampling.sampler import Scenarios
+
+_WINDOW = 1.2  # VaR's parts are taken between the tail chances (1 − α) / 1.2 and 1.2 · (1 − α), unless it is an atom
+_LEAST_BLOCKS = 16
+_CHEAP_SECONDS, _MOST_SECONDS = 0.1, 20.0  # of the run's own cost; the pass takes a few times that
+_BATCHES_AT_ONCE = 8
+
+
+def blocks_to_allocate(stream: Stream, run_blocks: int) -> int:
+    """The run's own, and more if the run was so efficient that its few scenarios say little about single names."""
+    block_cost = stream.sampler.cost * WIDTH
+    return max(
+        min(run_blocks, int(_MOST_SECONDS / block_cost)), min(int(_CHEAP_SECONDS / block_cost), 512), _LEAST_BLOCKS
+    )
+
+
+def allocate(stream: Stream, law: SampledLaw, found: Findings, seed: int, blocks: int, threads: int) -> Allocation:
+    model, sampler = stream.model, stream.sampler
+    edges = np.array([_edges(law, 1 - level.confidence) for level in found.levels])
+    deviation = found.deviation.value or 1.0
+    measures, legs = 1 + 2 * len(edges), model.position_of_leg
+    sums, mass = np.zeros((len(legs), measures, REPLICATES), np.float32), np.zeros((measures, REPLICATES))
+    draw = partial(sampler.points, seed, interest=_interest(model, law, edges, deviation))
+    size = int(np.clip(0.02 / (sampler.cost * WIDTH), 1, sampler.batch))
+
+    def focus(drawn: Scenarios) -> Focus:
+        theta = np.zeros(0) if drawn.theta is None else drawn.theta
+        loss, weight = drawn.loss.reshape(-1, WIDTH), drawn.weight.reshape(-1, WIDTH)
+        return Focus(loss, weight, theta.astype(np.float32), drawn.reach, law.mean, deviation, edges)
+
+    def add(scenes: list[tuple[Scenarios, Focus]], slots: range) -> None:
+        for drawn, weighted in scenes:
+            model.allocate(drawn.draw, weighted, slots.start, slots.stop, sums)
+
+    for group in batches(range(blocks), size * _BATCHES_AT_ONCE):
+        scenes = [(drawn, focus(drawn)) for picks in in_order(draw, batches(group, size), threads) for drawn in picks]
+        # Each leg's sums are added by one thread in the order of the blocks, so the digits do not depend on threads.
+        list(in_order(partial(add, scenes), split(range(len(model.leader)), max(threads, len(legs) // 2048)), threads))
+        for _, weighted in scenes:
+            counted = np.zeros(mass.shape, np.float32)
+            measure_mass(weighted, work_space(measures, dtype=np.float32), counted)
+            mass += counted
+
+    certain, expected = model.certain[legs], model.expected_losses[legs]
+    covariance = (sums[:, 0].sum(axis=1, dtype=float) - expected * mass[0].sum()) / (blocks * WIDTH)
+    by_level = []
+    for number, level in enumerate(found.levels):
+        es = sampled_parts(sums[:, 2 + 2 * number], mass[2 + 2 * number], level.es, certain, expected, expected)
+        var = sampled_parts(sums[:, 1 + 2 * number], mass[1 + 2 * number], level.var, certain, expected, es.value)
+        by_level.append((var, es))
+    return Allocation(adding_up(covariance * ~certain, found.deviation.value, certain)[0], by_level)
+
+
+def _edges(law: SampledLaw, chance: float) -> list[float]:
+    """A row of `Focus.levels`: the bin of VaR, the share of it that is inside the tail, and the window for VaR."""
+    place = law.place_of(chance)
+    first, last = law.place_of(chance * _WINDOW), law.place_of(chance / _WINDOW)
+    if law.is_atom(place, chance):
+        first = last = place
+    else:  # a window that reached across a gap would mix in losses that are nothing like VaR
+        near = np.flatnonzero(np.abs(law.lowest - law.lowest[place]) <= 0.1 * abs(law.lowest[place]))
+        first, last = max(first, int(near[0])), min(last, int(near[-1]))
+    blur = 1e-9 * abs(law.highest[place]) + 1e-12 * float(law.highest[-1] - law.lowest[0])
+    share = min((chance - law.above[place]) / law.weight[place], 1)
+    return [
+        law.lowest[place] - blur,
+        law.highest[place] + blur,
+        share,
+        law.lowest[first] - blur,
+        law.highest[last] + blur,
+    ]
+
+
+def _interest(model: LossModel, law: SampledLaw, edges: Floats, deviation: float) -> Callable[[Floats], Floats]:
+    """How much a point with a given loss has to tell: each measure gets about the same share of the picks."""
+    places = np.unique(np.concatenate([law.curve_places(1e-12), np.searchsorted(law.highest, edges[:, ATOM_LOW])]))
+    steps = np.unique(np.concatenate([law.lowest[places], edges[:, [ATOM_LOW, WINDOW_LOW, WINDOW_HIGH]].ravel()]))
+    reached = np.append(1, law.above[:-1])[np.minimum(np.searchsorted(law.highest, steps), len(law.above) - 1)]
+    appeal = 0.1 + 0.4 * ((steps - law.mean) / deviation) ** 2
+    if isinstance(model, FactorLossModel):
+        # A point below VaR counts for the names that are large enough to carry it there.
+        every = slice(None, None, 1 + len(model.size) // 20_000)
+        sizes = np.append(np.maximum(model.size[every], 0), max(model.size.max(), 0))
+        stakes = sizes * np.append(model.stressed_pd[every], 1e-3)
+        order = np.argsort(sizes)
+        larger = np.append(np.cumsum(stakes[order][::-1])[::-1], 0) / (stakes.sum() or 1)
+        for row in edges:
+            tail, window = steps >= row[ATOM_LOW], (steps >= row[WINDOW_LOW]) & (steps < row[WINDOW_HIGH])
+            lead_in = np.sqrt(larger[np.searchsorted(sizes[order], row[ATOM_LOW] - np.append(steps[1:], np.inf))])
+            chance = reached[tail][0]
+            appeal += np.where(tail, 1 / chance, 0.5 * lead_in / np.maximum(reached, chance)) + window * 2 / chance
+    return lambda loss: appeal[np.maximum(np.searchsorted(steps, loss, side="right") - 1, 0)]

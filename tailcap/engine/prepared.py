@@ -1,0 +1,50 @@
+"""Books prepared for the kernels, with the last few kept so that a second question starts at once."""
+
+import threading
+from collections import OrderedDict
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from tailcap.models.base import LossModel
+from tailcap.models.changes import Books, resolve_books
+from tailcap.models.copula import CopulaModel
+from tailcap.models.creditrisk_plus import CreditRiskPlusModel
+from tailcap.models.migration import MigrationModel
+from tailcap.models.terms import Terms
+from tailcap.portfolio import Portfolio
+from tailcap.schema.request import Request
+
+MODELS: dict[str, Callable[[Terms], LossModel]] = {
+    "gaussian": CopulaModel,
+    "student_t": CopulaModel,
+    "migration": MigrationModel,
+    "creditrisk_plus": CreditRiskPlusModel,
+}
+_KEPT_BOOKS, _KEPT_POSITIONS = 8, 2_500_000
+
+
+@dataclass(frozen=True)
+class Prepared:
+    books: Books
+    main: LossModel
+    base: LossModel | None
+
+
+_kept: OrderedDict[tuple[str, str], Prepared] = OrderedDict()
+_lock = threading.Lock()
+
+
+def prepare(portfolio: Portfolio, request: Request) -> Prepared:
+    key = (portfolio.sha256, request.model_dump_json(include={"model", "changes"}))
+    with _lock:
+        if key not in _kept:
+            books, build = resolve_books(portfolio, request.model, request.changes), MODELS[request.model.type]
+            _kept[key] = Prepared(books, build(books.main), books.base and build(books.base))
+        _kept.move_to_end(key)
+        while len(_kept) > 1 and (len(_kept) > _KEPT_BOOKS or _positions_kept() > _KEPT_POSITIONS):
+            _kept.popitem(last=False)
+        return _kept[key]
+
+
+def _positions_kept() -> int:
+    return sum(len(prepared.books.portfolio) * (1 + bool(prepared.base)) for prepared in _kept.values())

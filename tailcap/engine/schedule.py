@@ -1,0 +1,58 @@
+"""How a run is cut into shards and slices.
+
+The cuts follow from the modelled cost of a block and nothing else. Tallies are added in that fixed order, which is
+why the digits depend on neither threads nor workers, and why a run cut short can be replayed from its count.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from tailcap.engine.threads import split
+
+_FIRST_SECONDS = 0.008
+_SLICE_SECONDS = 0.01
+_SHARD_SECONDS = 1.0
+_MOST_SLICES = 64
+_MOST_FIRST_BLOCKS = 256
+
+
+class Shard(NamedTuple):
+    """Consecutive blocks of scenarios. `cost` is in modelled seconds on one core."""
+
+    index: int  # type: ignore[assignment]
+    first_block: int
+    blocks: int
+    cost: float
+
+
+def _power_of_two(at_most: float) -> int:
+    return 1 << max(math.floor(math.log2(at_most)), 0)
+
+
+@dataclass(frozen=True)
+class Schedule:
+    block_cost: float
+    least_blocks: int
+
+    @property
+    def first_blocks(self) -> int:
+        """How many blocks run before the first look."""
+        return max(self.least_blocks, _power_of_two(min(_FIRST_SECONDS / self.block_cost, _MOST_FIRST_BLOCKS)))
+
+    def shards(self, index: int, done: int, limit: int) -> Iterator[Shard]:
+        """From shard `index`, which starts at block `done`, up to block `limit`.
+
+        They end at 1, 2, 3, 4, 6, 8, 12, … times the first look, since Sobol points are best in such runs.
+        """
+        largest = max(_power_of_two(_SHARD_SECONDS / self.block_cost), 2)
+        while done < limit:
+            blocks = min(max(self.first_blocks, _power_of_two(max(done, 1)) // 2), largest, limit - done)
+            yield Shard(index, done, blocks, blocks * self.block_cost)
+            index, done = index + 1, done + blocks
+
+    def slices(self, shard: Shard) -> list[range]:
+        """The pieces of a shard that threads take."""
+        count = _power_of_two(min(max(shard.blocks * self.block_cost / _SLICE_SECONDS, 2), _MOST_SLICES))
+        return split(range(shard.first_block, shard.first_block + shard.blocks), count)

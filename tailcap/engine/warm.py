@@ -1,0 +1,34 @@
+"""Compiling every kernel ahead of the first job."""
+
+import fcntl
+
+from tailcap.engine.calculation import calculate
+from tailcap.kernels.jit import cache_folder
+from tailcap.portfolio import portfolio_from_table
+from tailcap.schema.request import Request
+
+_BOOK = {"ead": [1, 2], "pd": [0.1, 0.2], "lgd": [0.5, 0.5], "r2": [0.2, 0.3], "rating": ["A", "A"], "maturity": [2, 3]}
+_MIGRATION = {"type": "migration", "ratings": ["A"], "transitions": [[0.9, 0.1]], "curves": {"A": [0.03]}}
+_RUNS = (
+    ({"type": "gaussian"}, "line"),
+    ({"type": "gaussian"}, "eigen_scaling"),
+    ({"type": "creditrisk_plus", "variances": {"common": 1}}, "two_step"),
+    (_MIGRATION, "two_step"),
+)
+_COMPLETE = "complete"
+
+
+def kernels_are_cached() -> bool:
+    """If not, the next `warm_up` compiles for about a minute."""
+    return (cache_folder() / _COMPLETE).exists()
+
+
+def warm_up() -> None:
+    """Load every kernel, compiling it if need be. Processes that start together wait for the first."""
+    with (cache_folder() / "lock").open("w") as lock:
+        if not kernels_are_cached():
+            fcntl.flock(lock, fcntl.LOCK_EX)
+        for model, method in _RUNS:
+            asked = {"model": model, "method": method, "scenarios": 64, "seed": 0, "contributions": True}
+            calculate(portfolio_from_table(_BOOK), Request.model_validate(asked), threads=1)
+        (cache_folder() / _COMPLETE).touch()

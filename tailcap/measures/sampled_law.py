@@ -1,0 +1,184 @@
+"""Risk figures, each with its interval, from a tally.
+
+Standard errors are the scatter between the 64 replicates, which is right for lines and for Sobol points alike.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import stdtrit
+
+from tailcap.arrays import Floats, Ints
+from tailcap.kernels.lanes import WIDTH
+from tailcap.kernels.tally import BINS_PER_BAND, HEAVIEST, HIGHEST, LOWEST, MOMENT, SQUARES, WEIGHT
+from tailcap.measures.shortfall import polynomial_loss, polynomial_root
+from tailcap.measures.tally import Tally
+from tailcap.schema.request import PolynomialShortfall
+from tailcap.schema.result import Estimate, Level
+
+T_95 = float(stdtrit(WIDTH - 1, 0.975))
+
+
+def standard_error(replicates: Floats) -> float:
+    return float(replicates.std(ddof=1) / np.sqrt(len(replicates)))
+
+
+def around(value: float, error: float, slack: float = 0.0) -> Estimate:
+    """An estimate with a symmetric interval. `slack` is a bound on an error that is not random."""
+    half = T_95 * error + slack
+    return Estimate(value=value, std_error=half / T_95, low=value - half, high=value + half)
+
+
+@dataclass(frozen=True)
+class Quantile:
+    """A level's figures, with what the stopping rule and the contributions need to know of its interval."""
+
+    level: Level
+    place: int  # the occupied bin that holds VaR
+    widest_gap: float  # the longest stretch of the VaR interval in which no loss was seen
+
+
+class SampledLaw:
+    """The occupied bins of a tally, in order of rising loss."""
+
+    def __init__(
+        self, tally: Tally, scenarios: int, mean: float, loss_range: tuple[float, float], bounded: bool
+    ) -> None:
+        self.scenarios, self.mean, self._range, self._bounded = scenarios, mean, loss_range, bounded
+        occupied = np.flatnonzero(tally.bins[:, WEIGHT] > 0)
+        bins = tally.bins[occupied]
+        self.lowest, self.highest, self._heaviest = bins[:, LOWEST], bins[:, HIGHEST], bins[:, HEAVIEST] / scenarios
+        self.weight, self._squares = bins[:, WEIGHT] / scenarios, bins[:, SQUARES] / scenarios**2
+        self._centre = np.clip(bins[:, MOMENT] / bins[:, WEIGHT], self.lowest, self.highest)
+        self.above, self._squares_above = _sum_after(self.weight), _sum_after(self._squares)
+        self._band = occupied // BINS_PER_BAND
+        self._bands, self._deviations = tally.bands * (WIDTH / scenarios), tally.squares * (WIDTH / scenarios)
+        self._bands_above = _sum_after(self._bands[:, :, WEIGHT])
+        # Within a band, each replicate is taken to split its weight as all of them together do.
+        last_of_band = np.searchsorted(self._band, self._band, side="right") - 1
+        within = self.above - self.above[last_of_band]
+        self._band_share = np.clip(within / np.bincount(self._band, self.weight)[self._band], 0, 1)
+        self._errors = self._tail_errors()
+        # The weight of a typical scenario further out: what the tail would gain if one more landed there.
+        self._next_weight = np.minimum(self._squares_above / np.maximum(self.above, 1e-300), 1 / scenarios)
+        self._next_weight[-1] = min(self._squares[-1] / self.weight[-1], 1 / scenarios)
+
+    def _tail_errors(self) -> Floats:
+        above, own = (part - part.mean(axis=0) for part in (self._bands_above, self._bands[:, :, WEIGHT]))
+        a, b, c = ((x * y).sum(axis=0)[self._band] for x, y in ((above, above), (above, own), (own, own)))
+        variance = (a + self._band_share * (2 * b + self._band_share * c)) / (WIDTH * (WIDTH - 1))
+        return np.sqrt(np.maximum(variance, 0))
+
+    def place_of(self, chance: float) -> int:
+        """The first bin beyond which no more than `chance` lies."""
+        return int(np.searchsorted(-self.above, -chance * (1 + 1e-9)))
+
+    def tail_integral(self, chance: float) -> tuple[float, Floats]:
+        """∫ VaR over the worst `chance` of outcomes, which is chance · ES; and, to a constant, each replicate's."""
+        place = self.place_of(chance)
+        needed = chance - self.above[place]
+        taken = min(needed / self.weight[place], 1)
+        edge = self.highest[place] + (self._centre[place] - self.highest[place]) * taken
+        integral = chance * edge + self.weight[place + 1 :] @ (self._centre[place + 1 :] - edge)
+        band, var = self._band[place], self.highest[place] + (self.lowest[place] - self.highest[place]) * taken
+        further, own = self._bands[:, band + 1 :].sum(axis=1), self._bands[:, band]
+        same_band = np.flatnonzero(self._band == band)
+        inside = self.weight[same_band] @ np.maximum(self._centre[same_band] - var, 0) / self.weight[same_band].sum()
+        return float(integral), further[:, MOMENT] - var * further[:, WEIGHT] + inside * own[:, WEIGHT]
+
+    def quantile(self, confidence: float, doubt: float = 0.0, unseen: float = 0.0) -> Quantile:
+        """VaR and ES. A sampler that may have missed the share `unseen` of the tail has both intervals widened."""
+        chance = 1 - confidence
+        place = self.place_of(chance)
+        # As in Wilson's interval, a tail that is too thin is judged by the error that it would have at `chance`.
+        shortage = np.maximum(chance - self.above, 0)
+        margin = T_95 * np.sqrt(self._errors**2 + self._next_weight * shortage) + unseen * chance
+        surely_past = np.flatnonzero((self.above + margin <= chance * (1 + 1e-9))[place:])
+        surely_short = np.flatnonzero((self.above - T_95 * self._errors > chance * (1 + 1e-9))[:place])
+        first = int(surely_short[-1]) + 1 if len(surely_short) else 0
+        last = place + int(surely_past[0]) if len(surely_past) else len(self.weight) - 1
+        low, high = float(self.lowest[first]), float(self.highest[last])
+        if not len(surely_past):
+            high = max(high, self._range[1])
+        if high - low <= 1e-11 * abs(high):  # one atom, reached by sums in different orders
+            low = high = float(self.highest[place])
+        nearer_low = self.above[place] + self.weight[place] / 2 <= chance
+        value = float(np.clip((self.lowest if nearer_low else self.highest)[place], low, high))
+        var = Estimate(value=value, std_error=(high - low) / (2 * T_95), low=low, high=high)
+
+        integral, replicates = self.tail_integral(chance)
+        blur = float(self.highest[place] - self._centre[place]) * min(self.weight[place] / chance, 1)
+        es = around(max(integral / chance, value), standard_error(replicates) / chance, blur if low < high else 0.0)
+        es = es.model_copy(update={"low": max(es.low, low), "high": max(es.high + doubt, high)})
+        tail, error = self.above[place], self._errors[place]
+        reached = self.weight[place] + tail
+        level = Level(
+            confidence=confidence,
+            var=var,
+            es=es,
+            economic_capital=var.shifted(-self.mean),
+            variance_gain=float(tail * (1 - tail) / (self.scenarios * error**2)) if error > 1e-9 * tail > 0 else None,
+            effective_tail_size=float(reached**2 / (self._squares[place] + self._squares_above[place])),
+            largest_weight_share=float(self._heaviest[place:].max() / reached),
+        )
+        gaps = self.lowest[first + 1 : last + 1] - self.highest[first:last]
+        return Quantile(level, place, float(gaps.max(initial=0)))
+
+    def is_atom(self, place: int, chance: float) -> bool:
+        """Whether a bin is one loss that was drawn many times and holds a real share of the tail."""
+        width, repeats = self.highest[place] - self.lowest[place], self.weight[place] ** 2 / self._squares[place]
+        return bool(width <= 1e-6 * abs(self.highest[place]) and repeats >= 5 and self.weight[place] >= 0.01 * chance)
+
+    def chance_above(self, place: int) -> Estimate:
+        """P(L > x) for x just above a bin; a place of -1 is below them all."""
+        if place < 0:
+            return Estimate(value=1, std_error=0, low=max(0, 1 - 3 / self.scenarios), high=1)
+        value, error = min(float(self.above[place]), 1.0), float(self._errors[place])
+        lift = T_95**2 * float(self._next_weight[place]) / 2
+        high = min(value + lift + float(np.hypot(T_95 * error, lift)), 1.0)
+        return Estimate(value=value, std_error=error or lift / T_95, low=max(value - T_95 * error, 0), high=high)
+
+    def tail_probability(self, threshold: float) -> Estimate:
+        """The tally has a knot at `just_above(threshold)`."""
+        edge = just_above(threshold, self._range)
+        if self._bounded and not self._range[0] < edge <= self._range[1]:
+            return Estimate.exact(float(edge <= self._range[0]))
+        return self.chance_above(int(np.searchsorted(self.lowest, edge)) - 1)
+
+    def curve_places(self, least_chance: float) -> Ints:
+        """Bins spread evenly in log probability, and in loss, down to `least_chance`."""
+        last = min(self.place_of(least_chance), max(len(self.weight) - 2, 0))
+        by_chance = np.searchsorted(-self.above, -np.geomspace(0.999, least_chance, 100))
+        by_loss = np.searchsorted(self.highest, np.linspace(self.highest[by_chance[0]], self.highest[last], 60))
+        return np.unique(np.minimum(np.concatenate([by_chance, by_loss]), last))
+
+    def deviation(self) -> Estimate:
+        variance, error = float(self._deviations.mean()), standard_error(self._deviations)
+        if variance <= (1e-12 * self.mean) ** 2:
+            return Estimate.exact(0.0)
+        value = float(np.sqrt(variance))
+        low, high = (float(np.sqrt(max(variance + side * T_95 * error, 0))) for side in (-1, 1))
+        return Estimate(value=value, std_error=error / (2 * value), low=low, high=high)
+
+    def polynomial_shortfall(self, asked: PolynomialShortfall, doubt: float = 0.0) -> Estimate:
+        capital, scale = polynomial_root(self._centre, self.weight, asked)
+        size = self._bands.shape[1]
+        value = np.bincount(self._band, self.weight * polynomial_loss(self._centre, capital, asked), size)
+        per_weight = value / np.maximum(np.bincount(self._band, self.weight, size), 1e-300) / asked.level
+        estimate = around(capital, scale * standard_error(self._bands[:, :, WEIGHT] @ per_weight))
+        # With only a few scenarios past the root, the true one may lie anywhere beyond them.
+        past = self._centre > capital
+        few = self.weight[past].sum() ** 2 < 5 * self._squares[past].sum() or not past.any()
+        return estimate.model_copy(update={"high": max(estimate.high + doubt, self._range[1] if few else -np.inf)})
+
+
+def just_above(loss: float, loss_range: tuple[float, float]) -> float:
+    """Above `loss` by more than the rounding in a sum that should equal it."""
+    return loss + 1e-12 * abs(loss) + 1e-15 * (loss_range[1] - loss_range[0]) + 1e-300
+
+
+def _sum_after(values: Floats) -> Floats:
+    """Along the last axis, the sum of the entries after each, added from the far end so that a thin tail survives."""
+    sums = np.zeros_like(values)
+    sums[..., :-1] = np.cumsum(values[..., :0:-1], axis=-1)[..., ::-1]
+    return sums

@@ -1,0 +1,179 @@
+"""What the engine asks of any model, and what the schemes ask of a model with normal factors."""
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_array, diags_array
+from scipy.special import ndtr, ndtri
+
+from tailcap.arrays import Flags, Floats, Ints
+from tailcap.kernels import scene as rows
+from tailcap.kernels.allocate import Focus
+from tailcap.kernels.copula import Draw
+from tailcap.kernels.lanes import WIDTH
+from tailcap.kernels.scene import Loadings
+from tailcap.kernels.twist import PER_TARGET
+from tailcap.models.classes import classes_of, offsets
+from tailcap.models.terms import Terms
+
+# Stand-ins for the infinite thresholds of PD 0 and 1 and the zero spread of r2 = 1, which float32 can multiply.
+NEVER = 1e20
+LEAST_SPREAD = 1e-7
+NO_TARGETS = np.zeros((0, 2))
+MOST_BUCKETS = 96
+
+
+class LossModel(ABC):
+    """A book prepared for the kernels. Obligors stand in slots and their positions in legs, in the kernels' order."""
+
+    terms: Terms
+    leader: Ints  # by slot: the obligor's first position
+    position_of_leg: Ints
+    first_leg: Ints  # by slot, and the end of the last
+    bounded: bool  # whether `loss_range` holds every loss that can occur
+    certain: Flags  # by position: its loss is a constant
+
+    def _lay_out(self, leader: Ints, later_legs: Flags | None = None) -> Ints:
+        """Put the obligors in the order of `leader`, with `later_legs` last in each. Gives each position's slot."""
+        self.leader = leader
+        self._slot_of_obligor = np.zeros(self.terms.obligor.max() + 1, np.int64)
+        self._slot_of_obligor[self.terms.obligor[leader]] = np.arange(len(leader))
+        slot = self._slot_of_obligor[self.terms.obligor]
+        one_each = len(leader) == len(slot)
+        order = slot if later_legs is None else 2 * slot + later_legs
+        self.position_of_leg = leader if one_each else np.argsort(order, kind="stable")
+        self.first_leg = offsets(np.bincount(slot))
+        return slot
+
+    @cached_property
+    def expected_loss(self) -> float:
+        return float(self.expected_losses.sum())
+
+    @cached_property
+    @abstractmethod
+    def expected_losses(self) -> Floats:
+        """By position, in closed form or by quadrature."""
+
+    @cached_property
+    @abstractmethod
+    def loss_range(self) -> tuple[float, float]:
+        """The least and greatest loss; if the model has none, losses that are out of all reach."""
+
+    @abstractmethod
+    def cost(self, twists: int = 0) -> float:
+        """Seconds for one scenario on one core, by a fixed model: choices must not depend on the clock."""
+
+    @abstractmethod
+    def allocate(self, draw: Draw, focus: Focus, first: int, end: int, out: Floats) -> None:
+        """Add the tail parts of the legs of slots `first` to `end` to out[leg, measure, replicate]."""
+
+
+class FactorLossModel(LossModel):
+    """A model whose obligors are independent given a point y of `dimensions` independent standard normals.
+
+    Arrays of points are y[dimension, scenario], with a whole number of blocks of scenarios.
+    """
+
+    loading: Ints  # by slot: a row of `loadings`
+    loadings: csr_array  # on the named factors
+    threshold: Floats  # by slot: of default
+    size: Floats  # by slot: what one member's default loses, or its share of that where a guarantor is involved
+    tied: Flags  # by slot: it gives or has a guarantee
+
+    def __init__(self, terms: Terms) -> None:
+        self.terms = terms
+
+    def _order_by_loading(self, *then_by: Floats | Ints) -> Ints:
+        """Each obligor's first position, sorted so that obligors who share a conditional PD are neighbours."""
+        terms = self.terms
+        leader = classes_of(terms.obligor)[1]
+        loading, first = classes_of(terms.pattern[leader], terms.r2[leader])
+        self.loadings = csr_array(
+            diags_array(np.sqrt(terms.r2[leader[first]])) @ terms.factors.patterns[terms.pattern[leader[first]]]
+        )
+        order = np.arange(len(leader))
+        for column in reversed(then_by):
+            order = order[np.argsort(column[leader[order]], kind="stable")]
+        order = order[np.argsort(loading[order].astype(np.min_scalar_type(len(first))), kind="stable")]
+        self.loading = loading[order]
+        return leader[order]
+
+    @cached_property
+    def kernel_loadings(self) -> Loadings:
+        return kernel_loadings(self.loadings)
+
+    @cached_property
+    def spread(self) -> Floats:
+        """By slot: the deviation of the idiosyncratic term."""
+        return np.maximum(np.sqrt(1 - self.terms.r2[self.leader]), LEAST_SPREAD)
+
+    @cached_property
+    def stressed_pd(self) -> Floats:
+        """By slot: a rough PD in the tail, which ranks obligors and shares out guaranteed amounts."""
+        pd: Floats = ndtr(ndtri(self.terms.pd[self.leader]) + 2 * np.sqrt(self.terms.r2[self.leader]) + 0.3)
+        return pd
+
+    @property
+    def factor_count(self) -> int:
+        return len(self.terms.factors.names)
+
+    @property
+    def dimensions(self) -> int:
+        return self.factor_count
+
+    def shock(self, last_coordinate: Floats) -> Floats:
+        """What multiplies the thresholds. Only the t copula has a coordinate for it."""
+        return np.ones_like(last_coordinate)
+
+    def directions(self, loading: Ints) -> Floats:
+        """[row, dimension]: the return's slope in y, for some rows of loadings."""
+        slopes = self.loadings[loading] @ self.terms.factors.space.root.T
+        return np.pad(slopes, ((0, 0), (0, self.dimensions - self.factor_count)))
+
+    def scene(self, y: Floats) -> Floats:
+        space, blocks = self.terms.factors.space, y.shape[1] // WIDTH
+        scene = np.zeros((blocks, rows.FACTORS + self.factor_count, WIDTH), np.float32)
+        named = np.dot(space.root.T, y[: self.factor_count]) + space.offset[:, None]
+        scene[:, rows.FACTORS :] = named.reshape(-1, blocks, WIDTH).swapaxes(0, 1)
+        scene[:, rows.SHOCK] = self.shock(y[-1]).reshape(blocks, WIDTH)
+        return scene
+
+    def summary(self, scene: Floats, targets: Floats = NO_TARGETS, bounds: bool = False) -> Floats:
+        """[row, scenario]: the loss's mean and deviation given each scene, and θ for each (loss, reach) target."""
+        out = np.zeros((PER_TARGET + 2 * len(targets), len(scene), WIDTH))
+        self._summarise(scene, targets, bounds, out)
+        return out.reshape(len(out), -1)
+
+    def summary_at(self, y: Floats, targets: Floats = NO_TARGETS) -> Floats:
+        """`summary` with the tail bounds, at any number of points."""
+        padded = np.pad(y, ((0, 0), (0, -y.shape[1] % WIDTH)))
+        return self.summary(self.scene(padded), targets, bounds=True)[:, : y.shape[1]]
+
+    def losses(self, draw: Draw, thetas: Floats, reaches: Floats) -> tuple[Floats, Floats]:
+        """The loss in each scenario, and [twist, scenario] log dQ/dP of its defaults under each twist."""
+        loss, ratios = np.empty((len(draw.scene), WIDTH)), np.zeros((len(reaches), len(draw.scene) * WIDTH))
+        self._simulate(draw, np.ascontiguousarray(thetas, np.float32), np.ascontiguousarray(reaches), loss, ratios)
+        return loss.ravel(), ratios
+
+    @abstractmethod
+    def _summarise(self, scene: Floats, targets: Floats, bounds: bool, out: Floats) -> None: ...
+
+    @abstractmethod
+    def _simulate(self, draw: Draw, thetas: Floats, reaches: Floats, loss: Floats, ratios: Floats) -> None: ...
+
+    def joint_defaults(self) -> Ints:
+        """[pair, 2]: the slots of the borrower and the guarantor of the largest guaranteed loans."""
+        return np.zeros((0, 2), np.int64)
+
+
+def kernel_loadings(matrix: csr_array) -> Loadings:
+    return Loadings(matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32), matrix.data.astype(np.float32))
+
+
+def work_space(*shape: int, dtype: type = np.float64) -> Floats:
+    """Rows of 64 lanes that start on a cache line, as vector loads are fastest there."""
+    size = int(np.prod(shape)) * WIDTH * np.dtype(dtype).itemsize
+    raw = np.zeros(size + 64, np.uint8)
+    start = -raw.ctypes.data % 64
+    return raw[start : start + size].view(dtype).reshape(*shape, WIDTH)

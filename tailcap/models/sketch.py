@@ -1,0 +1,86 @@
+"""A large book compressed to a few hundred names and pools, on which sampling plans are fitted.
+
+Only the speed of a run depends on how faithful the sketch is: the figures come from the whole book.
+"""
+
+from dataclasses import replace
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from tailcap.arrays import Floats, Ints
+from tailcap.models.base import FactorLossModel
+from tailcap.models.classes import classes_of
+
+_WORTH_COMPRESSING = 2500
+_KEPT_WHOLE = 128
+_POOLS = 384
+_sketches: WeakKeyDictionary[FactorLossModel, FactorLossModel] = WeakKeyDictionary()
+
+
+def sketch(model: FactorLossModel) -> FactorLossModel:
+    """The model itself if it is small."""
+    if (~model.tied).sum() <= _WORTH_COMPRESSING:
+        return model
+    if model not in _sketches:
+        _sketches[model] = _compress(model)
+    return _sketches[model]
+
+
+def _compress(model: FactorLossModel) -> FactorLossModel:
+    terms, size, pd = model.terms, np.abs(model.size), model.stressed_pd
+    count = terms.count[model.leader]
+    whole = model.tied.copy()
+    for rank in (size * (pd > 0), size * size * pd * (1 - pd), size * count * pd):
+        whole[np.argpartition(-rank, _KEPT_WHOLE)[:_KEPT_WHOLE]] = True
+    # Under migration a name that cannot default still loses on rates and downgrades.
+    mass = size * count * np.maximum(pd, 1e-3 if terms.model.type == "migration" else 0)
+    rest = np.flatnonzero(~whole & (mass > 0))
+    members, scale, slots = count.copy(), np.ones(len(size)), np.flatnonzero(whole)
+    if len(rest):
+        kind = classes_of(_neighbourhoods(model, mass)[model.loading[rest]], np.sign(model.size[rest]))[0]
+        order = np.argsort(kind + np.minimum(pd[rest], 0.999))
+        rest, kind = rest[order], kind[order]
+        chosen, pool = _cut_into_pools(kind, mass[rest])
+        chosen = rest[chosen]
+        total, squares = np.bincount(pool, mass[rest]), np.bincount(pool, mass[rest] * size[rest])
+        per_member = mass[chosen] / (size[chosen] * count[chosen])
+        # The pool has the mean and variance of its names at their stressed PDs.
+        members[chosen] = np.clip(np.round(total**2 / (squares * per_member)), 1, 1e9)
+        scale[chosen] = total / mass[chosen]
+        slots = np.concatenate([slots, chosen])
+    legs = np.diff(model.first_leg)[slots]
+    slot = np.repeat(slots, legs)
+    within = np.arange(len(slot)) - np.repeat(np.cumsum(legs) - legs, legs)
+    small = terms.take(model.position_of_leg[model.first_leg[slot] + within])
+    lgd_sd = np.where(whole[slot], small.lgd_sd, 0.0)  # it averages out in a pool, and is slow to draw
+    return type(model)(replace(small, ead=small.ead * scale[slot], count=members[slot], lgd_sd=lgd_sd))
+
+
+def _neighbourhoods(model: FactorLossModel, mass: Floats) -> Ints:
+    """A label for each row of loadings, shared by rows that are close along the main axes of their scatter."""
+    rows = model.loadings.shape[0]
+    if rows <= _POOLS // 2:
+        return np.arange(rows)
+    root, weight = model.terms.factors.space.root, np.bincount(model.loading, mass, rows)
+    sample = np.searchsorted(np.cumsum(weight), np.linspace(0, weight.sum(), 1026)[1:-1])
+    slopes = model.loadings[sample] @ root.T
+    slopes -= slopes.mean(axis=0)
+    axes = np.linalg.eigh(slopes.T @ slopes)[1][:, -12:]
+    place, width = model.loadings @ (root.T @ axes), 0.04
+    while len(classes_of(*np.round(place[sample] / width).T)[1]) > _POOLS // 4:
+        width *= 1.4
+    centres = place[sample[classes_of(*np.round(place[sample] / width).T)[1]]]
+    parts = np.array_split(place, 1 + rows // 50_000)
+    return np.concatenate([np.argmax(part @ centres.T - (centres**2).sum(axis=1) / 2, axis=1) for part in parts])
+
+
+def _cut_into_pools(kind: Ints, mass: Floats) -> tuple[Ints, Ints]:
+    """Runs of about equal mass within each kind. Gives each run's middle entry, and each entry's run."""
+    passed = np.cumsum(mass)
+    band = np.floor((passed - mass / 2) / passed[-1] * _POOLS)
+    starts = np.concatenate([[True], (np.diff(kind) != 0) | (np.diff(band) != 0)])
+    first = np.flatnonzero(starts)
+    last = np.append(first[1:], len(mass)) - 1
+    middle = np.searchsorted(passed, (passed[first] - mass[first] + passed[last]) / 2)
+    return np.clip(middle, first, last), np.cumsum(starts) - 1

@@ -1,0 +1,80 @@
+"""The fitted mixture: a normal law for every loss region and level, twisted where that pays, with a defensive part."""
+
+import numpy as np
+
+from tailcap.arrays import Floats
+from tailcap.models.base import FactorLossModel
+from tailcap.sampling.clusters import narrowed
+from tailcap.sampling.mean_shift import fit_two_step
+from tailcap.sampling.normals import Normal, Normals
+from tailcap.sampling.sampler import Fitted
+from tailcap.sampling.shifts import ShiftPlan
+from tailcap.sampling.survey import Survey
+from tailcap.schema.request import Method
+
+_DEFENSIVE_SHARE = 0.03
+_EVEN_SHARE = 0.1  # spread over the regions as the pilot weighed them, in case the optimum overfits it
+_LEAST_SHARE = 1e-3
+
+
+def fit_mixture(model: FactorLossModel, survey: Survey, method: Method) -> Fitted:
+    laws, prior = _candidates(survey)
+    if method.target is not None:
+        aimed = fit_two_step(model, survey, method).plan
+        assert isinstance(aimed, ShiftPlan)
+        return Fitted("mixture", _joined(_optimised(survey, laws, prior, len(survey.targets)), aimed))
+    plans = [_optimised(survey, laws, prior, twists) for twists in sorted({0, len(survey.targets)})]
+    plan = min(plans, key=lambda plan: plan.sampler(model).effort(survey))
+    return Fitted("mixture", plan, parameters={"laws": len(plan.laws), "twists": len(plan.targets)})
+
+
+def _candidates(survey: Survey) -> tuple[list[Normal], Floats]:
+    """The model's own law first; then each cluster, wide and narrow; then the scouts."""
+    laws, prior = [Normal.at(survey.scouts[0])], [0.0]
+    for means, weights, deviations in survey.clusters:
+        for mean, weight, deviation in zip(means, weights, deviations, strict=True):
+            laws.append(Normal.at(mean))
+            prior.append(weight)
+            if deviation < 0.85 and weight > 0.05 and mean.any():
+                laws.append(narrowed(mean, 1.1 * deviation))
+                prior.append(0.0)
+    laws += [Normal.at(scout) for scout in survey.scouts[1:]]
+    return laws, np.pad(prior, (0, len(laws) - len(prior))) / (sum(prior) or 1)
+
+
+def _optimised(survey: Survey, laws: list[Normal], prior: Floats, twists: int) -> ShiftPlan:
+    """The shares that minimise the figures' summed relative variances. That is convex in them."""
+    stake = np.zeros(survey.y.shape[1])
+    for need in survey.outlook.needs:
+        stake += need.sensitivity**2 * need.share * need.value
+    by_law, by_twist = Normals(laws).ratios(survey.y), survey.twists[: 1 + twists]
+    fixed = np.outer(_EVEN_SHARE * prior, np.full(1 + twists, 1 / (1 + twists)))
+    fixed[0, 0] += _DEFENSIVE_SHARE
+    free = np.full(fixed.shape, (1 - fixed.sum()) / fixed.size)
+    for _ in range(25 if stake.any() else 0):
+        density = (((fixed + free).T @ by_law) * by_twist).sum(axis=0)
+        pull = by_law @ (by_twist * (stake / density / density)).T
+        free *= np.sqrt(pull / pull.max())
+        free *= (1 - fixed.sum()) / free.sum()
+    shares = fixed + free
+    kept = (shares.sum(axis=1) >= _LEAST_SHARE) | (prior > 0)
+    used = np.append(True, free.sum(axis=0)[1:] >= 2 * _LEAST_SHARE)
+    means = np.array([law.mean for law in laws])
+    weighted = means * np.sqrt(shares.sum(axis=1, keepdims=True))
+    return ShiftPlan(
+        laws=[law for law, keep in zip(laws, kept, strict=True) if keep],
+        targets=[target for target, use in zip(survey.targets[:twists], used[1:], strict=True) if use],
+        shares=shares[kept][:, used].tolist(),
+        leading=np.linalg.svd(weighted[kept], full_matrices=False)[2].tolist(),
+    )
+
+
+def _joined(fitted: ShiftPlan, aimed: ShiftPlan) -> ShiftPlan:
+    """Half the scenarios by the fitted mixture, and half at the caller's target."""
+    ours, theirs = np.array(fitted.shares), np.array(aimed.shares)
+    above = np.pad(ours, ((0, 0), (0, len(aimed.targets))))
+    below = np.insert(theirs, [1] * len(fitted.targets), 0.0, axis=1)
+    shares = np.vstack([above, below]).tolist()
+    return ShiftPlan(
+        laws=fitted.laws + aimed.laws, targets=fitted.targets + aimed.targets, shares=shares, leading=fitted.leading
+    )

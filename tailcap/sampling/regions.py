@@ -1,0 +1,152 @@
+"""Where in the factor space large losses come from. A scheme that misses such a region is confidently wrong."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.special import log_ndtr
+
+from tailcap.arrays import Floats, Ints
+from tailcap.kernels.twist import MEAN, SPREAD
+from tailcap.models.base import FactorLossModel
+from tailcap.sampling.normals import unit
+
+Surface = Callable[[Floats], Floats]  # from points y[dimension, point] to a value for each
+
+_HEAVY_ROWS = 32
+_LARGE_NAMES = 24
+_MOST_REGIONS = 32
+_SAME_DIRECTION = 0.97
+
+
+def slopes_at(surface: Surface, points: Floats, step: float, central: bool = False) -> tuple[Floats, Floats]:
+    """The surface and its gradient at each row of `points`, by differences taken in one call."""
+    count, dimensions = points.shape
+    moves = np.vstack([np.zeros(dimensions), np.eye(dimensions), *([-np.eye(dimensions)] if central else [])]) * step
+    values = surface((points[:, None] + moves).reshape(-1, dimensions).T).reshape(count, -1)
+    behind = values[:, 1 + dimensions :] if central else values[:, :1]
+    return values[:, 0], (values[:, 1 : 1 + dimensions] - behind) / (step * (1 + central))
+
+
+def curvature(surface: Surface, point: Floats, axes: Floats, step: float) -> Floats:
+    """The surface's second derivatives along the rows of `axes`."""
+    count = len(axes)
+    first, second = np.triu_indices(count, 1)
+    moves = np.vstack([0 * point, axes, axes[first] + axes[second]]) * step
+    ahead, behind = surface(np.vstack([point + moves, point - moves]).T).reshape(2, -1)
+    bends = (ahead + behind - 2 * ahead[0])[1:] / step**2
+    matrix = np.diag(bends[:count])
+    matrix[first, second] = matrix[second, first] = (bends[count:] - bends[first] - bends[second]) / 2
+    return matrix
+
+
+def most_likely_point(log_value: Surface, start: Floats, free: Floats | None = None) -> tuple[Floats, float]:
+    """The local maximum of log_value(y) − |y|²/2 near `start`, moving along the rows of `free`; and its height."""
+    axes = np.eye(len(start)) if free is None else free
+
+    def moved(steps: Floats) -> Floats:
+        y = start[:, None] + axes.T @ steps
+        heights: Floats = log_value(y) - (y**2).sum(axis=0) / 2
+        return heights
+
+    def depth(steps: Floats) -> tuple[float, Floats]:
+        value, slope = slopes_at(moved, steps[None], 0.02, central=True)
+        return -float(value[0]), -slope[0]
+
+    if not len(axes):
+        return start, float(moved(np.zeros((0, 1)))[0])
+    options = {"maxiter": 40, "maxfun": 80, "gtol": 1e-3, "ftol": 1e-10}
+    found = minimize(depth, np.zeros(len(axes)), jac=True, method="L-BFGS-B", options=options)
+    return start + found.x @ axes, -float(found.fun)
+
+
+def _row_weights(model: FactorLossModel) -> Floats:
+    stake = np.abs(model.size) * model.terms.count[model.leader] * model.stressed_pd
+    return np.bincount(model.loading, stake / (stake.max() or 1))
+
+
+def principal_directions(model: FactorLossModel) -> Floats:
+    """Rows: the directions in y along which the book's exposure loads most, in order."""
+    slopes = model.directions(np.arange(model.loadings.shape[0])) * np.sqrt(_row_weights(model))[:, None]
+    return np.linalg.eigh(slopes.T @ slopes)[1].T[::-1]
+
+
+def large_name_points(model: FactorLossModel, least_size: float) -> Floats:
+    """Rows: the likeliest y given the default of each name, or borrower and guarantor, that could matter alone."""
+    pd = model.terms.pd[model.leader]
+    large = np.flatnonzero((model.size >= least_size) & (pd > 0) & (pd < 1))
+    large = large[np.argsort(-(model.size * np.sqrt(pd))[large], kind="stable")[: 8 * _LARGE_NAMES]]
+    large = large[np.sort(np.unique(model.loading[large] + 1j * np.round(model.threshold[large]), True)[1])]
+    points = _points_of_default(model, large[:_LARGE_NAMES])
+    pairs = model.joint_defaults()
+    pairs = pairs[model.size[pairs].min(axis=1) >= least_size]
+    both = _points_of_default(model, pairs[:, 0]) + _points_of_default(model, pairs[:, 1])
+    return distinct(np.vstack([points, both, both / 2]), apart=0.7)
+
+
+def _points_of_default(model: FactorLossModel, slots: Ints) -> Floats:
+    if not len(slots):
+        return np.zeros((0, model.dimensions))
+    slopes = model.directions(model.loading[slots])
+    has_shock = model.dimensions > model.factor_count
+    depth, stress = (
+        grid.ravel() for grid in np.meshgrid(np.arange(0, 8, 0.2), -np.arange(0, 8 if has_shock else 0.1, 0.25))
+    )
+    drift = (model.loadings @ model.terms.factors.space.offset)[model.loading[slots], None]
+    margin = (
+        np.outer(model.threshold[slots], model.shock(stress)) - drift + np.outer(np.linalg.norm(slopes, axis=1), depth)
+    )
+    best = np.argmax(log_ndtr(margin / model.spread[slots, None]) - (depth**2 + stress**2) / 2, axis=1)
+    points = -unit(slopes) * depth[best, None]
+    points[:, -1] += stress[best]
+    return points
+
+
+def distinct(points: Floats, apart: float) -> Floats:
+    """The rows that are at least `apart` from every row kept before them."""
+    squares = (points**2).sum(axis=1)
+    close = squares[:, None] + squares - 2 * points @ points.T < apart**2
+    kept = np.ones(len(points), bool)
+    for row in range(len(points)):
+        if kept[row]:
+            kept[row + 1 :] &= ~close[row, row + 1 :]
+    return points[kept]
+
+
+def starting_directions(model: FactorLossModel, surface: Surface, extra: Floats) -> Floats:
+    """Unit rows: uphill from the origin, both ways along the main axes, against the heaviest loadings, and random."""
+    dimensions = model.dimensions
+    uphill = slopes_at(surface, np.zeros((1, dimensions)), 0.3, central=True)[1]
+    axes = principal_directions(model)[:4]
+    heavy = model.directions(np.argsort(-_row_weights(model), kind="stable")[:_HEAVY_ROWS])
+    scattered = np.random.default_rng(0).normal(size=(4, dimensions))
+    starts = unit(np.vstack([uphill, -uphill, axes, -axes, extra, -heavy, heavy[:8], scattered]))
+    return distinct(starts[starts.any(axis=1)], apart=0.35)
+
+
+def loss_directions(model: FactorLossModel, radius: float, extra: Floats) -> tuple[Floats, Floats]:
+    """The directions in which a high conditional loss peaks on the sphere of this radius, best first; and that loss."""
+
+    def surface(y: Floats) -> Floats:
+        summary = model.summary_at(y)
+        return summary[MEAN] + summary[SPREAD]  # type: ignore[no-any-return]
+
+    directions = starting_directions(model, surface, extra)
+    heights, slopes = slopes_at(surface, radius * directions, 0.1)
+    stride = np.ones(len(directions))
+    for _ in range(8):
+        trial = unit(directions + stride[:, None] * (unit(slopes) - directions))
+        new_heights, new_slopes = slopes_at(surface, radius * trial, 0.1)
+        better = (new_heights > heights) & trial.any(axis=1)
+        moved = np.where(better, np.linalg.norm(trial - directions, axis=1), stride * (len(trial[0]) > 1))
+        directions[better], heights[better], slopes[better] = trial[better], new_heights[better], new_slopes[better]
+        stride[~better] /= 3
+        order = np.argsort(-heights, kind="stable")
+        alike = np.triu(directions[order] @ directions[order].T > _SAME_DIRECTION, 1)
+        kept = order[~alike.any(axis=0)]
+        directions, heights, slopes, stride = directions[kept], heights[kept], slopes[kept], stride[kept]
+        if moved[kept].max() < 0.12:
+            break
+    centre = float(surface(np.zeros((model.dimensions, 1)))[0])
+    matters = (heights - centre >= 0.2 * (heights[0] - centre)) | (np.arange(len(heights)) == 0)
+    return directions[matters][:_MOST_REGIONS], heights[matters][:_MOST_REGIONS]
