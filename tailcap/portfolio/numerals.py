@@ -2,23 +2,28 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from tailcap.arrays import Flags, Floats
-from tailcap.portfolio.sheet import Cells, flags
+from tailcap.portfolio.labels import encode
+from tailcap.portfolio.sheet import Cells, flags, trimmed
 from tailcap.portfolio.vocabulary import CURRENCY_CODES
 
 _SPACES = " \u00a0\u2009\u202f"
 _GAP = f"[{_SPACES}]*"
-_SIGN = "[-+\u2212\u2013]?"
+_MINUS = "-\u2212\u2013"
+_SIGN = f"[{_MINUS}+]?"
 _MONEY = rf"(?:(?:[A-Z]{{0,2}}\p{{Sc}}|{CURRENCY_CODES}|kr\.?|zł|Kč|Ft|Fr\.){_GAP})?"
-_PARTS = (
+# "kr.5" is five kronor and not a half, so a full stop that ends a word is no part of a number.
+_NUMBER = rf"(?:\B[.,])?\d(?:[\d.,'’{_SPACES}]*[\d.,])?(?:[eE][-+]?\d{{1,3}})?"
+# What may stand around a number, which is here replaced by 0.
+_FRAME = (
     rf"^\s*(?P<lead>{_SIGN}){_GAP}(?P<before>{_MONEY})(?P<open>\(?){_GAP}(?P<inside>{_MONEY})(?P<sign>{_SIGN}){_GAP}"
-    rf"(?P<digits>[.,]?\d(?:[\d.,'’{_SPACES}]*[\d.,])?)(?P<exponent>(?:[eE][-+]?\d{{1,3}})?){_GAP}"
-    rf"(?P<trail>-?){_GAP}(?P<percent>%?)(?P<after>{_MONEY})(?P<close>\)?)$"
+    rf"0{_GAP}(?P<trail>-?){_GAP}(?P<percent>%?)(?P<after>{_MONEY})(?P<close>\)?)$"
 )
 _SAMPLE = 2000
 
@@ -29,7 +34,12 @@ def _grammar(mark: str) -> str:
     grouped = [rf"[1-9]\d{{0,2}}(?:[{group}]\d{{3}})+" for group in (other, "'’", _SPACES)]
     if mark == ".":
         grouped.append(r"[1-9]\d?(?:,\d\d)+,\d{3}")
-    return rf"^(?:(?:\d+|{'|'.join(grouped)})(?:[{mark}]\d*)?|[{mark}]\d+)$"
+    fraction = rf"(?:[{mark}]\d*)?"
+    return rf"^(?:(?:\d+{fraction}|[{mark}]\d+)(?:[eE].*)?|(?:{'|'.join(grouped)}){fraction})$"
+
+
+def _number_in(text: pa.Array) -> pa.Array:
+    return pc.struct_field(pc.extract_regex(text, f"(?P<number>{_NUMBER})"), "number")
 
 
 def _fits(digits: pa.Array, mark: str) -> Flags:
@@ -50,7 +60,7 @@ def decimal_mark(columns: Sequence[Cells], point_is_decimal: bool) -> str | None
     sample = pa.chunked_array([chunk for column in texts for chunk in column[:_SAMPLE].chunks], pa.string())
     for cells in (sample, text):
         marked = cells.filter(pc.match_substring_regex(cells, "[.,]")).combine_chunks()
-        digits = pc.struct_field(pc.extract_regex(marked, _PARTS), "digits")
+        digits = _number_in(marked)
         if lead := int(_fits(digits, ".").sum()) - int(_fits(digits, ",").sum()):
             return "." if lead > 0 else ","
     return None
@@ -101,38 +111,46 @@ def read_numerals(cells: Cells, mark: str | None, in_percent: bool = False) -> N
 
 
 def _decorated(text: pa.ChunkedArray, mark: str | None, in_percent: bool) -> Numerals:
-    """Take each distinct text apart, and put it together again as a bare number."""
-    coded = text.fill_null("").combine_chunks().dictionary_encode()
+    """Part each distinct text into its number and the signs around it, of which a column has few kinds."""
+    texts = encode(text.fill_null(""))
     # An accounting format shows zero as a currency sign and a dash.
-    distinct = pc.replace_substring_regex(coded.dictionary, rf"^(\p{{Sc}}){_GAP}-$|^-{_GAP}(\p{{Sc}})$", r"\1\2 0")
-    parts = pc.extract_regex(distinct, _PARTS)
+    spelt = pc.replace_substring_regex(texts.names, rf"^(\p{{Sc}}){_GAP}-$|^-{_GAP}(\p{{Sc}})$", r"\1\2 0")
+    number = _number_in(spelt)
+    frames = encode(pa.chunked_array([pc.replace_substring_regex(spelt, _NUMBER, "0")]))
+    sign, percent, money = _read_frames(frames.names)
+    sign, percent = sign[frames.codes], percent[frames.codes]
 
-    def part(name: str) -> pa.Array:
-        return pc.struct_field(parts, name).fill_null("")
+    point, comma = _fits(number, "."), _fits(number, ",")
+    fits = {".": point, ",": comma, None: point & ~flags(pc.match_substring_regex(number, "[.,]"))}[mark]
+    values = sign * _magnitudes(pc.if_else(fits, number, None), mark, percent | in_percent) + 0.0
+    other_mark = (point | comma) & ~fits & ~np.isnan(sign)
+    money = money.take(frames.codes[texts.codes]) if money.null_count < len(money) else None
+    return Numerals(values[texts.codes], percent[texts.codes], other_mark[texts.codes], money)
 
-    def has(name: str) -> Flags:
-        return flags(pc.not_equal(part(name), ""))
 
-    digits, exponent, percent = part("digits"), part("exponent"), has("percent")
-    point, comma = _fits(digits, "."), _fits(digits, ",")
-    unmarked = point & ~flags(pc.match_substring_regex(digits, "[.,]"))
-    fits = {".": point, ",": comma, None: unmarked}[mark]
-    signs = pc.binary_join_element_wise(part("lead"), part("open"), part("sign"), part("trail"), "")
-    well_formed = flags(pc.less_equal(pc.utf8_length(signs), 1)) & (has("open") == has("close"))
+def _read_frames(frames: pa.Array) -> tuple[Floats, Flags, pa.Array]:
+    """For each frame: 1, -1, or NaN if it is no number's; whether it has a percent sign; and its currency sign."""
+    parts = pc.extract_regex(frames, _FRAME)
 
-    bare = pc.replace_substring(pc.replace_substring_regex(digits, rf"[^\d{mark or ''}]", ""), ",", ".")
+    def joined(*names: str) -> pa.Array:
+        return pc.binary_join_element_wise(*(pc.struct_field(parts, name) for name in names), "")
+
+    def one_of(text: pa.Array, *choices: str) -> Flags:
+        return flags(pc.is_in(text, pa.array(choices)))
+
+    signs = joined("lead", "open", "sign", "trail", "close")
+    sign = np.select([one_of(signs, "", "+"), one_of(signs, "()", *_MINUS)], [1.0, -1.0], np.nan)
+    return sign, one_of(joined("percent"), "%"), trimmed(joined("before", "inside", "after"))
+
+
+def _magnitudes(numbers: pa.Array, mark: str | None, in_percent: Flags) -> Floats:
+    for separator in ".,'’" + _SPACES:
+        if separator != mark:
+            numbers = pc.replace_substring(numbers, separator, "")
+    numbers = pc.replace_substring(numbers, ",", ".")
     # Moving the exponent, where dividing would round twice, makes 1.1% the very same number as 0.011.
-    power = _floats(pc.if_else(has("exponent"), pc.utf8_slice_codeunits(exponent, 1), "0")).astype(np.int64)
-    power -= 2 * (percent | in_percent)
-    number = pc.binary_join_element_wise(bare, pa.array(power).cast(pa.string()), "e")
-    values = _floats(pc.if_else(fits & well_formed, number, None))
-    negative = ~flags(pc.is_in(signs, pa.array(["", "+"])))
-    values = np.where(negative & (values > 0), -values, values)
-
-    money = pc.utf8_trim(pc.binary_join_element_wise(part("before"), part("inside"), part("after"), ""), _SPACES)
-    money = pc.if_else(pc.equal(money, ""), None, money)
-    codes = np.asarray(coded.indices)
-    other_mark = (point | comma) & ~fits & well_formed
-    return Numerals(
-        values[codes], percent[codes], other_mark[codes], money.take(codes) if money.null_count < len(money) else None
-    )
+    has_exponent = flags(pc.match_substring_regex(numbers, "[eE]"))
+    values = _floats(pc.binary_join_element_wise(numbers, pc.if_else(in_percent & ~has_exponent, "e-2", ""), ""))
+    for index in np.flatnonzero(in_percent & has_exponent):
+        values[index] = float(Decimal(numbers[index].as_py()).scaleb(-2))
+    return values

@@ -117,7 +117,7 @@ class Values:
         not_finite = np.isinf(read.values) | flags(pc.match_substring_regex(text, _NOT_FINITE))
         self.faults.add(not_finite, name, "must be a finite number, not NaN or infinity")
         if self._mark is None:
-            doubt = "is ambiguous: nothing in the file tells the decimal mark from the thousands separator"
+            doubt = "is ambiguous: the file does not show which mark is decimal and which groups thousands"
         else:
             doubt = f"is not a number with the decimal mark '{self._mark}', with which the file is read"
         self.faults.add(read.other_mark, name, f"{doubt}. Set the option `decimal` to '.' or ','")

@@ -104,7 +104,7 @@ def test_a_file_has_one_decimal_mark():
 
 
 @pytest.mark.parametrize(
-    "text", ["1,2,3", "12,34.5", "1 2", "--5", "(5", "-(5)", "5k", "100 MIO", "5%", "0x10", "1_0", "-"]
+    "text", ["1,2,3", "12,34.5", "1 2", "--5", "(5", "-(5)", "5k", "5 of 7", "100 MIO", "5%", "0x10", "1_0", "-"]
 )
 def test_what_is_not_an_amount_is_not_guessed_at(text):
     assert places(refused(as_csv([HEADER, *LOANS, ["D", text, 0.01, 0.5]]))) == [(5, "ead")]

@@ -24,6 +24,12 @@ def test_limits_hold_exactly(kind):
         assert isinstance(refused(FILES[kind], Limits(**limit)), TooLargeError)
 
 
+def test_empty_lines_do_not_unfold_into_cells_without_end():
+    limits = Limits(max_cells=100_000)
+    assert len(read(as_csv() + "\n" * 500, limits)) == 4
+    assert isinstance(refused(as_csv() + "\n" * 5000, limits), TooLargeError)
+
+
 def in_sheet(old, new):
     return rezipped(WORKBOOK, lambda name, content: content.replace(old, new) if "sheet1" in name else content)
 
@@ -60,6 +66,7 @@ def test_a_text_is_counted_as_often_as_it_is_repeated():
         (b"ead,pd,lgd\n\n,,\n", "no positions"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "binary"),
         (b"ead,pd,lgd\n\x81\x8d,1,1", "`encoding`"),
+        (FILES["csv"].replace(b"Acme", b"Acm\xe9"), "mostly UTF-8, but line 5"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", "xls"),
         (b"\x1f\x8b\x08", "gzip"),
         (b"x" * 200_000, "too long"),

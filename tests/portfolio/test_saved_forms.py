@@ -74,6 +74,7 @@ FORMS = {
     "thousands": as_csv(respelt("{:,}".format)),
     "swiss": as_csv(respelt(lambda x: f"{x:,}".replace(",", "'"))),
     "percent": as_csv(respelt("{:.2%}".format, "pd", "lgd", "r2")),
+    "percent with exponents": as_csv(respelt(lambda x: f"{100 * x:.2e}%", "pd")),
     "accounting": as_csv(respelt(lambda x: f" $({-x:,})" if x < 0 else f" ${x:,} ", "ead")),
     "exponents": as_csv(respelt("{:.9E}".format)),
     "title": as_csv([*TITLE, *BOOK]),
@@ -187,6 +188,10 @@ def test_peek_columns_needs_no_known_header():
         ("5 €", 5),
         ("CHF 1’000", 1000),
         ("$ -", 0),
+        ("kr.5", 5),
+        ("$.5", 0.5),
+        ("5EUR", 5),
+        ("$1.5e3", 1500),
     ],
 )
 def test_amounts_as_written(text, value):

@@ -21,6 +21,7 @@ _SEPARATORS = (",", ";", "\t", "|")
 _HEAD_BYTES = 1 << 22
 _SEP_LINE = re.compile(rb'"?sep=([,;\t|])"?[,;\t ]*(?:\r\n|\r|\n)', re.IGNORECASE)
 _ROOM_FOR_TOTALS = 1000
+_EMPTY_LINE_COST = 10
 _MAX_UNEVEN_ROWS = 1_000_000
 
 
@@ -139,7 +140,8 @@ class _Body:
             seen, kept = seen + batch.num_rows, kept + len(places[-1])
             # The exact count is checked once totals and skipped rows are out.
             self._limits.check_shape(max(0, kept - len(self._skipped) - _ROOM_FOR_TOTALS), self._width)
-            self._limits.check_cells(seen * self._width)
+            # A real cell takes at least a byte, so any more cells than bytes come of empty lines.
+            self._limits.check_cells(seen * self._width - len(body), _EMPTY_LINE_COST)
         return batches, np.concatenate(places)
 
     def _take_uneven(self, uneven: pyarrow.csv.InvalidRow) -> str:

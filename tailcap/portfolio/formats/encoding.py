@@ -24,12 +24,14 @@ def to_utf8(data: bytes, encoding: str | None) -> tuple[bytes, list[Notice]]:
     encoding = encoding or next(marked, None) or _unmarked_utf16(data)
     warnings = []
     if encoding not in (None, "utf-8") or not _is_utf8(data):
-        data = _transcoded(data, encoding or "cp1252")
         if not encoding:
+            _refuse_mixed_encodings(data)
             detail = "The file is not UTF-8 and was read as cp1252. If names look wrong, set the option `encoding`."
             warnings.append(Notice(code="encoding_assumed", detail=detail))
-    if b"\0" in data:
-        raise InputError("The file holds binary data: it is not CSV, xlsx or Parquet.")
+        data = _transcoded(data, encoding or "cp1252")
+    if (place := data.find(b"\0")) >= 0:
+        line = data.count(b"\n", 0, place) + 1
+        raise InputError(f"The file holds binary data (a zero byte in line {line}): it is not CSV, xlsx or Parquet.")
     # DOS programs end a file with Ctrl-Z.
     return data.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a"), warnings
 
@@ -51,6 +53,17 @@ def _is_utf8(data: bytes) -> bool:
     except pa.ArrowInvalid:
         return False
     return True
+
+
+def _refuse_mixed_encodings(data: bytes) -> None:
+    """Read as cp1252, a file that is mostly UTF-8 would have its names garbled, and one name could become two."""
+    text = data.decode(errors="replace")
+    invalid = text.count("\ufffd")
+    if len(text) - len(text.encode("ascii", errors="ignore")) > 2 * invalid:
+        line = text.count("\n", 0, text.index("\ufffd")) + 1
+        raise InputError(
+            f"The file is mostly UTF-8, but line {line} is not. Mend the line, or set the option `encoding`."
+        )
 
 
 def _transcoded(data: bytes, encoding: str) -> bytes:
