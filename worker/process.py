@@ -25,6 +25,7 @@ from app.settings import Settings
 from app.store.database import OUTAGE, Database
 from app.store.portfolios import Books
 from tailcap.engine import kernels_are_cached, warm_up
+from tailcap.engine.threads import available_cores
 from worker.leases import Lease, LeaseLost, worker_name
 from worker.reconciler import dispatch
 from worker.tasks import Visit, Workplace
@@ -186,16 +187,12 @@ def _counted_as(state: WorkerState, queue: JobQueue, seconds: float) -> Iterator
         queue.check_out(name, state)
 
 
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 def main(kind: str) -> None:
     """A worker of the kind `relief` leaves once it is idle."""
     settings = Settings()
     logs.configure(settings.log_level)
     database, queue = Database(settings.store_url), JobQueue(settings.queue_url)
-    place = Workplace(database, queue, Books(database, settings.cache_bytes), settings.threads or _cores())
+    place = Workplace(database, queue, Books(database, settings.cache_bytes), settings.threads or available_cores())
 
     with _counted_as("starting", queue, settings.lease_seconds):
         if compiling := not kernels_are_cached():

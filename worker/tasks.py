@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import partial
+from functools import lru_cache, partial
 from io import BytesIO
 from typing import TypeVar
 
@@ -132,7 +132,7 @@ class Visit:
                 log.warning("Starting over, as the work so far was done by version %s", run.engine_version)
                 self.place.write(self.lease.start_over)
             elif run and task.shard:
-                self._simulate(Fit.model_validate_json(run.plan), Shard(**task.shard))
+                self._simulate(_parsed(run.plan), Shard(**task.shard))
             elif self._step(run or self._fit(), resumed=run is not None):
                 return
             others_wait = time.monotonic() - self.began > TURN_SECONDS and self.place.queue.has_messages()
@@ -168,7 +168,7 @@ class Visit:
 
     def _step(self, run: RunRow, *, resumed: bool) -> bool:
         """Merge what was simulated and run cheap rounds; then hand out shards, or finish and return True."""
-        calculation, fit = self.calculation, Fit.model_validate_json(run.plan)
+        calculation, fit = self.calculation, _parsed(run.plan)
         checkpoint = Checkpoint.from_bytes(run.checkpoint) if resumed else calculation.start()
         if resumed and (done := self.place.read(self.lease.finished_shards)):
             checkpoint = self._merge(run, fit, checkpoint, [task.tally or b"" for task in done], _wall_seconds(done))
@@ -241,6 +241,12 @@ def work_on(job_id: str) -> None:
     """Runs in the horse. The worker claimed a task of this job, and prepared its book, before it forked."""
     assert Visit.current.job.id == job_id
     Visit.current.work()
+
+
+@lru_cache(maxsize=1)
+def _parsed(plan: str) -> Fit:
+    """The same object for each task of a visit, so that the engine sets up its samplers once."""
+    return Fit.model_validate_json(plan)
 
 
 def _wall_seconds(shards: Sequence[TaskRow]) -> float:

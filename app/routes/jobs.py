@@ -19,12 +19,14 @@ from app.http.bodies import JsonRoute
 from app.http.errors import EXPECTED, describe
 from app.http.idempotency import Answer, Once
 from app.http.openapi import problems
+from app.routes.models import check_factor_count
 from app.routes.paging import Filter, Paging
 from app.schemas import UNFINISHED, Job, JobRequest, Model, Page, Status
 from app.store import jobs, resources
 from app.store.tables import FitRow, JobRow, ModelRow, PortfolioRow
-from tailcap.checks import check_fit, check_request
+from tailcap.checks import check_books, check_fit
 from tailcap.errors import InputError
+from tailcap.models.changes import resolve_books
 from tailcap.schema.base import Input
 from tailcap.schema.result import Fit
 
@@ -90,7 +92,9 @@ def _checked(request: JobRequest, service: Context) -> JobRequest:
             if "model" in request.model_fields_set and request.model != model:
                 raise InputError.at("/model_id", "model and model_id name different models. Give only one of them.")
             request = request.model_copy(update={"model": model})
-    check_request(service.books.load(portfolio), request.question())
+    books = resolve_books(service.books.load(portfolio), request.model, request.changes)
+    check_factor_count(len(books.main.factors.names), service.settings)
+    check_books(books, request.question())
     if fit:
         check_fit(Fit.model_validate_json(fit.plan), request.question())
     return request

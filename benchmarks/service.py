@@ -1,0 +1,156 @@
+"""What the service costs: its overhead on a small job, polling under load, and what a second worker adds.
+
+    python -m benchmarks.service [--quick]
+
+It needs wrk, PostgreSQL and redis-server, and starts every server itself.
+"""
+
+import re
+import socket
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import httpx
+from fastapi import FastAPI
+from sqlalchemy import create_engine, text
+
+import tailcap
+from app.settings import Settings
+from app.store.database import Database
+from tests.support import Service, loan_book, until
+from tests.support.backends import Backends
+from tests.support.service import figures
+
+_CLIENTS = 100
+_SMALL_JOB: dict[str, Any] = {"scenarios": 4096}
+
+
+def overhead(service: Service, repeats: int) -> list[str]:
+    """From POST to the result in hand, less the same calculation in this process. Both reuse one fit."""
+    content = loan_book(1000)
+    book, portfolio_id = tailcap.read_portfolio(content), service.upload(content)
+    fit = tailcap.calculate(book, tailcap.Request(**_SMALL_JOB)).fit
+    service.result(service.submit(portfolio_id, **_SMALL_JOB))
+    served, direct = [], []
+    for seed in range(repeats):
+        began = time.perf_counter()
+        service.result(service.submit(portfolio_id, seed=seed, **_SMALL_JOB))
+        served.append(1000 * (time.perf_counter() - began))
+        until(lambda: not service.horses())
+        began = time.perf_counter()
+        tailcap.calculate(book, tailcap.Request(seed=seed, **_SMALL_JOB), fit=fit)
+        direct.append(1000 * (time.perf_counter() - began))
+    added = [a - b for a, b in zip(served, direct, strict=True)]
+    return [
+        f"{ms:.0f}" for ms in (*map(statistics.median, (served, direct, added)), statistics.quantiles(added, n=10)[-1])
+    ]
+
+
+def bare_app() -> FastAPI:
+    """The yardstick: a route that reads one row of the same store."""
+    engine = create_engine(Database(Settings().store_url).url, pool_size=10, max_overflow=10)
+    app = FastAPI()
+
+    @app.get("/v1/jobs/{job_id}")
+    def one_row(job_id: str) -> dict[str, str]:
+        with engine.connect() as connection:
+            return (
+                connection.execute(text("SELECT id, status FROM jobs WHERE id = :id"), {"id": job_id}).one()._asdict()
+            )
+
+    return app
+
+
+@contextmanager
+def _bare_server(service: Service) -> Iterator[str]:
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = probe.getsockname()[1]
+    options = ["--factory", "--port", str(port), "--log-level", "error"]
+    command = [sys.executable, "-m", "uvicorn", "benchmarks.service:bare_app", *options]
+    with subprocess.Popen(command, env=service.environment(), cwd=Path(__file__).parents[1]) as server:
+        try:
+            url = f"http://127.0.0.1:{port}"
+            until(lambda: httpx.get(url, trust_env=False), ignoring=httpx.TransportError)
+            yield url
+        finally:
+            server.terminate()
+
+
+def _load(url: str, seconds: int) -> list[str]:
+    """Requests a second, the 99th percentile, and errors."""
+    command = ["wrk", "-t1", f"-c{_CLIENTS}", f"-d{seconds}s", "--timeout", "10s", "--latency", url]
+    report = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    [rate] = re.findall(r"Requests/sec:\s+([\d.]+)", report)
+    [(p99, unit)] = re.findall(r"99%\s+([\d.]+)(us|ms|s)", report)
+    complaints = " ".join(re.findall(r"(?:Socket errors|3xx responses):(.*)", report))
+    milliseconds = float(p99) * {"us": 1e-3, "ms": 1, "s": 1e3}[unit]
+    return [f"{float(rate):,.0f}", f"{milliseconds:.0f}", str(sum(map(int, re.findall(r"\d+", complaints))))]
+
+
+def polling(service: Service, seconds: int) -> dict[str, list[str]]:
+    """Both are measured while a job keeps every core busy."""
+    job_id = service.submit(service.upload(loan_book(2000)), method="plain", scenarios=10**11)
+    until(lambda: service.job(job_id)["progress"]["estimate"])
+    with _bare_server(service) as bare:
+        rows = {
+            name: _load(f"{url}/v1/jobs/{job_id}", seconds)
+            for name, url in (("tailcap", service.url), ("bare route", bare))
+        }
+    job = service.client.post(f"/v1/jobs/{job_id}/cancel").json()
+    assert (job["status"], job["attempts"]) == ("cancelled", 1), "the load disturbed the job"
+    return rows
+
+
+def scaling(folder: Path, backends: Backends, scenarios: int, repeats: int) -> list[list[str]]:
+    rows: list[list[str]] = []
+    first: tuple[float, object] | None = None
+    for workers, threads in ((1, 1), (1, 2), (2, 1)):
+        with Service(
+            folder / f"{workers}x{threads}", workers=workers, threads=threads, **backends.settings()
+        ) as service:
+            portfolio_id, times = service.upload(loan_book(10_000)), []
+            service.result(service.submit(portfolio_id, method="plain", scenarios=1000))
+            for _ in range(repeats):
+                began = time.perf_counter()
+                result = service.result(service.submit(portfolio_id, method="plain", scenarios=scenarios, seed=1))
+                times.append(time.perf_counter() - began)
+        seconds = statistics.median(times)
+        first = first or (seconds, figures(result))
+        same = "yes" if figures(result) == first[1] else "NO"
+        rows.append([str(workers), str(threads), f"{seconds:.1f}", f"{first[0] / seconds:.2f}", same])
+    return rows
+
+
+def _table(title: str, header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+    print(f"### {title}\n")
+    for row in (header, ["---"] * len(header), *rows):
+        print(f"| {' | '.join(row)} |")
+    print(flush=True)
+
+
+def main(quick: bool = False) -> None:
+    with tempfile.TemporaryDirectory() as name, Backends() as backends:
+        folder, overheads, loads = Path(name), [], []
+        for store, urls in (("SQLite", {}), ("PostgreSQL", backends.settings())):
+            with Service(folder / store, **urls) as service:
+                overheads.append([store, *overhead(service, 10 if quick else 100)])
+                loads += [[store, server, *row] for server, row in polling(service, 2 if quick else 10).items()]
+        header = ["store", "over HTTP", "in process", "added", "added, 90th percentile"]
+        _table("A small job (1,000 loans, 4,096 scenarios): median milliseconds", header, overheads)
+        header = ["store", "server", "requests a second", "p99, ms", "errors"]
+        _table(f"{_CLIENTS} clients polling one job while the worker is busy", header, loads)
+        scenarios = 400_000 if quick else 2_000_000
+        rows = scaling(folder, backends, scenarios, 1 if quick else 3)
+        header = ["workers", "threads each", "seconds", "speed-up", "same digits"]
+        _table(f"One job (10,000 loans, {scenarios:,} plain scenarios) on PostgreSQL and Redis", header, rows)
+
+
+if __name__ == "__main__":
+    main(quick="--quick" in sys.argv[1:])

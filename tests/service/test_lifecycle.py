@@ -1,0 +1,58 @@
+import socket
+from urllib.parse import urlsplit
+
+import pytest
+
+from app.settings import Settings
+from tests.support import until
+from tests.support.service import COMPILING_SECONDS, is_alive
+
+
+def test_the_demo_prints_its_capital_and_kill_9_of_the_supervisor_leaves_nothing(new_service):
+    service = new_service(["--demo"])
+    (service.folder / "app").mkdir()  # someone's own package in the working folder must not shadow ours
+    (service.folder / "app" / "__init__.py").write_text("raise SystemExit('the wrong app')")
+    with service:
+        until(lambda: "Still serving" in service.output(), COMPILING_SECONDS)
+        [job] = service.everything("/v1/jobs")
+        assert f"{service.result(job['id'])['levels'][-1]['economic_capital']['value']:,.0f}" in service.output()
+
+        service.submit(**job["request"] | {"method": "plain", "scenarios": 10**11})
+        until(service.horses)
+        family = service.family()
+        service.process.kill()
+        until(lambda: not any(map(is_alive, family)), seconds=5)
+    assert not Settings(data=service.given["data"]).queue_socket.parent.exists()
+    socket.create_server(("127.0.0.1", urlsplit(service.url).port)).close()
+
+
+def fails_plainly(ran, words):
+    assert ran.returncode == 1
+    assert words in ran.stderr
+    assert "Traceback" not in ran.stderr
+
+
+def test_a_port_in_use_is_named(service):
+    port = urlsplit(service.url).port
+    fails_plainly(service.command("serve", "--port", str(port)), f"port {port}")
+
+
+@pytest.mark.sqlite
+def test_a_second_service_on_the_same_folder_is_refused(service):
+    fails_plainly(service.command("serve"), "Another `tailcap serve`")
+    service.wait_until_ready()
+
+
+@pytest.mark.parametrize(
+    ("words", "settings", "message"),
+    [
+        (["worker"], {"redis_url": ""}, "TAILCAP_REDIS_URL"),
+        (["serve"], {"max_positions": "many"}, "TAILCAP_MAX_POSITIONS"),
+        (["migrate"], {"database_url": "mysql://user:secret-word@/name"}, "PostgreSQL"),
+        (["keys", "revoke", "nobody"], {}, "no key of that name"),
+    ],
+)
+def test_a_mistake_in_the_setup_gets_one_plain_line(new_service, words, settings, message):
+    ran = new_service().command(*words, **settings)
+    fails_plainly(ran, message)
+    assert "secret-word" not in ran.stderr

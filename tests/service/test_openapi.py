@@ -1,0 +1,45 @@
+"""schemathesis makes up requests from the OpenAPI document. None may get a 5xx or an undocumented answer."""
+
+import subprocess
+import sys
+
+from tests.support import loan_book
+
+CHECKS = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
+CONFIG = """
+[parameters]
+"path.job_id" = "{job_id}"
+"path.portfolio_id" = "{portfolio_id}"
+"path.model_id" = "{model_id}"
+"path.fit_id" = "{fit_id}"
+"body.portfolio_id" = "{portfolio_id}"
+"query.wait" = 0
+"""
+
+
+def test_made_up_requests_break_neither_the_service_nor_its_schema(new_service):
+    with new_service(max_job_seconds=0.05, max_queued_jobs=5) as service:
+        portfolio_id = service.upload(loan_book(20))
+        job_id = service.submit(portfolio_id, scenarios=1000, contributions=True)
+        ids = {"portfolio_id": portfolio_id, "job_id": job_id, "fit_id": service.result(job_id)["run"]["fit_id"]}
+        model_id = service.client.post("/v1/models", json={"model": {}}).json()["id"]
+        (service.folder / "schemathesis.toml").write_text(CONFIG.format(model_id=model_id, **ids))
+
+        options = ["--checks", CHECKS, "--phases", "examples,fuzzing", "--max-examples", "15", "--seed", "1"]
+        command = [sys.executable, "-m", "schemathesis.cli", "run", f"{service.url}/openapi.json", *options]
+        # Deletes come last, so that everything else meets resources that exist.
+        for selection in ("--exclude-method", "--include-method"):
+            ran = subprocess.run([*command, selection, "DELETE"], cwd=service.folder, capture_output=True, text=True)
+            assert ran.returncode == 0, ran.stdout + ran.stderr
+        assert [line for line in service.log() if line["level"] == "error"] == []
+
+
+def test_every_operation_documents_problems_and_every_post_an_example(service):
+    document = service.get("/openapi.json")
+    for path, operations in document["paths"].items():
+        for operation in operations.values():
+            errors = [answer for status, answer in operation["responses"].items() if status >= "400"]
+            assert {media_type for answer in errors for media_type in answer["content"]} == {"application/problem+json"}
+            assert ("security" in operation) == (path not in ("/healthz", "/readyz"))
+    for name in ("JobRequest", "NewModel"):
+        assert document["components"]["schemas"][name]["examples"]

@@ -1,0 +1,165 @@
+import csv
+import io
+import json
+from concurrent.futures import ThreadPoolExecutor
+
+import pyarrow.csv
+import pytest
+
+from tailcap.export import write_table
+from tailcap.portfolio import read_portfolio
+from tests.support import loan_book, until
+from tests.support.answers import pointers, refused
+from tests.support.faults import kill
+
+PATH = "/v1/portfolios"
+BOOK = b"id,balance,pd,r2\n007,100,0.01,0.2\nB,250.5,0.02,0.2\n"
+OPTIONS = {
+    "name": "Día 1",
+    "as_of": "2026-03-31",
+    "currency": "EUR",
+    "columns": {"ead": "balance"},
+    "defaults": {"lgd": 0.4},
+}
+AS_TEXT = {name: value if isinstance(value, str) else json.dumps(value) for name, value in OPTIONS.items()}
+RECORDS = list(csv.DictReader(io.StringIO(BOOK.decode())))
+
+
+def test_the_three_kinds_of_body_give_the_same_portfolio(service):
+    answers = [
+        service.client.post(PATH, content=BOOK, params=AS_TEXT, headers={"Content-Type": "text/csv"}),
+        service.client.post(
+            PATH, content=BOOK, params=AS_TEXT, headers={"Content-Type": "application/x-www-form-urlencoded"}
+        ),
+        service.client.post(PATH, files={"file": ("book.csv", BOOK)}, data=AS_TEXT),
+        service.client.post(PATH, files={"file": ("book.csv", BOOK)}, params=AS_TEXT),
+        service.client.post(PATH, json={"positions": RECORDS, **OPTIONS}),
+        service.client.post(PATH, json={"positions": RECORDS}, params=AS_TEXT),
+    ]
+    expected = {
+        "name": "Día 1",
+        "as_of": "2026-03-31",
+        "currency": "EUR",
+        "positions": 2,
+        "obligors": 2,
+        "exposure": 350.5,
+    }
+    for answer in answers:
+        assert answer.status_code == 201, answer.text
+        assert answer.json().items() >= expected.items()
+        assert service.get(answer.headers["location"]) == answer.json()
+    assert len({answer.json()["sha256"] for answer in answers}) == 1
+
+
+@pytest.mark.parametrize("format", ["xlsx", "parquet"])
+def test_other_formats_are_known_by_their_content(service, portfolio_id, format):
+    content = write_table(pyarrow.csv.read_csv(io.BytesIO(loan_book())), format)
+    answer = service.client.post(PATH, files={"file": ("today", content)}).json()
+    assert (answer["name"], answer["sha256"]) == ("today", service.get(f"{PATH}/{portfolio_id}")["sha256"])
+
+
+def test_a_bad_file_gets_its_first_faults_and_is_not_stored(service):
+    before = service.everything(PATH)
+    content = "ead,pd,lgd\n1,0.01,0.4\n" + "1,0.01,NaN\n" * 150
+    faults = refused(service.client.post(PATH, content=content), 422)["errors"]
+    assert len(faults) == 100
+    assert faults[0] | {"detail": ""} == {"row": 3, "column": "lgd", "value": "NaN", "detail": ""}
+    assert service.everything(PATH) == before
+
+
+@pytest.mark.parametrize(
+    ("call", "pointer"),
+    [
+        ({"content": BOOK, "params": {"colums": "x"}}, "/colums"),
+        ({"content": BOOK, "params": {"columns": "{ead"}}, "/columns"),
+        ({"content": BOOK, "params": {"as_of": "yesterday"}}, "/as_of"),
+        ({"content": BOOK, "params": {"name": "a\0b"}}, "/name"),
+        ({"content": BOOK, "params": [("name", "a"), ("name", "b")]}, "/name"),
+        ({"files": {"book": ("book.csv", BOOK)}}, "/file"),
+        ({"content": b"junk", "headers": {"Content-Type": "multipart/form-data"}}, "/file"),
+        ({"content": b"junk", "headers": {"Content-Type": "multipart/form-data; boundary=x"}}, "/file"),
+        ({"json": {"rows": RECORDS}}, "/positions"),
+        ({"json": {"positions": [1]}}, "/positions/0"),
+        ({"json": {"positions": RECORDS, "owner": "me"}}, "/owner"),
+        ({"json": {"positions": RECORDS, "name": "a"}, "params": {"name": "b"}}, "/name"),
+        ({"json": {"positions": [{"ead": 1, "pd": 0.1, "lgd": -1}]}}, "/positions/0/lgd"),
+    ],
+)
+def test_a_bad_option_or_body_is_named(service, call, pointer):
+    assert pointers(service.client.post(PATH, **call)) == [pointer]
+
+
+def test_positions_come_in_pages_and_can_be_uploaded_again(service, portfolio_id):
+    positions = service.everything(f"{PATH}/{portfolio_id}/positions", page_size=64)
+    assert [position["id"] for position in positions] == [f"L{number}" for number in range(200)]
+    again = service.client.post(PATH, json={"positions": positions}).json()
+    assert again["sha256"] == service.get(f"{PATH}/{portfolio_id}")["sha256"]
+
+
+def test_an_upload_between_two_pages_moves_nothing(service):
+    ids = [service.upload(BOOK, **AS_TEXT) for _ in range(4)]
+    first = service.get(PATH, page_size=2)
+    service.upload(BOOK, **AS_TEXT)
+    second = service.get(PATH, page_size=2, page_token=first["next_page_token"])
+    assert [item["id"] for item in first["items"] + second["items"]] == ids[::-1]
+
+
+@pytest.mark.parametrize("query", [{"page_token": "x"}, {"page_size": 0}, {"page": 2}])
+def test_bad_paging_is_refused(service, portfolio_id, query):
+    for path in (PATH, f"{PATH}/{portfolio_id}/positions"):
+        assert pointers(service.client.get(path, params=query)) == [f"/{name}" for name in query]
+
+
+def test_a_portfolio_is_deleted_only_once_no_job_refers_to_it(service):
+    portfolio_id = service.upload(loan_book(20))
+    job_id = service.submit(portfolio_id, scenarios=1000)
+    service.result(job_id)
+    refused(service.client.delete(f"{PATH}/{portfolio_id}"), 409)
+    assert service.client.delete(f"/v1/jobs/{job_id}").status_code == 204
+    assert service.client.delete(f"{PATH}/{portfolio_id}").status_code == 204
+    for path in (f"{PATH}/{portfolio_id}", f"{PATH}/{portfolio_id}/positions", f"/v1/jobs/{job_id}/result"):
+        refused(service.client.get(path), 404)
+
+
+def test_headers_can_be_seen_without_storing_the_book(service):
+    before = service.everything(PATH)
+    for call in ({"content": BOOK}, {"files": {"file": BOOK}}, {"json": {"positions": RECORDS}}):
+        assert service.client.post(f"{PATH}/columns", **call).json() == {"columns": ["id", "balance", "pd", "r2"]}
+    assert service.everything(PATH) == before
+
+
+@pytest.fixture(scope="module")
+def large_book():
+    return loan_book(150_000)
+
+
+def reader_of(service):
+    [api] = service.children("app.server")
+    return until(lambda: [child for child in api.children() if "app.ingest" in child.cmdline()])[0]
+
+
+def test_other_requests_are_answered_while_a_large_upload_is_read(service, large_book):
+    with ThreadPoolExecutor() as pool:
+        uploading = pool.submit(service.upload, large_book)
+        reader = reader_of(service)
+        reader.suspend()
+        try:
+            service.upload(BOOK, **AS_TEXT)
+            assert not uploading.done()
+        finally:
+            reader.resume()
+        path = f"{PATH}/{uploading.result()}"
+    assert service.get(path)["sha256"] == read_portfolio(large_book).sha256
+    assert service.get(f"{path}/positions", page_token="row_149999")["items"][0]["id"] == "L149999"
+
+
+def test_a_large_file_gets_its_faults_too(service, large_book):
+    [fault] = refused(service.client.post(PATH, content=large_book + b"X,1,0.01,-2,0.2,Retail\n"), 422)["errors"]
+    assert (fault["row"], fault["column"]) == (150_002, "lgd")
+
+
+def test_a_reader_that_is_killed_for_memory_costs_only_its_upload(service, large_book):
+    with ThreadPoolExecutor() as pool:
+        uploading = pool.submit(service.client.post, PATH, content=large_book)
+        kill([reader_of(service)])
+        assert "memory" in refused(uploading.result(), 413)["detail"]
