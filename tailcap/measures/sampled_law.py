@@ -17,6 +17,7 @@ from tailcap.schema.request import PolynomialShortfall
 from tailcap.schema.result import Estimate, Level
 
 T_95 = float(stdtrit(WIDTH - 1, 0.975))
+_SURE = 4.0  # standard errors
 
 
 def standard_error(replicates: Floats) -> float:
@@ -86,19 +87,28 @@ class SampledLaw:
         inside = self.weight[same_band] @ np.maximum(self._centre[same_band] - var, 0) / self.weight[same_band].sum()
         return float(integral), further[:, MOMENT] - var * further[:, WEIGHT] + inside * own[:, WEIGHT]
 
+    def _var_bounds(self, chance: float, errors: float, unseen: float) -> tuple[int, int]:
+        """The first and last bin that could hold VaR, to this many standard errors. One past the end means any loss."""
+        place, limit = self.place_of(chance), chance * (1 + 1e-9)
+        # As in Wilson's interval, a tail that is too thin is judged by the error that it would have at `chance`.
+        thin = self._next_weight * np.maximum(chance - self.above, 0)
+        past = np.flatnonzero(
+            (self.above + errors * np.sqrt(self._errors**2 + thin) + unseen * chance <= limit)[place:]
+        )
+        short = np.flatnonzero((self.above - errors * self._errors > limit)[:place])
+        return int(short[-1]) + 1 if len(short) else 0, place + int(past[0]) if len(past) else len(self.weight)
+
     def quantile(self, confidence: float, doubt: float = 0.0, unseen: float = 0.0) -> Quantile:
         """VaR and ES. A sampler that may have missed the share `unseen` of the tail has both intervals widened."""
         chance = 1 - confidence
         place = self.place_of(chance)
-        # As in Wilson's interval, a tail that is too thin is judged by the error that it would have at `chance`.
-        shortage = np.maximum(chance - self.above, 0)
-        margin = T_95 * np.sqrt(self._errors**2 + self._next_weight * shortage) + unseen * chance
-        surely_past = np.flatnonzero((self.above + margin <= chance * (1 + 1e-9))[place:])
-        surely_short = np.flatnonzero((self.above - T_95 * self._errors > chance * (1 + 1e-9))[:place])
-        first = int(surely_short[-1]) + 1 if len(surely_short) else 0
-        last = place + int(surely_past[0]) if len(surely_past) else len(self.weight) - 1
-        low, high = float(self.lowest[first]), float(self.highest[last])
-        if not len(surely_past):
+        first, last = self._var_bounds(chance, T_95, unseen)
+        # A side of no width reads as certainty, and if it is wrong it is wrong by a whole jump. It takes more proof.
+        sure_first, sure_last = self._var_bounds(chance, _SURE, unseen)
+        first = max(sure_first, place - 1) if first == place else first
+        last = min(sure_last, place + 1) if last == place else last
+        low, high = float(self.lowest[first]), float(self.highest[min(last, len(self.weight) - 1)])
+        if last == len(self.weight):
             high = max(high, self._range[1])
         if high - low <= 1e-11 * abs(high):  # one atom, reached by sums in different orders
             low = high = float(self.highest[place])
@@ -121,7 +131,7 @@ class SampledLaw:
             effective_tail_size=float(reached**2 / (self._squares[place] + self._squares_above[place])),
             largest_weight_share=float(self._heaviest[place:].max() / reached),
         )
-        gaps = self.lowest[first + 1 : last + 1] - self.highest[first:last]
+        gaps = self.lowest[first + 1 : last + 1] - self.highest[first:last][: len(self.weight) - first - 1]
         return Quantile(level, place, float(gaps.max(initial=0)))
 
     def is_atom(self, place: int, chance: float) -> bool:
