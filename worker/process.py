@@ -207,7 +207,8 @@ def main(kind: str) -> None:
         # An rq worker quits when Redis is down at the wrong moment. The next one takes over its warm caches.
         while not place.draining:
             try:
-                LeasedWorker(settings, place).work(max_idle_time=_RELIEF_IDLE_SECONDS if kind == "relief" else None)
+                idle = _RELIEF_IDLE_SECONDS if kind == "relief" else None
+                LeasedWorker(settings, place).work(logging_level="WARNING", max_idle_time=idle)
             except RedisError as error:
                 log.warning("The queue is down: %s", error)
                 time.sleep(0.5)

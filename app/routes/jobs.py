@@ -33,7 +33,18 @@ from tailcap.schema.result import Fit
 router = APIRouter(prefix="/v1/jobs", tags=["jobs"], route_class=JsonRoute)
 
 _KEEP_ALIVE_SECONDS = 15
-_EVENTS = {"content": {"text/event-stream": {"schema": {"type": "string"}}}}
+_EVENT = {
+    "type": "object",
+    "properties": {
+        "event": {"enum": ["progress", "end", "problem"]},
+        "data": {
+            "type": "string",
+            "contentMediaType": "application/json",
+            "contentSchema": {"anyOf": [{"$ref": f"#/components/schemas/{name}"} for name in ("Job", "Problem")]},
+        },
+    },
+}
+_EVENTS = {"content": {"text/event-stream": {"itemSchema": _EVENT}}}
 
 
 def _in_utc(moment: datetime) -> datetime:

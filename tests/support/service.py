@@ -93,7 +93,8 @@ class Service:
 
     def wait_until_ready(self):
         def ready():
-            assert "Traceback" not in self.log_text().replace('"exception": "Traceback', ""), self.log_text()[-4000:]
+            crash = re.search(r"^Traceback.*", self.log_text(), re.M | re.S)
+            assert not crash, crash[0][:5000]
             answer = self.client.get("/readyz", timeout=2)
             return not self.given["workers"] or answer.json().get("workers", 0) >= self.given["workers"]
 
