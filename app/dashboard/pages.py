@@ -1,6 +1,7 @@
 """The dashboard's routes."""
 
 import importlib.util
+import re
 from functools import cache
 from pathlib import Path
 from typing import get_args
@@ -54,7 +55,14 @@ def past_jobs() -> HTMLResponse:
 
 @router.get("/jobs/{job_id}")
 def one_job() -> HTMLResponse:
-    return _page("job")
+    return _page("job", map_style_ids=_map_style_ids())
+
+
+@cache
+def _map_style_ids() -> list[str]:
+    """Plotly adds a style for maps, which the policy would refuse with an error, unless the page has its id."""
+    script = _assets()["plotly.min.js"].read_text(encoding="utf-8")
+    return re.findall(r'getElementById\("([0-9a-f]{64})"\)', script)
 
 
 @cache

@@ -8,13 +8,16 @@ export function element(tag, properties = {}, ...children) {
   return node;
 }
 
-/** A table from column titles and rows of text or nodes. */
-export function table(columns, rows) {
-  const cells = (tag, values) => element("tr", {}, ...values.map((value) => element(tag, {}, value ?? "")));
+/** A table from column titles and rows whose cells are lists of text and nodes. */
+function table(columns, rows) {
+  const cells = (tag, values) => element("tr", {}, ...values.map((value) => element(tag, {}, ...[value].flat())));
   const head = element("thead", {}, cells("th", columns));
   const body = element("tbody", {}, ...rows.map((row) => cells("td", row)));
   return element("div", { className: "scroll" }, element("table", {}, head, body));
 }
+
+/** The service's messages put the names of options in backquotes. */
+export const withCode = (text) => text.split(/`(\w+)`/).map((part, place) => (place % 2 ? element("code", {}, part) : part));
 
 const FAULT_COLUMNS = { row: "Row", column: "Column", value: "Value", pointer: "Place", detail: "What is wrong" };
 
@@ -22,10 +25,12 @@ const FAULT_COLUMNS = { row: "Row", column: "Column", value: "Value", pointer: "
 export function showProblem(box, problem) {
   const detail = problem.detail ?? problem.message ?? problem.title;
   const faults = (problem.errors ?? []).filter((fault) => fault.row || fault.detail !== detail);
+  // The detail often ends by quoting the first fault, which the table is about to show.
+  const heading = faults.length && detail.includes(faults[0].detail) ? detail.split(" The first: ")[0] : detail;
   const fields = Object.keys(FAULT_COLUMNS).filter((field) => faults.some((fault) => fault[field]));
-  box.replaceChildren(element("p", {}, element("strong", {}, detail)));
+  box.replaceChildren(element("p", {}, element("strong", {}, ...withCode(heading))));
   if (faults.length) {
-    const rows = faults.map((fault) => fields.map((field) => fault[field]));
+    const rows = faults.map((fault) => fields.map((field) => (field === "detail" ? withCode(fault.detail) : [fault[field] ?? ""])));
     box.append(table(fields.map((field) => FAULT_COLUMNS[field]), rows));
   }
   box.hidden = false;

@@ -56,7 +56,7 @@ export function setModel(model) {
 
 /** The agencies' order (AAA, AA, A, BBB), and else that of letters and numbers. */
 function byRank(first, second) {
-  const [a, b] = [first, second].map((rating) => rating.match(/^[a-d]*/i)[0]);
+  const [a, b] = [first, second].map((rating) => rating.match(/^[a-z]*/i)[0]);
   const byLetters = a.slice(0, 1).localeCompare(b.slice(0, 1), "en", { sensitivity: "base" }) || b.length - a.length;
   return byLetters || first.localeCompare(second, "en", { numeric: true });
 }

@@ -1,6 +1,6 @@
 // The first step of a calculation: upload a file, or take an earlier portfolio.
 import { call, get } from "./api.js";
-import { Pairs, attempt, byId, element, onSubmit, setChoices } from "./dom.js";
+import { Pairs, attempt, byId, element, onSubmit, setChoices, withCode } from "./dom.js";
 import { count, moment, portfolioName, spoken } from "./format.js";
 
 const form = byId("upload-form");
@@ -33,7 +33,7 @@ function offerColumns(headers) {
   for (const { field, column } of mappings) {
     const kept = headers.includes(column.value) ? column.value : headers.find((header) => isHeaderOf(field, header));
     setChoices(column, headers);
-    column.prepend(new Option("— by a usual header, if any —", ""));
+    column.prepend(new Option("(not chosen)", ""));
     column.value = kept ?? "";
   }
 }
@@ -63,7 +63,7 @@ function show(portfolio) {
   byId("chosen-name").textContent = portfolioName(portfolio);
   byId("chosen-size").textContent =
     `${count(portfolio.positions)} positions · ${count(portfolio.obligors)} obligors · exposure ${exposure}`;
-  byId("chosen-warnings").replaceChildren(...portfolio.warnings.map((warning) => element("li", {}, warning.detail)));
+  byId("chosen-warnings").replaceChildren(...portfolio.warnings.map((warning) => element("li", {}, ...withCode(warning.detail))));
 }
 
 /** Work the step, calling `onChoice` with each portfolio chosen, or with null. Returns a way to choose one by its id. */
