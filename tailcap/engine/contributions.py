@@ -39,10 +39,13 @@ def allocate(stream: Stream, law: SampledLaw, found: Findings, seed: int, blocks
     draw = partial(sampler.points, seed, interest=_interest(model, law, edges, deviation))
     size = int(np.clip(0.02 / (sampler.cost * WIDTH), 1, sampler.batch))
 
+    as_drawn = np.zeros(len(model.leader), bool)
+    as_drawn[list(sampler.counted)] = True
+
     def focus(drawn: Scenarios) -> Focus:
         theta = np.zeros(0) if drawn.theta is None else drawn.theta
         loss, weight = drawn.loss.reshape(-1, WIDTH), drawn.weight.reshape(-1, WIDTH)
-        return Focus(loss, weight, theta.astype(np.float32), drawn.reach, law.mean, deviation, edges)
+        return Focus(loss, weight, theta.astype(np.float32), drawn.reach, law.mean, deviation, edges, as_drawn)
 
     def add(scenes: list[tuple[Scenarios, Focus]], slots: range) -> None:
         for drawn, weighted in scenes:

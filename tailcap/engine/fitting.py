@@ -4,6 +4,8 @@ from dataclasses import dataclass, replace
 from importlib import import_module
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from tailcap.arrays import Floats
 from tailcap.checks import fit_key
@@ -18,6 +20,7 @@ from tailcap.sampling.knots import place_knots
 from tailcap.sampling.poisson import PoissonSampler, fit_poisson
 from tailcap.sampling.sampler import FactorSampler, Fitted, Plan
 from tailcap.sampling.schemes import SCHEMES
+from tailcap.sampling.shifts import ShiftPlan
 from tailcap.sampling.survey import Survey, survey_book
 from tailcap.schema.base import Notice, fold
 from tailcap.schema.request import Method, PolynomialShortfall, Request
@@ -114,14 +117,14 @@ def _exact_outlook(model: CreditRiskPlusModel, aims: Aims) -> Outlook:
 
 def fit_streams(prepared: Prepared, request: Request, sha256: str, stored: Fit | None) -> Fit:
     """With `stored`, the main stream takes its plan, and only what depends on this book is worked out anew."""
-    method, model = request.method, prepared.main
+    method, model, names = request.method, prepared.main, prepared.books.portfolio.obligor.names
     if stored:
         method = Method(name=stored.method, **stored.parameters["given"])
     streams: dict[str, StreamFit] = {}
     if not (isinstance(model, CreditRiskPlusModel) and method.name in ("auto", ANALYTIC)):
         aims = Aims(tuple(sorted(request.confidence)), tuple(request.thresholds))
         pilot = Pilot.of(model, aims)
-        fitted = _adopted(pilot, stored, method) if stored else pilot.fit(method)
+        fitted = _adopted(pilot, stored, method, names) if stored else pilot.fit(method)
         streams[MAIN] = pilot.stream(fitted)
         if prepared.base:
             streams[BASE] = _base_stream(Pilot.of(prepared.base, replace(aims, thresholds=())), streams[MAIN], method)
@@ -130,6 +133,7 @@ def fit_streams(prepared: Prepared, request: Request, sha256: str, stored: Fit |
                 pilot = Pilot.of(model, Aims(shortfall=asked))
                 streams[shortfall_role(number)] = pilot.stream(pilot.fit(request.method if stored else method))
     main = streams.get(MAIN)
+    forced = main.plan.forced if main and isinstance(main.plan, ShiftPlan) else []
     pilot_figures = [sight.model_dump(include={"loss", "variance_gain"}) for sight in main.sights] if main else []
     return Fit(
         method=main.method if main else ANALYTIC,
@@ -142,6 +146,7 @@ def fit_streams(prepared: Prepared, request: Request, sha256: str, stored: Fit |
             "given": method.model_dump(exclude_none=True, exclude={"name"}),
             "key": fit_key(sha256, request),
             "factors": list(model.terms.factors.names),
+            "obligors": {names[key].as_py(): key for event in forced for key in event if key >= 0},
             "streams": {role: stream.model_dump(mode="json") for role, stream in streams.items()},
         },
         diagnostics={
@@ -160,11 +165,14 @@ def _base_stream(pilot: Pilot, changed: StreamFit, method: Method) -> StreamFit:
     return pilot.stream(fitted)
 
 
-def _adopted(pilot: Pilot, stored: Fit, method: Method) -> Fitted:
+def _adopted(pilot: Pilot, stored: Fit, method: Method, obligors: pa.Array) -> Fitted:
     then = {fold(name): place for place, name in enumerate(stored.parameters["factors"])}
     places = [then.get(fold(name), -1) for name in pilot.model.terms.factors.names]
     places += [len(then)] * (stored.model_type == "student_t")
-    old = StreamFit.model_validate(stored.parameters["streams"][MAIN], context={"places": places})
+    named = stored.parameters["obligors"]
+    keys = pc.index_in(pa.array(list(named), obligors.type), value_set=obligors).fill_null(-1).to_pylist()
+    context = {"places": places, "obligors": dict(zip(named.values(), keys, strict=True))}
+    old = StreamFit.model_validate(stored.parameters["streams"][MAIN], context=context)
     fresh = pilot.fit(method)
     warnings = list(fresh.warnings)
     same_levels = stored.confidence == list(pilot.aims.confidence)

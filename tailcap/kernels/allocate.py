@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tailcap.arrays import Floats
+from tailcap.arrays import Flags, Floats
 from tailcap.kernels import migration
 from tailcap.kernels.copula import (
     CopulaBook,
@@ -41,6 +41,7 @@ class Focus(NamedTuple):
     mean: float
     deviation: float
     levels: Floats
+    counted: Flags  # by slot: its losses are counted as they fall, since the sampler makes it default often
 
 
 @inline
@@ -102,7 +103,7 @@ def allocate_copula(
                 p = normal_cdf(score)
             defaults = draw_defaults(obligor, slot, score, p, draw, b)
             as_drawn, as_if = p, p
-            if obligor.is_normal:
+            if obligor.is_normal or focus.counted[slot]:
                 as_drawn, as_if = single(1.0), single(0.0)
             elif draw.twisted:
                 _, growth = twist_terms(obligor, p, load(focus.theta, b), single(focus.reach))
@@ -124,10 +125,10 @@ def allocate_copula(
 
 
 @inline
-def _allocate_pool(
+def _allocate_as_drawn(
     book: MigrationBook, slot: int, market: Market, b: int, table: Floats, work: Floats, out: Floats
 ) -> None:
-    """A pool's members average each other out, so its losses are counted as they fall."""
+    """Count an issuer's losses as they fall. That suits a pool, whose members average each other out."""
     issuer, measures, states = book.issuers[slot], out.shape[1], table.shape[1]
     for index in range(issuer.first_leg, issuer.end_leg):
         lost = recovery_surprise(book, index, cell(table, migration.COUNT, states - 1), market, b)
@@ -149,12 +150,12 @@ def allocate_migration(
         for slot in range(first, end):
             issuer = book.issuers[slot]
             changed = migration.fill_states(book, issuer, slot == first, market, b, table)
-            migration.draw_states(issuer, changed, market, b, table)
+            migration.draw_states(issuer, slot, changed, market, b, table)
             if changed and market.twisted:
                 theta, reach = load(focus.theta, b), single(focus.reach)
                 migration.twist_states(issuer.rating, theta, reach, table, migration.FIRST_SHIFT, False)
-            if issuer.count > 1.0:
-                _allocate_pool(book, slot, market, b, table, work, out)
+            if issuer.count > 1.0 or focus.counted[slot]:
+                _allocate_as_drawn(book, slot, market, b, table, work, out)
                 continue
             surprise = double(0.0)
             for index in range(issuer.first_leg, issuer.end_leg):

@@ -8,7 +8,7 @@ from tailcap.arrays import Floats, Ints, Records
 from tailcap.kernels.jit import inline, kernel, outline
 from tailcap.kernels.lanes import Lanes, double, load, single, sqrt, store, where
 from tailcap.kernels.random import DEFAULT, POOL, SEVERITY, random_bits
-from tailcap.kernels.scene import NUDGE, REACH, SHOCK, THETA, Loadings, scene_row, systematic
+from tailcap.kernels.scene import NUDGE, REACH, SHOCK, THETA, Loadings, forcing_ratio, is_forced, scene_row, systematic
 from tailcap.kernels.special import expm1, log1p, normal, normal_cdf, uniform
 from tailcap.kernels.twist import Buckets, add_to_bucket, clear_buckets, odds_shift, summarise_block
 from tailcap.kernels.variates import binomial, severity_sum
@@ -44,8 +44,9 @@ class Draw(NamedTuple):
     seed: int
     first_block: int
     scene: Floats
-    twisted: bool
-    nudges: Floats  # each obligor's loading on the scene's NUDGE row; empty if there is none
+    twisted: bool = False
+    forcing: bool = False
+    nudges: Floats = np.zeros(0, np.float32)  # each obligor's loading on the scene's NUDGE row, if it is used
 
 
 @inline
@@ -72,12 +73,16 @@ def draw_defaults(obligor: Any, slot: int, score: Lanes, p: Lanes, draw: Draw, b
     elif len(draw.nudges):
         q = normal_cdf(score - scene_row(draw.scene, b, NUDGE) * draw.nudges[slot])
     if obligor.count == 1.0:
-        return where(uniform(bits) < q, double(1.0), 0.0)
+        failed = uniform(bits) < q
+        return where(
+            failed | (is_forced(draw.scene, b, slot) & (p > 0.0)) if draw.forcing else failed, double(1.0), 0.0
+        )
     if obligor.is_normal:
         variance = double(p * (1.0 - p)) * obligor.count
         return double(p) * obligor.count + variance * double(shift) - sqrt(variance) * double(normal(bits))
     source = (draw.seed, block, POOL, obligor.key)
-    return binomial(source, 0, double(obligor.count), double(q), double(uniform(bits)))
+    forced = where(is_forced(draw.scene, b, slot) & (p > 0.0), double(1.0), 0.0) if draw.forcing else double(0.0)
+    return forced + binomial(source, 0, obligor.count - forced, double(q), double(uniform(bits)))
 
 
 @outline
@@ -140,6 +145,19 @@ def copula_losses(book: CopulaBook, draw: Draw, thetas: Floats, reaches: Floats,
                 ratio = _log_ratio(obligor, p, defaults, load(thetas, row), single(reaches[twist]))
                 store(ratios, row, load(ratios, row) + ratio)
         store(loss, b, total)
+
+
+@kernel
+def copula_forcing_ratios(book: CopulaBook, draw: Draw, slots: Ints, out: Floats) -> None:
+    """out[slot, block, lane] = dQ/dP of making each of these obligors default."""
+    for place, slot in enumerate(slots):
+        obligor = book.obligors[slot]
+        for b in range(len(draw.scene)):
+            p = normal_cdf(
+                default_score(obligor, systematic(book.loadings, obligor.loading, draw.scene, b), draw.scene, b)
+            )
+            ratio = forcing_ratio(redraw_defaults(book, slot, draw, b), obligor.count, double(p))
+            store(out, place * len(draw.scene) + b, double(1.0) if obligor.is_normal else ratio)
 
 
 @kernel

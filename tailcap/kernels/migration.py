@@ -12,7 +12,7 @@ from tailcap.arrays import Floats, Ints, Records
 from tailcap.kernels.jit import inline, kernel, outline
 from tailcap.kernels.lanes import Lanes, any_lane, double, load, maximum, minimum, single, store, where
 from tailcap.kernels.random import DEFAULT, POOL, SEVERITY, random_bits
-from tailcap.kernels.scene import REACH, THETA, Loadings, scene_row, systematic
+from tailcap.kernels.scene import REACH, THETA, Loadings, forcing_ratio, is_forced, scene_row, systematic
 from tailcap.kernels.special import expm1, log1p, normal_cdf, uniform
 from tailcap.kernels.twist import Buckets, add_to_bucket, clear_buckets, odds_shift, summarise_block
 from tailcap.kernels.variates import BINOMIAL_TURNS, binomial, severity_sum
@@ -51,6 +51,7 @@ class Market(NamedTuple):
     scene: Floats
     basis: Floats  # [block, row, lane]; zero where the rate factor is at its mean
     twisted: bool
+    forcing: bool
 
 
 @inline
@@ -130,16 +131,19 @@ def twist_states(rating: int, theta: Lanes, reach: Lanes, table: Floats, plane: 
 
 
 @outline
-def draw_states(issuer: Any, changed: bool, market: Market, b: int, table: Floats) -> None:
+def draw_states(issuer: Any, slot: int, changed: bool, market: Market, b: int, table: Floats) -> None:
     """Fill the COUNT plane with how many members end in each state."""
     plane = SAMPLED if market.twisted else CHANCE
     if changed and market.twisted:
         theta, reach = scene_row(market.scene, b, THETA), scene_row(market.scene, b, REACH)
         twist_states(issuer.rating, theta, reach, table, plane, True)
     own = (market.seed, market.first_block + b, DEFAULT, issuer.key)
-    left, passed = double(issuer.count), double(0.0)
+    default, forced = table.shape[1] - 1, double(0.0)
+    if market.forcing:
+        forced = where(is_forced(market.scene, b, slot) & (cell(table, CHANCE, default) > 0.0), double(1.0), 0.0)
+    left, passed = issuer.count - forced, double(0.0)
     u = double(uniform(random_bits(own, 0)))
-    for state in range(table.shape[1] - 1, 0, -1):
+    for state in range(default, 0, -1):
         q = cell(table, plane, state)
         if issuer.count == 1.0:
             count = where(u < passed + q, left, 0.0)
@@ -147,7 +151,7 @@ def draw_states(issuer: Any, changed: bool, market: Market, b: int, table: Float
             pool = (market.seed, market.first_block + b, POOL, issuer.key)
             hazard = minimum(maximum(q / maximum(1.0 - passed, 1e-30), 0.0), 1.0)
             count = binomial(pool, state * BINOMIAL_TURNS, left, hazard, double(uniform(random_bits(own, state))))
-        put(table, COUNT, state, count)
+        put(table, COUNT, state, count + forced if state == default else count)
         left, passed = left - count, passed + q
     # Rounding may leave a sliver of probability over. It goes to the best state that can occur.
     for state in range(table.shape[1]):
@@ -177,7 +181,7 @@ def migration_losses(
         for slot in range(len(book.issuers)):
             issuer = book.issuers[slot]
             changed = fill_states(book, issuer, slot == 0, market, b, table)
-            draw_states(issuer, changed, market, b, table)
+            draw_states(issuer, slot, changed, market, b, table)
             total += over_counts(table, LOSS)
             for index in range(issuer.first_leg, issuer.end_leg):
                 if book.holdings[index].lgd_sd > 0.0:
@@ -189,6 +193,18 @@ def migration_losses(
                     twist_states(issuer.rating, theta, reach, table, plane, False)
                 store(ratios, row, load(ratios, row) + over_counts(table, plane))
         store(loss, b, total)
+
+
+@kernel
+def migration_forcing_ratios(book: MigrationBook, market: Market, slots: Ints, table: Floats, out: Floats) -> None:
+    """out[slot, block, lane] = dQ/dP of making each of these issuers default."""
+    default = table.shape[1] - 1
+    for place, slot in enumerate(slots):
+        issuer = book.issuers[slot]
+        for b in range(len(market.scene)):
+            draw_states(issuer, slot, fill_states(book, issuer, True, market, b, table), market, b, table)
+            ratio = forcing_ratio(cell(table, COUNT, default), issuer.count, cell(table, CHANCE, default))
+            store(out, place * len(market.scene) + b, ratio)
 
 
 @kernel

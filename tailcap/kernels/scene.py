@@ -4,13 +4,14 @@ from typing import NamedTuple
 
 from tailcap.arrays import Floats, Ints
 from tailcap.kernels.jit import inline
-from tailcap.kernels.lanes import Lanes, load, single
+from tailcap.kernels.lanes import Lanes, load, single, where
 
 SHOCK = 0  # multiplies default thresholds under the t copula, else 1
 NUDGE = 1  # moves every idiosyncratic term along the leading eigenvector
 THETA = 2  # the exponential twist that the scenario is drawn under
 REACH = 3  # the largest amount that the twist acts on in one obligor
-FACTORS = 4  # the first of the named factors
+FORCED = 4  # two rows: the slots of obligors that are made to default, or -1
+FACTORS = 6  # the first of the named factors
 
 
 class Loadings(NamedTuple):
@@ -24,6 +25,17 @@ class Loadings(NamedTuple):
 @inline
 def scene_row(scene: Floats, b: int, row: int) -> Lanes:
     return load(scene, b * scene.shape[1] + row)
+
+
+@inline
+def is_forced(scene: Floats, b: int, slot: int) -> Lanes:
+    return (scene_row(scene, b, FORCED) == slot) | (scene_row(scene, b, FORCED + 1) == slot)
+
+
+@inline
+def forcing_ratio(defaults: Lanes, members: float, p: Lanes) -> Lanes:
+    """dQ/dP when one member is made to default wherever that is possible at all."""
+    return where(p > 0.0, defaults / (p * members), 1.0)
 
 
 @inline

@@ -31,6 +31,10 @@ PLANES = 6
 _LEAST_SHIFT, _GREATEST_SHIFT = -8.0, 40.0  # beyond these float32 odds lose their accuracy or overflow
 _LOG_THETA_LOW, _LOG_THETA_HIGH = math.log(0.02), math.log(2000.0)  # in units of one over the reach
 _BISECTIONS = 7
+# Where no θ reaches the target, a huge one would have every name default at once and so show nothing of the tail.
+_HOPELESS_THETA = 10.0
+# A name as large as the reach cannot bring the mean there at odds of two to one, so it is credited with more.
+_LARGE_CREDIT = 0.6
 
 
 class Buckets(NamedTuple):
@@ -114,26 +118,25 @@ def _beyond_reach(buckets: Buckets, table: Floats, reach: float) -> Lanes:
     excess = double(0.0)
     for row in range(len(buckets.members) * buckets.moves):
         p, kept = _cell(table, CHANCE, row), minimum(reach / absolute(_cell(table, TILT, row)), 1.0)
-        _put(table, KEPT, row, kept)
+        size = minimum(absolute(_cell(table, TILT, row)) / reach, 1.0)
+        _put(table, KEPT, row, kept * (size * size * size * size * _LARGE_CREDIT + 1.0))
         amount = _cell(table, TOTAL, row) * buckets.own_share[row // buckets.moves]
         excess += amount * (1.0 - kept) * where(p > 0.5, p - 1.0, p)
     for link in range(len(buckets.link_amount)):
         i, j = buckets.link_ends[link, 0], buckets.link_ends[link, 1]
-        p, kept = (
-            _cell(table, CHANCE, i) * _cell(table, CHANCE, j),
-            maximum(_cell(table, KEPT, i), _cell(table, KEPT, j)),
-        )
+        p = _cell(table, CHANCE, i) * _cell(table, CHANCE, j)
+        kept = minimum(maximum(_cell(table, KEPT, i), _cell(table, KEPT, j)), 1.0)
         excess += (1.0 - kept) * where(p > 0.5, p - 1.0, p) * buckets.link_amount[link]
     return excess
 
 
 @inline
-def _solve(buckets: Buckets, table: Floats, needed: Lanes, reach: Lanes) -> Lanes:
-    """The θ that raises the mean by `needed`: bisection on its logarithm, then one secant step."""
+def _solve(buckets: Buckets, table: Floats, needed: Lanes, reach: Lanes) -> tuple[Lanes, Lanes]:
+    """The θ that raises the mean by `needed`, by bisection on its logarithm and one secant step; and where none does."""
     low, width = single(_LOG_THETA_LOW), _LOG_THETA_HIGH - _LOG_THETA_LOW
     theta_low, rise_low = single(0.0), double(0.0)
     theta_high, rise_high = exp(single(_LOG_THETA_HIGH)) / reach, needed
-    for _ in range(_BISECTIONS):
+    for _ in range(_BISECTIONS if any_lane(needed > 0.0) else 0):
         width *= 0.5
         theta = exp(low + width) / reach
         rise, _ = _twisted_mean(buckets, table, theta, reach, False)
@@ -142,7 +145,8 @@ def _solve(buckets: Buckets, table: Floats, needed: Lanes, reach: Lanes) -> Lane
         theta_low, rise_low = where(short, theta, theta_low), where(short, rise, rise_low)
         theta_high, rise_high = where(short, theta_high, theta), where(short, rise_high, rise)
     share = single(minimum(maximum((needed - rise_low) / (rise_high - rise_low), 0.0), 1.0))
-    return where(needed > 0.0, theta_low + (theta_high - theta_low) * share, 0.0)
+    theta = where(needed > 0.0, theta_low + (theta_high - theta_low) * share, 0.0)
+    return theta, (needed > 0.0) & (low > _LOG_THETA_HIGH - 1.5 * width)
 
 
 @outline
@@ -171,9 +175,9 @@ def summarise_block(
     for target in range(len(targets)):
         reach = single(targets[target, 1])
         needed = targets[target, 0] - mean + _beyond_reach(buckets, table, targets[target, 1])
-        theta = _solve(buckets, table, needed, reach) if any_lane(needed > 0.0) else single(0.0)
+        theta, hopeless = _solve(buckets, table, needed, reach)
         row = PER_TARGET + 2 * target
-        store(out, row * blocks + b, theta)
+        store(out, row * blocks + b, where(hopeless, _HOPELESS_THETA / reach, theta))
         if bounds:
             rise, entropy = _twisted_mean(buckets, table, theta, reach, True)
             store(out, (row + 1) * blocks + b, double(theta) * (rise - needed) - double(entropy))

@@ -37,7 +37,7 @@ class LossModel(ABC):
     def _lay_out(self, leader: Ints, later_legs: Flags | None = None) -> Ints:
         """Put the obligors in the order of `leader`, with `later_legs` last in each. Gives each position's slot."""
         self.leader = leader
-        self._slot_of_obligor = np.zeros(self.terms.obligor.max() + 1, np.int64)
+        self._slot_of_obligor = np.full(self.terms.obligor.max() + 1, -1)
         self._slot_of_obligor[self.terms.obligor[leader]] = np.arange(len(leader))
         slot = self._slot_of_obligor[self.terms.obligor]
         one_each = len(leader) == len(slot)
@@ -162,9 +162,23 @@ class FactorLossModel(LossModel):
     @abstractmethod
     def _simulate(self, draw: Draw, thetas: Floats, reaches: Floats, loss: Floats, ratios: Floats) -> None: ...
 
-    def joint_defaults(self) -> Ints:
-        """[pair, 2]: the slots of the borrower and the guarantor of the largest guaranteed loans."""
-        return np.zeros((0, 2), np.int64)
+    @abstractmethod
+    def _forcing_ratios(self, draw: Draw, slots: Ints, out: Floats) -> None: ...
+
+    def forcing_ratios(self, draw: Draw, slots: Ints) -> Floats:
+        """[slot, scenario]: dQ/dP of making each of these obligors default."""
+        out = np.empty((len(slots), len(draw.scene) * WIDTH))
+        self._forcing_ratios(draw, slots, out)
+        return out
+
+    def slots_of(self, obligors: Ints) -> Ints:
+        """By key, with -1 for an obligor that the book does not have."""
+        known = (obligors >= 0) & (obligors < len(self._slot_of_obligor))
+        return np.where(known, self._slot_of_obligor[obligors * known], -1)
+
+    def guaranteed_loans(self) -> tuple[Ints, Floats]:
+        """The slots of each one's borrower and guarantor, and what one member loses on it if both default."""
+        return np.zeros((0, 2), np.int64), np.zeros(0)
 
 
 def kernel_loadings(matrix: csr_array) -> Loadings:

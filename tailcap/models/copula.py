@@ -7,7 +7,7 @@ from scipy.special import ndtr, ndtri, stdtrit
 
 from tailcap.arrays import Floats, Ints
 from tailcap.kernels.allocate import Focus, allocate_copula
-from tailcap.kernels.copula import LEG, OBLIGOR, CopulaBook, Draw, copula_losses, copula_summary
+from tailcap.kernels.copula import LEG, OBLIGOR, CopulaBook, Draw, copula_forcing_ratios, copula_losses, copula_summary
 from tailcap.kernels.twist import PLANES, Buckets
 from tailcap.models.base import MOST_BUCKETS, NEVER, FactorLossModel, work_space
 from tailcap.models.classes import classes_of, offsets, size_classes
@@ -170,9 +170,11 @@ class CopulaModel(FactorLossModel):
             nanoseconds += solving + (0.3 + 0.55 * twists) * count["obligors"]
         return nanoseconds * 1e-9
 
-    def joint_defaults(self) -> Ints:
-        loss = (self._exposure * self.terms.lgd)[self._guaranteed]
-        return self._pairs[np.argsort(-loss, kind="stable")[:8]]
+    def guaranteed_loans(self) -> tuple[Ints, Floats]:
+        return self._pairs, (self._exposure * self.terms.lgd / self.terms.count)[self._guaranteed]
+
+    def _forcing_ratios(self, draw: Draw, slots: Ints, out: Floats) -> None:
+        copula_forcing_ratios(self.book, draw, slots, out)
 
     def _summarise(self, scene: Floats, targets: Floats, bounds: bool, out: Floats) -> None:
         copula_summary(

@@ -17,6 +17,7 @@ from tailcap.kernels.migration import (
     ISSUER,
     Market,
     MigrationBook,
+    migration_forcing_ratios,
     migration_losses,
     migration_summary,
 )  # fmt: skip
@@ -152,13 +153,18 @@ class MigrationModel(FactorLossModel):
     def _market(self, draw: Draw) -> Market:
         factor = draw.scene[:, rows.FACTORS + (self.rate_factor or 0)].ravel().astype(float)
         basis = self.valuations.basis(factor).reshape(-1, len(draw.scene), WIDTH).swapaxes(0, 1)
-        return Market(draw.seed, draw.first_block, draw.scene, np.ascontiguousarray(basis, np.float32), draw.twisted)
+        return Market(
+            draw.seed, draw.first_block, draw.scene, np.ascontiguousarray(basis, np.float32), draw.twisted, draw.forcing
+        )
 
     def _table(self, twists: int) -> Floats:
         return work_space(FIRST_SHIFT + twists, self.states)
 
+    def _forcing_ratios(self, draw: Draw, slots: Ints, out: Floats) -> None:
+        migration_forcing_ratios(self.book, self._market(draw), slots, self._table(0), out)
+
     def _summarise(self, scene: Floats, targets: Floats, bounds: bool, out: Floats) -> None:
-        market = self._market(Draw(0, 0, scene, False, np.zeros(0, np.float32)))
+        market = self._market(Draw(0, 0, scene))
         buckets = work_space(PLANES, len(self._buckets.members) * self.states)
         migration_summary(self.book, self._buckets, market, targets, bounds, self._table(0), buckets, out)
 

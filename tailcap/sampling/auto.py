@@ -36,7 +36,8 @@ def fit_auto(model: FactorLossModel, survey: Survey, method: Method) -> Fitted:
     assert isinstance(line.plan, LinePlan)
     sampler = line.plan.sampler(model)
     weights = sampler.weights_at(survey)
-    if max(need.second_moment(weights) for peak in survey.outlook.peaks for need in peak.needs) > _UNEVEN_LINES:
+    limits = [(need, _UNEVEN_LINES * (10 if need is survey.outlook.spread else 1)) for need in survey.outlook.needs]
+    if any(need.second_moment(weights) > limit for need, limit in limits):
         reason = (
             f"Much of the tail comes from single names or from away from any one line, so the scheme is {described}."
         )

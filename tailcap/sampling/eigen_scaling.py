@@ -71,7 +71,7 @@ class EigenSampler(FactorSampler):
         along = self._on_factors @ y + noise.ravel()
         scene = self.model.scene(y + np.outer(self._on_factors, (self._sigma - 1) * along))
         scene[:, rows.NUDGE] = ((self._sigma - 1) * along).reshape(-1, WIDTH)
-        draw = Draw(seed, blocks.start, scene, False, self._on_noise)
+        draw = Draw(seed, blocks.start, scene, nudges=self._on_noise)
         loss, _ = self.model.losses(draw, np.zeros((0, len(along))), np.zeros(0))
         return Scenarios(draw, loss, self._shock.weights(y) * self._weights(self._sigma * along))
 

@@ -15,11 +15,11 @@ from tailcap.models.base import FactorLossModel
 from tailcap.models.moments import conditional_log_moment
 from tailcap.models.sketch import sketch
 from tailcap.sampling.normals import Normal, Normals, basis_from, choose, standard_normals, unit
+from tailcap.sampling.rare import rare_events
 from tailcap.sampling.regions import (
     Surface,
     curvature,
     distinct,
-    large_name_points,
     most_likely_point,
     principal_directions,
     starting_directions,
@@ -66,7 +66,7 @@ def _humps(book: FactorLossModel, beta: float) -> tuple[Normals, Floats, Floats]
     """Laplace's approximation at each local maximum of the integrand, a wider twin of each, and the model's own law."""
     model = sketch(book)
     surface = _surface(model, beta)
-    directions = starting_directions(model, surface, large_name_points(model, least_size=1 / beta))
+    directions = starting_directions(model, surface, rare_events(model).points)
     grid = directions[:, None] * _RADII[:, None]
     heights = surface(grid.reshape(-1, model.dimensions).T).reshape(len(directions), -1) - _RADII**2 / 2
     padded = np.pad(heights, ((0, 0), (1, 1)), constant_values=-np.inf)

@@ -9,11 +9,12 @@ from tailcap.sampling.mean_shift import fit_two_step
 from tailcap.sampling.normals import Normal, Normals
 from tailcap.sampling.sampler import Fitted
 from tailcap.sampling.shifts import ShiftPlan
-from tailcap.sampling.survey import Survey
+from tailcap.sampling.survey import Survey, homes
 from tailcap.schema.request import Method
 
 _DEFENSIVE_SHARE = 0.03
 _EVEN_SHARE = 0.1  # spread over the regions as the pilot weighed them, in case the optimum overfits it
+_FORCED_SHARE = 0.05
 _LEAST_SHARE = 1e-3
 
 
@@ -25,7 +26,8 @@ def fit_mixture(model: FactorLossModel, survey: Survey, method: Method) -> Fitte
         return Fitted("mixture", _joined(_optimised(survey, laws, prior, len(survey.targets)), aimed))
     plans = [_optimised(survey, laws, prior, twists) for twists in sorted({0, len(survey.targets)})]
     plan = min(plans, key=lambda plan: plan.sampler(model).effort(survey))
-    return Fitted("mixture", plan, parameters={"laws": len(plan.laws), "twists": len(plan.targets)})
+    counts = {"laws": len(plan.laws), "twists": len(plan.targets), "forced_defaults": len(plan.forced)}
+    return Fitted("mixture", plan, parameters=counts)
 
 
 def _candidates(survey: Survey) -> tuple[list[Normal], Floats]:
@@ -47,23 +49,31 @@ def _optimised(survey: Survey, laws: list[Normal], prior: Floats, twists: int) -
     stake = np.zeros(survey.y.shape[1])
     for need in survey.outlook.needs:
         stake += need.sensitivity**2 * need.share * need.value
-    by_law, by_twist = Normals(laws).ratios(survey.y), survey.twists[: 1 + twists]
-    fixed = np.outer(_EVEN_SHARE * prior, np.full(1 + twists, 1 / (1 + twists)))
+    by_law = Normals(laws).ratios(survey.y)
+    by_way = np.vstack([survey.ways[: 1 + twists], survey.ways[1 + len(survey.targets) :]])
+    events = max(len(survey.rare.obligors), 1)
+    # Every rare event keeps a share: it costs little, and guards against what the pilot cannot see.
+    guards = homes(laws, survey.rare) * min(_FORCED_SHARE / events, _DEFENSIVE_SHARE / 3)
+    fixed = np.hstack([np.outer(_EVEN_SHARE * prior, np.full(1 + twists, 1 / (1 + twists))), guards])
     fixed[0, 0] += _DEFENSIVE_SHARE
-    free = np.full(fixed.shape, (1 - fixed.sum()) / fixed.size)
-    for _ in range(25 if stake.any() else 0):
-        density = (((fixed + free).T @ by_law) * by_twist).sum(axis=0)
-        pull = by_law @ (by_twist * (stake / density / density)).T
-        free *= np.sqrt(pull / pull.max())
+    free = np.ones(fixed.shape)
+    free[:, 1 + twists :] = ((guards > 0) * len(laws) + 1) / (2 * events)
+    for _ in range(25):
         free *= (1 - fixed.sum()) / free.sum()
+        density = (((fixed + free).T @ by_law) * by_way).sum(axis=0)
+        pull = by_law @ (by_way * (stake / density / density)).T + 1e-300
+        free *= np.sqrt(pull / pull.max())
+    free *= (1 - fixed.sum()) / free.sum()
     shares = fixed + free
-    kept = (shares.sum(axis=1) >= _LEAST_SHARE) | (prior > 0)
-    used = np.append(True, free.sum(axis=0)[1:] >= 2 * _LEAST_SHARE)
+    kept = (free.sum(axis=1) >= _LEAST_SHARE) | fixed.any(axis=1)
+    used = np.ones(len(by_way), bool)
+    used[1 : 1 + twists] = free.sum(axis=0)[1 : 1 + twists] >= 2 * _LEAST_SHARE
     means = np.array([law.mean for law in laws])
     weighted = means * np.sqrt(shares.sum(axis=1, keepdims=True))
     return ShiftPlan(
         laws=[law for law, keep in zip(laws, kept, strict=True) if keep],
-        targets=[target for target, use in zip(survey.targets[:twists], used[1:], strict=True) if use],
+        targets=[target for target, use in zip(survey.targets[:twists], used[1:], strict=False) if use],
+        forced=survey.rare.obligors,
         shares=shares[kept][:, used].tolist(),
         leading=np.linalg.svd(weighted[kept], full_matrices=False)[2].tolist(),
     )
@@ -72,9 +82,7 @@ def _optimised(survey: Survey, laws: list[Normal], prior: Floats, twists: int) -
 def _joined(fitted: ShiftPlan, aimed: ShiftPlan) -> ShiftPlan:
     """Half the scenarios by the fitted mixture, and half at the caller's target."""
     ours, theirs = np.array(fitted.shares), np.array(aimed.shares)
-    above = np.pad(ours, ((0, 0), (0, len(aimed.targets))))
-    below = np.insert(theirs, [1] * len(fitted.targets), 0.0, axis=1)
-    shares = np.vstack([above, below]).tolist()
-    return ShiftPlan(
-        laws=fitted.laws + aimed.laws, targets=fitted.targets + aimed.targets, shares=shares, leading=fitted.leading
-    )
+    above = np.insert(ours, [1] * len(aimed.targets), 0.0, axis=1)
+    below = np.pad(theirs, ((0, 0), (0, ours.shape[1] - 1)))
+    both = {"laws": fitted.laws + aimed.laws, "targets": aimed.targets + fitted.targets}
+    return fitted.model_copy(update=both | {"shares": np.vstack([above, below]).tolist()})

@@ -12,7 +12,7 @@ from tailcap.kernels.copula import Draw
 from tailcap.models.creditrisk_plus import CreditRiskPlusModel
 from tailcap.sampling.aims import Outlook, twist_targets
 from tailcap.sampling.normals import bounded_exp, choose, standard_normals
-from tailcap.sampling.sampler import DRAWING_COST, NO_NUDGES, Fitted, Plan, Sampler, Scenarios
+from tailcap.sampling.sampler import DRAWING_COST, Fitted, Plan, Sampler, Scenarios
 from tailcap.sampling.shifts import DEFENSIVE_SHARE
 from tailcap.schema.request import Method
 
@@ -44,7 +44,7 @@ class PoissonSampler(Sampler):
     def scenarios(self, seed: int, blocks: range) -> Scenarios:
         twist = choose(self._shares, standard_normals(_CHOOSING_SEED + seed, blocks, 1, quasi=False)[0])
         scene = self._model.scene(seed, blocks, self.thetas[twist], self._factor_scales[:, twist])
-        draw = Draw(seed, blocks.start, scene, False, NO_NUDGES)
+        draw = Draw(seed, blocks.start, scene)
         loss = self._model.losses(draw)
         return Scenarios(draw, loss, self.weights(loss))
 

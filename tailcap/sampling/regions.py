@@ -4,9 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy.optimize import minimize
-from scipy.special import log_ndtr
 
-from tailcap.arrays import Floats, Ints
+from tailcap.arrays import Floats
 from tailcap.kernels.twist import MEAN, SPREAD
 from tailcap.models.base import FactorLossModel
 from tailcap.sampling.normals import unit
@@ -14,7 +13,6 @@ from tailcap.sampling.normals import unit
 Surface = Callable[[Floats], Floats]  # from points y[dimension, point] to a value for each
 
 _HEAVY_ROWS = 32
-_LARGE_NAMES = 24
 _MOST_REGIONS = 32
 _SAME_DIRECTION = 0.97
 
@@ -69,37 +67,6 @@ def principal_directions(model: FactorLossModel) -> Floats:
     """Rows: the directions in y along which the book's exposure loads most, in order."""
     slopes = model.directions(np.arange(model.loadings.shape[0])) * np.sqrt(_row_weights(model))[:, None]
     return np.linalg.eigh(slopes.T @ slopes)[1].T[::-1]
-
-
-def large_name_points(model: FactorLossModel, least_size: float) -> Floats:
-    """Rows: the likeliest y given the default of each name, or borrower and guarantor, that could matter alone."""
-    pd = model.terms.pd[model.leader]
-    large = np.flatnonzero((model.size >= least_size) & (pd > 0) & (pd < 1))
-    large = large[np.argsort(-(model.size * np.sqrt(pd))[large], kind="stable")[: 8 * _LARGE_NAMES]]
-    large = large[np.sort(np.unique(model.loading[large] + 1j * np.round(model.threshold[large]), True)[1])]
-    points = _points_of_default(model, large[:_LARGE_NAMES])
-    pairs = model.joint_defaults()
-    pairs = pairs[model.size[pairs].min(axis=1) >= least_size]
-    both = _points_of_default(model, pairs[:, 0]) + _points_of_default(model, pairs[:, 1])
-    return distinct(np.vstack([points, both, both / 2]), apart=0.7)
-
-
-def _points_of_default(model: FactorLossModel, slots: Ints) -> Floats:
-    if not len(slots):
-        return np.zeros((0, model.dimensions))
-    slopes = model.directions(model.loading[slots])
-    has_shock = model.dimensions > model.factor_count
-    depth, stress = (
-        grid.ravel() for grid in np.meshgrid(np.arange(0, 8, 0.2), -np.arange(0, 8 if has_shock else 0.1, 0.25))
-    )
-    drift = (model.loadings @ model.terms.factors.space.offset)[model.loading[slots], None]
-    margin = (
-        np.outer(model.threshold[slots], model.shock(stress)) - drift + np.outer(np.linalg.norm(slopes, axis=1), depth)
-    )
-    best = np.argmax(log_ndtr(margin / model.spread[slots, None]) - (depth**2 + stress**2) / 2, axis=1)
-    points = -unit(slopes) * depth[best, None]
-    points[:, -1] += stress[best]
-    return points
 
 
 def distinct(points: Floats, apart: float) -> Floats:

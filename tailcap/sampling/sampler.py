@@ -17,7 +17,6 @@ from tailcap.schema.base import Notice
 if TYPE_CHECKING:
     from tailcap.sampling.survey import Survey
 
-NO_NUDGES = np.zeros(0, np.float32)
 DRAWING_COST = 40e-9  # seconds for a scenario outside the loss kernel, and as much again for every two dimensions
 
 
@@ -38,6 +37,7 @@ class Sampler(ABC):
 
     cost: float  # modelled seconds for one scenario
     batch = 64  # blocks to draw at a time
+    counted: tuple[int, ...] = ()  # slots that it makes default far more often than they would
     least_blocks = 32  # below this many, error bars cannot be trusted
 
     def sample(self, seed: int, blocks: range) -> tuple[Floats, Floats]:
@@ -73,7 +73,7 @@ class FactorSampler(Sampler):
         return self.relative_variance(survey) * self.cost
 
     def untwisted(self, seed: int, blocks: range, y: Floats, weight: Floats) -> Scenarios:
-        draw = Draw(seed, blocks.start, self.model.scene(y), False, NO_NUDGES)
+        draw = Draw(seed, blocks.start, self.model.scene(y))
         return Scenarios(draw, self.model.losses(draw, np.zeros((0, y.shape[1])), np.zeros(0))[0], weight)
 
     def point_cost(self, twists: int = 0) -> float:

@@ -1,22 +1,23 @@
-"""Sampling from a mixture of normal laws for the factors, each with or without a twist of the defaults.
+"""Sampling from a mixture of normal laws for the factors, with the defaults as they are, twisted, or one forced.
 
 Every shifting and twisting scheme is a plan of this one kind. A scenario's weight is dP/dQ for the mixture as a
 whole, so a share s of scenarios drawn from the model's own law keeps every weight below 1/s.
 """
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import numpy as np
+from pydantic import AfterValidator, ValidationInfo
 
-from tailcap.arrays import Floats
+from tailcap.arrays import Floats, Ints
 from tailcap.kernels import scene as rows
 from tailcap.kernels.copula import Draw
 from tailcap.kernels.lanes import WIDTH
 from tailcap.kernels.twist import PER_TARGET
 from tailcap.models.base import FactorLossModel
 from tailcap.sampling.normals import Normal, Normals, Vector, basis_from, bounded_exp, choose, standard_normals
-from tailcap.sampling.sampler import NO_NUDGES, FactorPlan, FactorSampler, Fitted, Scenarios
+from tailcap.sampling.sampler import FactorPlan, FactorSampler, Fitted, Scenarios
 from tailcap.schema.request import Method
 
 if TYPE_CHECKING:
@@ -25,11 +26,21 @@ if TYPE_CHECKING:
 DEFENSIVE_SHARE = 1 / 16
 
 
+def _to_present_obligor(key: int, info: ValidationInfo) -> int:
+    """A plan fitted on another book is read with each obligor's key now, by its key then."""
+    keys = (info.context or {}).get("obligors")
+    return key if keys is None else int(keys.get(key, -1))
+
+
+Obligor = Annotated[int, AfterValidator(_to_present_obligor)]
+
+
 class ShiftPlan(FactorPlan):
     kind: Literal["shifts"] = "shifts"
     laws: list[Normal]
     targets: list[tuple[float, float]] = []  # each twist's loss to aim at, and its reach
-    shares: list[list[float]]  # [law][0 for no twist, or 1 + target]
+    forced: list[tuple[Obligor, Obligor]] = []  # see `rare.RareEvents`
+    shares: list[list[float]]  # [law][way], where the ways are: as they are, each twist, each forced default
     leading: list[Vector] | None = None  # the directions that get the first Sobol coordinates; None for no Sobol
 
     def sampler(self, model: FactorLossModel) -> "ShiftSampler":
@@ -42,7 +53,7 @@ class Sample:
 
     scenarios: Scenarios
     y: Floats
-    twists: Floats  # [0 for no twist, or 1 + target; scenario]: dQ/dP of the defaults
+    ways: Floats  # [way, scenario]: dQ/dP of the defaults given y
 
 
 class ShiftSampler(FactorSampler):
@@ -51,42 +62,60 @@ class ShiftSampler(FactorSampler):
         self._targets = np.array(plan.targets).reshape(-1, 2)
         self._shares = np.array(plan.shares) / np.sum(plan.shares)
         self._basis = None if plan.leading is None else basis_from(np.array(plan.leading), model.dimensions)
-        self.cost = self.point_cost(len(plan.targets)) + 12e-9 * len(plan.laws)
+        self._forced, self._slots = plan.forced, model.slots_of(np.array(plan.forced, np.int64).reshape(-1, 2))
+        self._first_forced = 1 + len(plan.targets)
+        self.cost = self.point_cost(len(plan.targets)) + 12e-9 * len(plan.laws) + 8e-9 * len(plan.forced)
+        present, forced_shares = self._slots >= 0, self._shares[:, self._first_forced :].sum(axis=0)
+        often = np.bincount(self._slots[present], forced_shares[present.nonzero()[0]])
+        self.counted = tuple(np.flatnonzero(often > 10 * model.terms.pd[model.leader[: len(often)]]).tolist())
 
-    def factors(self, seed: int, blocks: range) -> tuple[Floats, Floats]:
-        """Points y, and the twist that each is to be drawn under."""
+    def factors(self, seed: int, blocks: range) -> tuple[Floats, Ints]:
+        """Points y, and the way in which the defaults are to be drawn at each."""
         standard = standard_normals(seed, blocks, 1 + self.model.dimensions, quasi=self._basis is not None)
-        law, twist = np.divmod(choose(self._shares.ravel(), standard[0]), self._shares.shape[1])
-        return self._laws.draw(law, standard[1:] if self._basis is None else np.dot(self._basis, standard[1:])), twist
+        law, way = np.divmod(choose(self._shares.ravel(), standard[0]), self._shares.shape[1])
+        return self._laws.draw(law, standard[1:] if self._basis is None else np.dot(self._basis, standard[1:])), way
 
-    def weights(self, y: Floats, twists: Floats | None = None) -> Floats:
-        by_twist = np.dot(self._shares.T, self._laws.ratios(y))
-        weights: Floats = 1 / (by_twist if twists is None else by_twist * twists).sum(axis=0)
+    def weights(self, y: Floats, ways: Floats | None = None) -> Floats:
+        by_way = np.dot(self._shares.T, self._laws.ratios(y))
+        weights: Floats = 1 / (by_way if ways is None else by_way * ways).sum(axis=0)
         return weights
 
     def draw(self, seed: int, blocks: range) -> Sample:
-        y, twist = self.factors(seed, blocks)
-        if not len(self._targets):
-            return Sample(self.untwisted(seed, blocks, y, self.weights(y)), y, np.ones((1, y.shape[1])))
-        scene = self.model.scene(y)
-        thetas, reaches = self.model.summary(scene, self._targets)[PER_TARGET::2], self._targets[:, 1]
-        target = np.maximum(twist - 1, 0)
-        scene[:, rows.THETA] = (thetas[target, np.arange(len(twist))] * (twist > 0)).reshape(-1, WIDTH)
-        scene[:, rows.REACH] = reaches[target].reshape(-1, WIDTH)
-        draw = Draw(seed, blocks.start, scene, True, NO_NUDGES)
+        y, way = self.factors(seed, blocks)
+        scene, reaches = self.model.scene(y), self._targets[:, 1]
+        draw = Draw(seed, blocks.start, scene, twisted=len(reaches) > 0, forcing=len(self._slots) > 0)
+        thetas, usual_theta, usual_reach = np.zeros((0, len(way))), None, 1.0
+        if draw.twisted:
+            thetas = self.model.summary(scene, self._targets)[PER_TARGET::2]
+            twisted = (way > 0) & (way < self._first_forced)
+            target = (way - 1) * twisted
+            scene[:, rows.THETA] = (thetas[target, np.arange(len(way))] * twisted).reshape(-1, WIDTH)
+            scene[:, rows.REACH] = reaches[target].reshape(-1, WIDTH)
+            likeliest = int(self._shares[:, 1 : self._first_forced].sum(axis=0).argmax())
+            usual_theta, usual_reach = thetas[likeliest], float(reaches[likeliest])
+        if draw.forcing:
+            slots = np.pad(self._slots, ((self._first_forced, 0), (0, 0)), constant_values=-1)[way]
+            scene[:, rows.FORCED : rows.FORCED + 2] = slots.reshape(-1, WIDTH, 2).swapaxes(1, 2)
         loss, logs = self.model.losses(draw, thetas, reaches)
-        twists = np.vstack([np.ones(len(loss)), bounded_exp(logs)])
-        usual = int(self._shares[:, 1:].sum(axis=0).argmax())
-        return Sample(Scenarios(draw, loss, self.weights(y, twists), thetas[usual], float(reaches[usual])), y, twists)
+        ways = np.vstack(
+            [np.ones(len(loss)), bounded_exp(logs), *([self._forcing_ratios(draw)] if draw.forcing else [])]
+        )
+        return Sample(Scenarios(draw, loss, self.weights(y, ways), usual_theta, usual_reach), y, ways)
+
+    def _forcing_ratios(self, draw: Draw) -> Floats:
+        slots, place = np.unique(np.append(-1, self._slots), return_inverse=True)
+        each = np.vstack([np.ones(len(draw.scene) * WIDTH), self.model.forcing_ratios(draw, slots[1:])])
+        return each[place[1::2]] * each[place[2::2]]
 
     def scenarios(self, seed: int, blocks: range) -> Scenarios:
         return self.draw(seed, blocks).scenarios
 
     def weights_at(self, survey: "Survey") -> Floats:
-        """Each twist is stood in for by the survey's with the nearest target."""
+        """Each twist is stood in for by the survey's nearest, and a forced default that it lacks by none."""
         theirs = np.array([loss for loss, _ in survey.targets])
-        nearest = [1 + int(np.abs(theirs - loss).argmin()) if len(theirs) else 0 for loss in self._targets[:, 0]]
-        return self.weights(survey.y, survey.twists[[0, *nearest]])
+        twists = [1 + int(np.abs(theirs - loss).argmin()) if len(theirs) else 0 for loss in self._targets[:, 0]]
+        known = {event: 1 + len(theirs) + place for place, event in enumerate(survey.rare.obligors)}
+        return self.weights(survey.y, survey.ways[[0, *twists, *(known.get(event, 0) for event in self._forced)]])
 
 
 def defended(laws: list[Normal], targets: list[tuple[float, float]] | None = None) -> ShiftPlan:

@@ -17,7 +17,8 @@ from tailcap.models.sketch import sketch
 from tailcap.sampling.aims import Aims, Outlook, read_outlook, twist_targets
 from tailcap.sampling.clusters import fit_clusters
 from tailcap.sampling.normals import Normal
-from tailcap.sampling.regions import distinct, large_name_points, loss_directions, principal_directions
+from tailcap.sampling.rare import RareEvents, rare_events
+from tailcap.sampling.regions import distinct, loss_directions, principal_directions
 from tailcap.sampling.shifts import ShiftPlan
 
 PILOT_SEED = 2**60  # beyond the seeds of jobs, so that no run shares its pilot's luck
@@ -32,8 +33,9 @@ class Survey:
 
     model: FactorLossModel
     y: Floats
-    twists: Floats  # [0 for no twist, or 1 + target; point]: dQ/dP of the defaults
+    ways: Floats  # see `shifts.Sample`
     targets: list[tuple[float, float]]
+    rare: RareEvents
     outlook: Outlook
     clusters: list[tuple[Floats, Floats, Floats]]  # for each peak: see `fit_clusters`
     scouts: Floats  # rows: points in every region that the search found
@@ -46,12 +48,13 @@ class Survey:
 def survey_book(book: FactorLossModel, aims: Aims) -> Survey:
     model = sketch(book)
     ceiling = book.loss_range[1]
-    scouts, targets = _scouting(model, aims, ceiling)
+    rare = rare_events(model)
+    scouts, targets = _scouting(model, aims, rare.points, ceiling)
     wide = principal_directions(model)[:6]
     always = [Normal.at(np.zeros(model.dimensions), wide, np.full(len(wide), 2.0)), *map(Normal.at, scouts)]
     survey, reached = None, -np.inf
     for stage in range(_CLIMBING_STAGES):
-        plan = _pilot_plan(always, targets, survey)
+        plan = _pilot_plan(always, targets, rare, survey)
         sampler = plan.sampler(model)
         blocks = int(np.clip(_STAGE_SECONDS / sampler.cost / WIDTH, 32, 64)) * (1 if stage < 2 else 2)
         sample = sampler.draw(PILOT_SEED + stage, range(blocks))
@@ -60,7 +63,7 @@ def survey_book(book: FactorLossModel, aims: Aims) -> Survey:
         known = [means for means, _, _ in survey.clusters] if survey else []
         starts = distinct(np.vstack([*known, scouts]), apart=0.5)
         clusters = [fit_clusters(sample.y, peak.share, starts) for peak in outlook.peaks]
-        survey = Survey(model, sample.y, sample.twists, targets, outlook, clusters, scouts)
+        survey = Survey(model, sample.y, sample.ways, targets, rare, outlook, clusters, scouts)
         targets = twist_targets(outlook, ceiling)
         sampled = all(need.effective_size >= _ENOUGH_POINTS for peak in outlook.peaks for need in peak.needs)
         top = float(np.quantile(loss, 0.98))
@@ -76,12 +79,13 @@ def _alike(wanted: list[tuple[float, float]], used: list[tuple[float, float]]) -
     return all(any(0.8 < reach / other < 1.25 for _, other in used) for _, reach in wanted[:1])
 
 
-def _scouting(model: FactorLossModel, aims: Aims, ceiling: float) -> tuple[Floats, list[tuple[float, float]]]:
+def _scouting(
+    model: FactorLossModel, aims: Aims, names: Floats, ceiling: float
+) -> tuple[Floats, list[tuple[float, float]]]:
     """Points in every loss region, the origin first, and a ladder of twists."""
     radii = np.maximum(ndtri(np.array(aims.confidence or (0.9999,))), 1.0)
     origin = np.zeros((1, model.dimensions))
     mean, spread = model.summary_at(origin.T)[[MEAN, SPREAD], 0]
-    names = large_name_points(model, least_size=spread)
     directions, heights = loss_directions(model, float(radii.max() + radii.min()) / 2, names)
     steps = np.linspace(0.55 * radii.min(), radii.max(), 2 + (radii.max() > radii.min() + 0.3))
     scouts = distinct(np.vstack([origin, *(step * directions for step in steps[::-1]), names]), apart=0.5)
@@ -93,7 +97,9 @@ def _scouting(model: FactorLossModel, aims: Aims, ceiling: float) -> tuple[Float
     return scouts, [(float(mean + reach), float(reach)) for reach in sorted(reaches)]
 
 
-def _pilot_plan(always: list[Normal], targets: list[tuple[float, float]], before: Survey | None) -> ShiftPlan:
+def _pilot_plan(
+    always: list[Normal], targets: list[tuple[float, float]], rare: RareEvents, before: Survey | None
+) -> ShiftPlan:
     """A third of the scenarios stay with the scouts, so that no region drops out of sight."""
     laws, weights = list(always), np.ones(len(always))
     weights[1] = max(1, len(always) / 4)
@@ -103,4 +109,15 @@ def _pilot_plan(always: list[Normal], targets: list[tuple[float, float]], before
         fitted = np.concatenate([np.sqrt(shares) / np.sqrt(shares).sum() for _, shares, _ in before.clusters])
         weights = np.concatenate([weights, 2 * fitted / fitted.sum()])
     twists = np.array([0.3 * max(len(targets), 1), *([0.7] * len(targets))])
-    return ShiftPlan(laws=laws, targets=targets, shares=np.outer(weights, twists).tolist(), leading=[])
+    shares = np.outer(weights / weights.sum(), twists / twists.sum())
+    each = min(0.5 / max(len(rare.obligors), 1), 0.08)
+    forcing = each * (0.7 * homes(laws, rare) + 0.3 * shares.sum(axis=1, keepdims=True))
+    shares = np.hstack([shares, forcing])
+    return ShiftPlan(laws=laws, targets=targets, forced=rare.obligors, shares=shares.tolist(), leading=[])
+
+
+def homes(laws: list[Normal], rare: RareEvents) -> Floats:
+    """[law, event]: 1 for the law of unit variance that lies nearest each rare event."""
+    distances = np.linalg.norm(np.array([law.mean for law in laws])[:, None] - rare.points, axis=2)
+    distances[[bool(law.axes) for law in laws]] = np.inf
+    return np.eye(len(laws))[:, distances.argmin(axis=0)]

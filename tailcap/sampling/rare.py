@@ -1,0 +1,63 @@
+"""Defaults that are rare but large enough to matter on their own, such as a highly rated sovereign's.
+
+No shift or twist serves many such names of different sizes at once. So a share of the scenarios is given to each,
+in which it is made to default.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import log_ndtr
+
+from tailcap.arrays import Floats, Ints
+from tailcap.models.base import FactorLossModel
+from tailcap.sampling.normals import unit
+
+_RARE = 0.03
+_SMALL_BOOK = 48  # events: all of so few are taken, whatever their size
+_OF_EACH_RANKING = 16
+
+
+@dataclass(frozen=True)
+class RareEvents:
+    """Each is one obligor's default, or a borrower's and its guarantor's."""
+
+    obligors: list[tuple[int, int]]  # their keys; the second is -1 for one alone
+    points: Floats  # rows: the likeliest y given the event
+
+
+def rare_events(model: FactorLossModel) -> RareEvents:
+    pairs, pair_size = model.guaranteed_loans()
+    slots = np.vstack([np.column_stack([np.arange(len(model.size)), np.full(len(model.size), -1)]), pairs])
+    size = np.abs(np.concatenate([model.size, pair_size]))
+    chance = np.append((model.terms.pd * model.terms.count)[model.leader], 1)[slots].prod(axis=1)
+    chosen = np.flatnonzero((size > 0) & (chance > 0) & (chance < _RARE))
+    if len(chosen) > _SMALL_BOOK:
+        # Large means large against the scatter of the rest of the book, without its few largest names.
+        variances = (size**2 * chance * np.maximum(1 - chance, 0))[np.argsort(-size, kind="stable")]
+        chosen = chosen[size[chosen] >= 2 * np.sqrt(variances[_SMALL_BOOK // 2 :].sum())]
+        rankings = (size, size * chance, size**2 * chance)
+        leaders = [chosen[np.argsort(-rank[chosen], kind="stable")[:_OF_EACH_RANKING]] for rank in rankings]
+        chosen = chosen if len(chosen) <= _SMALL_BOOK else np.unique(np.concatenate(leaders))
+    events = np.unique(slots[chosen], axis=0)
+    keys = np.append(model.terms.obligor[model.leader], -1)[events]
+    return RareEvents([(first, second) for first, second in keys.tolist()], _likeliest_points(model, events))
+
+
+def _likeliest_points(model: FactorLossModel, events: Ints) -> Floats:
+    """By a search over depths against the two parties' loadings, and over the t copula's shock."""
+    points = np.zeros((len(events), model.dimensions))
+    stresses = -np.arange(0, 8 if model.dimensions > model.factor_count else 0.1, 0.4)
+    depth, stress, blend = (grid.ravel() for grid in np.meshgrid(np.arange(0, 8, 0.2), stresses, [0, 0.3, 0.5, 0.7, 1]))
+    shock, drifts = model.shock(stress), model.loadings @ model.terms.factors.space.offset
+    for row, event in enumerate(events):
+        slots = event[event >= 0]
+        tried = slice(None) if len(slots) == 2 else slice(None, None, 5)
+        slopes = model.directions(model.loading[slots])
+        towards = unit(slopes)
+        y = -depth[tried, None] * unit(np.outer(1 - blend[tried], towards[0]) + np.outer(blend[tried], towards[-1]))
+        margin = np.outer(model.threshold[slots], shock[tried]) - drifts[model.loading[slots], None] - slopes @ y.T
+        heights = log_ndtr(margin / model.spread[slots, None]).sum(axis=0) - (depth**2 + stress**2)[tried] / 2
+        points[row] = y[heights.argmax()]
+        points[row, -1] += stress[tried][heights.argmax()]
+    return points
