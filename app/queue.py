@@ -75,9 +75,10 @@ class JobQueue:
 
     def check_in(self, worker: str, state: WorkerState, seconds: float) -> None:
         """Count a worker as alive for some seconds more."""
-        moment = self._time()
-        self._redis.zremrangebyscore(f"tailcap:workers:{state}", 0, moment)
-        self._redis.zadd(f"tailcap:workers:{state}", {worker: moment + seconds})
+        with _unless_down():
+            moment = self._time()
+            self._redis.zremrangebyscore(f"tailcap:workers:{state}", 0, moment)
+            self._redis.zadd(f"tailcap:workers:{state}", {worker: moment + seconds})
 
     def check_out(self, worker: str, state: WorkerState) -> None:
         with _unless_down():

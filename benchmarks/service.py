@@ -43,7 +43,7 @@ def overhead(service: Service, repeats: int) -> list[str]:
         began = time.perf_counter()
         service.result(service.submit(portfolio_id, seed=seed, **_SMALL_JOB))
         served.append(1000 * (time.perf_counter() - began))
-        until(lambda: not service.horses())
+        time.sleep(0.02)  # until the worker has told the queue that it is done
         began = time.perf_counter()
         tailcap.calculate(book, tailcap.Request(seed=seed, **_SMALL_JOB), fit=fit)
         direct.append(1000 * (time.perf_counter() - began))

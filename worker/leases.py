@@ -1,11 +1,12 @@
 """Leases on tasks, and the writes that a lease allows.
 
-A job has either one task, its next step, or a batch of shards. A worker claims a task under a token that is new for
-each visit. Every write locks the job's row and then checks the token, so the work of a worker that was given up for
+A job has either one task, its next step, or a round of shards. A horse claims a task under a name that no other
+ever has. Every write locks the job's row and then checks the name, so the work of a worker that was given up for
 dead is refused, and a job ends only once.
 """
 
 import logging
+import secrets
 import socket
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -22,12 +23,14 @@ from app.store.tables import TASK_IS_FREE, JobRow, Json, ResultRow, RunRow, Task
 from tailcap.schema.result import Progress
 
 MAX_ATTEMPTS = 3
+# A worker and its horses share this. Host names and process ids alone repeat, above all in containers.
+_ORIGIN = f"{secrets.token_hex(8)}@{socket.gethostname()}"
 
 log = logging.getLogger("tailcap.leases")
 
 
-def worker_name(pid: int) -> str:
-    return f"{socket.gethostname()}:{pid}"
+def holder_name(pid: int) -> str:
+    return f"{_ORIGIN}:{pid}"
 
 
 class LeaseLost(Exception):
@@ -37,7 +40,7 @@ class LeaseLost(Exception):
 @dataclass(frozen=True)
 class Lease:
     job_id: str
-    token: str  # WORKER/VISIT
+    holder: str
     seconds: float
 
     def claim(self, session: Session) -> tuple[JobRow, TaskRow] | None:
@@ -53,7 +56,7 @@ class Lease:
         if task is None:
             return None
         moment = session.execute(select(clock(session))).scalar_one()
-        task.holder, task.claimed_at, task.lease_until = self.token, moment, moment + self.seconds
+        task.holder, task.claimed_at, task.lease_until = self.holder, moment, moment + self.seconds
         if job.status == "queued":
             job.status, job.started_at, job.attempts = "running", now(), 1
             job.progress = JobProgress(stage="fitting", fraction=0).model_dump(mode="json")
@@ -62,12 +65,17 @@ class Lease:
         return job, task
 
     def renew(self, session: Session) -> None:
-        mine = update(TaskRow).filter_by(job_id=self.job_id, holder=self.token)
+        mine = update(TaskRow).filter_by(job_id=self.job_id, holder=self.holder)
         session.execute(mine.values(lease_until=clock(session) + self.seconds))
 
-    def is_wanted(self, session: Session) -> bool:
-        """False once the job is cancelled, failed or deleted."""
-        return session.scalar(select(JobRow.status).filter_by(id=self.job_id)) in ("running", "succeeded")
+    def standing(self, session: Session) -> tuple[bool, float]:
+        """Whether the job is still wanted (not cancelled, failed or deleted), and how long a task has been held."""
+        held = select(clock(session) - TaskRow.claimed_at).where(
+            TaskRow.job_id == self.job_id, TaskRow.holder == self.holder
+        )
+        row = session.execute(select(JobRow.status, held.scalar_subquery()).where(JobRow.id == self.job_id)).first()
+        status, seconds = row or ("deleted", None)
+        return status in (*UNFINISHED, "succeeded"), seconds or 0.0
 
     def release(self, session: Session, loss: str | None) -> None:
         """Give back whatever is still held. `loss` says how the task's process died, if it did."""
@@ -76,13 +84,15 @@ class Lease:
             give_back(session, job, task, loss)
 
     def report(self, session: Session, progress: Progress) -> None:
-        job, _ = self._fence(session)
-        job.progress = progress.model_dump(mode="json")
+        """It needs no lease, as it changes no figure, and is dropped if another worker has reported more."""
+        job = session.get(JobRow, self.job_id, with_for_update=True)
+        if job and job.status == "running" and progress.scenarios > job.progress["scenarios"]:
+            job.progress = progress.model_dump(mode="json")
 
     def finish_shard(self, session: Session, tally: bytes, seconds: float) -> None:
-        """Keep a shard's tally. The last of a batch makes the job's next step free."""
+        """Keep a shard's tally. The last of a round makes the job's next step free."""
         _, task = self._fence(session)
-        task.holder, task.done_by, task.seconds, task.tally = None, self.token.partition("/")[0], seconds, tally
+        task.holder, task.done_by, task.seconds, task.tally = None, self.holder, seconds, tally
         if not session.scalar(select(func.count()).where(TaskRow.job_id == self.job_id, TaskRow.done_by.is_(None))):
             session.add(TaskRow(job_id=self.job_id, number=jobs.STEP))
 
@@ -92,7 +102,8 @@ class Lease:
 
     def save(self, session: Session, run: RunRow, progress: Progress, shards: Sequence[Json] = ()) -> None:
         """Keep a run in place of the tallies merged into it. With `shards`, the step ends and they become free."""
-        self.report(session, progress)
+        job, _ = self._fence(session)
+        job.progress = progress.model_dump(mode="json")
         session.merge(run)
         spent = delete(TaskRow).filter_by(job_id=self.job_id)
         session.execute(spent if shards else spent.where(TaskRow.number != jobs.STEP))
@@ -116,7 +127,7 @@ class Lease:
         jobs.end(session, job, "failed", resources.SERVICE, error)
 
     def _held(self, session: Session) -> TaskRow | None:
-        return session.scalar(select(TaskRow).filter_by(job_id=self.job_id, holder=self.token))
+        return session.scalar(select(TaskRow).filter_by(job_id=self.job_id, holder=self.holder))
 
     def _fence(self, session: Session) -> tuple[JobRow, TaskRow]:
         job = session.get(JobRow, self.job_id, with_for_update=True)

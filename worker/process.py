@@ -1,216 +1,148 @@
-"""A worker process: an rq worker that holds a lease in SQL on whatever its horse is doing."""
+"""A worker: it loads the kernels, forks a horse to calculate, and looks after the horse and its lease.
+
+It does no calculation itself and has no thread, so nothing holds up its heartbeat and it may fork at any time.
+"""
 
 import gc
 import logging
 import os
-import secrets
 import signal
-import threading
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from types import FrameType
-from typing import Any
-
-from redis import RedisError
-from rq import Queue, Worker
-from rq.exceptions import StopRequested
-from rq.job import Job
-from rq.serializers import JSONSerializer
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import suppress
 
 from app import logs
-from app.processes import describe_exit, die_with
-from app.queue import JobQueue, WorkerState, connect
+from app.processes import describe_exit
+from app.queue import JobQueue
 from app.settings import Settings
 from app.store.database import OUTAGE, Database
-from app.store.portfolios import Books
 from tailcap.engine import kernels_are_cached, warm_up
-from tailcap.engine.threads import available_cores
-from worker.leases import Lease, LeaseLost, worker_name
+from worker.horse import Horse
+from worker.leases import Lease, holder_name
 from worker.reconciler import dispatch
-from worker.tasks import Visit, Workplace
 
-_WATCH_SECONDS = 0.2  # how soon a cancelled job's horse is killed
+_TICK_SECONDS = 0.1
+_CANCEL_GRACE_SECONDS = 0.4  # a horse that notices a cancel by itself keeps its warm caches
+_LONG_TASK_SECONDS = 3
 _RELIEF_IDLE_SECONDS = 30
 
 log = logging.getLogger("tailcap.worker")
 
 
-class LeasedWorker(Worker):
-    max_connection_wait_time = 1.0
+class _Charge:
+    """A horse, and what its worker keeps in mind about it."""
 
-    def __init__(self, settings: Settings, place: Workplace) -> None:
-        connection = connect(settings.queue_url)
-        super().__init__(place.queue.names, connection=connection, serializer=JSONSerializer, worker_ttl=20)
-        self.settings, self.place = settings, place
-        self.visiting = False
-        self.drain_until: float | None = None
-        self.loss: str | None = None
+    def __init__(self, horse: Horse, lease_seconds: float) -> None:
+        self.horse, self._lease_seconds = horse, lease_seconds
+        self.exit_code: int | None = None
+        self.task_seconds = 0.0
+        self._renewed_at = 0.0
+        self._unwanted = ("", 0.0)
 
-    def execute_job(self, job: Job, queue: Queue) -> None:
-        self.visiting = True
-        lease = Lease(job.args[0], f"{worker_name(os.getpid())}/{secrets.token_hex(8)}", self.settings.lease_seconds)
-        try:
-            with suppress(LeaseLost):
-                self._visit(lease, job, queue)
-        finally:
-            self.visiting = False
+    def lease(self) -> Lease:
+        return Lease(self.horse.job_id, holder_name(self.horse.pid), self._lease_seconds)
 
-    def _visit(self, lease: Lease, message: Job, queue: Queue) -> None:
-        claimed = self.place.write(lease.claim)
-        if claimed is None:
-            message.delete()
+    def tend(self, database: Database) -> None:
+        """Renew the lease, and stop the horse if its job is no longer wanted."""
+        lease, moment = self.lease(), time.monotonic()
+        self.task_seconds = 0.0
+        if not lease.job_id:
             return
-        job, task = claimed
-        with logs.about(job_id=job.id, request_id=job.request_id or ""):
-            self.place.queue.announce(job.id)
-            Visit.current = Visit(self.place, lease, job, task)
-            self.loss = None
-            self.place.calculating.set(False)
-            try:
-                with self._keeping(lease):
-                    prepared = Visit.current.prepare()
-                if prepared:
-                    super().execute_job(message, queue)
-                else:
-                    message.delete()
-            finally:
-                del Visit.current
-                # A horse that died outside the calculation, say for want of Redis, is not the job's fault.
-                self.place.write(lambda session: lease.release(session, self.loss if self.place.calculating else None))
-                if self.loss:
-                    self.place.queue.announce(job.id)
-                    self.place.patiently(lambda: dispatch(self.place.database, self.place.queue, job.id))
-
-    def fork_work_horse(self, job: Job, queue: Queue) -> None:
-        self.place.database.before_fork()
-        super().fork_work_horse(job, queue)
-
-    def main_work_horse(self, job: Job, queue: Queue) -> None:
-        die_with(self.pid or 0)
-        self.place.database.after_fork()
-        super().main_work_horse(job, queue)
-
-    def setup_work_horse_signals(self) -> None:
-        # An init system may signal every process at once. The horse still finishes its task.
-        for number in (signal.SIGINT, signal.SIGTERM):
-            signal.signal(number, signal.SIG_IGN)
-
-    def monitor_work_horse(self, *arguments: Any, **options: Any) -> None:
-        try:
-            with self._keeping(Visit.current.lease):
-                super().monitor_work_horse(*arguments, **options)
-        finally:
-            if self.horse_pid:  # rq gave up waiting, as it does when Redis is down
-                self._stop_horse()
-                self.wait_for_horse()
-
-    def wait_for_horse(self) -> Any:
-        pid, status, usage = super().wait_for_horse()
-        self._horse_pid = 0
-        if status:
-            self.loss = f"its process {describe_exit(os.waitstatus_to_exitcode(status))}"
-        return pid, status, usage
-
-    def maintain_heartbeats(self, *arguments: Any, **options: Any) -> None:
-        with suppress(RedisError):
-            super().maintain_heartbeats(*arguments, **options)
-
-    def request_stop(self, signum: int, frame: FrameType | None) -> None:
-        """Finish the task in hand and take no other. Unlike rq's own, this needs no Redis."""
-        if self.place.draining:
-            return
-        self.place.draining.set(True)
-        self._stop_requested = True
-        self.drain_until = time.monotonic() + self.settings.drain_seconds
-        if not self.visiting:
-            raise StopRequested
-
-    @contextmanager
-    def _keeping(self, lease: Lease) -> Iterator[None]:
-        """Renew the lease from a thread, which is over before any fork. Kill a horse whose work is not wanted."""
-        renew_at = time.monotonic() + lease.seconds / 5
-
-        def tend() -> None:
-            nonlocal renew_at
-            if self.drain_until and time.monotonic() > self.drain_until:
-                self._stop_horse()
-            with suppress(*OUTAGE):
-                with self.place.database.read() as session:
-                    if self.place.calculating and not lease.is_wanted(session):
-                        self._stop_horse()
-                if time.monotonic() >= renew_at:
-                    with self.place.database.write() as session:
-                        lease.renew(session)
-                    renew_at = time.monotonic() + lease.seconds / 5
-
-        with _every(min(_WATCH_SECONDS, lease.seconds / 5), tend):
-            yield
-
-    def _stop_horse(self) -> None:
-        if pid := self.horse_pid:
-            self.place.calculating.set(False)
-            with suppress(ProcessLookupError):
-                os.kill(pid, signal.SIGKILL)
+        with database.read() as session:
+            wanted, self.task_seconds = lease.standing(session)
+        if not wanted:
+            if self._unwanted[0] != lease.job_id:
+                self._unwanted = lease.job_id, moment
+            if moment - self._unwanted[1] >= _CANCEL_GRACE_SECONDS:
+                self.horse.stop()
+        elif min(self.task_seconds, moment - self._renewed_at) >= lease.seconds / 5:
+            with database.write() as session:
+                lease.renew(session)
+            self._renewed_at = moment
 
 
-@contextmanager
-def _every(seconds: float, action: Callable[[], None]) -> Iterator[None]:
-    stop = threading.Event()
+class Worker:
+    def __init__(self, settings: Settings) -> None:
+        self._settings, self._name = settings, holder_name(os.getpid())
+        self._database, self._queue = Database(settings.store_url), JobQueue(settings.queue_url)
+        self._charges: list[_Charge] = []
+        self._main: _Charge | None = None
+        self._drain_until: float | None = None
 
-    def repeat() -> None:
-        while not stop.wait(seconds):
-            action()
-
-    thread = threading.Thread(target=repeat, daemon=True)
-    thread.start()
-    try:
-        yield
-    finally:
-        stop.set()
-        thread.join()
-
-
-@contextmanager
-def _counted_as(state: WorkerState, queue: JobQueue, seconds: float) -> Iterator[None]:
-    name = worker_name(os.getpid())
-
-    def check_in() -> None:
-        with suppress(RedisError):
-            queue.check_in(name, state, seconds)
-
-    check_in()
-    try:
-        with _every(min(1.0, seconds / 5), check_in):
-            yield
-    finally:
-        queue.check_out(name, state)
-
-
-def main(kind: str) -> None:
-    """A worker of the kind `relief` leaves once it is idle."""
-    settings = Settings()
-    logs.configure(settings.log_level)
-    database, queue = Database(settings.store_url), JobQueue(settings.queue_url)
-    place = Workplace(database, queue, Books(database, settings.cache_bytes), settings.threads or available_cores())
-
-    with _counted_as("starting", queue, settings.lease_seconds):
+    def warm_up(self) -> None:
         if compiling := not kernels_are_cached():
             print("Compiling the kernels. This happens once and takes a minute or so; jobs will wait.", flush=True)
-        warm_up()
+        with ThreadPoolExecutor(1) as pool:
+            warming = pool.submit(warm_up)
+            while not warming.done():
+                self._queue.check_in(self._name, "starting", self._settings.lease_seconds)
+                wait([warming], self._settings.lease_seconds / 5)
+        self._queue.check_out(self._name, "starting")
+        warming.result()
         if compiling:
             print("The kernels are compiled.", flush=True)
-    gc.freeze()  # so that a collection in a horse does not copy every page that it shares with this process
+        gc.freeze()  # so that a collection in a horse does not copy every page that it shares with this process
 
-    with _counted_as("ready", queue, settings.lease_seconds), suppress(StopRequested):
-        log.info("A worker is ready", extra={"threads": place.threads})
-        # An rq worker quits when Redis is down at the wrong moment. The next one takes over its warm caches.
-        while not place.draining:
-            try:
-                idle = _RELIEF_IDLE_SECONDS if kind == "relief" else None
-                LeasedWorker(settings, place).work(logging_level="WARNING", max_idle_time=idle)
-            except RedisError as error:
-                log.warning("The queue is down: %s", error)
-                time.sleep(0.5)
-            if kind == "relief":
-                return
+    def run(self) -> None:
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, self._drain)
+        log.info("A worker is ready")
+        check_in_at = 0.0
+        while self._drain_until is None:
+            self._look_after_horses()
+            self._fork_if_needed()
+            if time.monotonic() >= check_in_at:
+                self._queue.check_in(self._name, "ready", self._settings.lease_seconds)
+                check_in_at = time.monotonic() + min(1.0, self._settings.lease_seconds / 5)
+            time.sleep(_TICK_SECONDS)
+
+        self._queue.check_out(self._name, "ready")
+        while self._charges:
+            for horse in (charge.horse for charge in self._charges if charge.exit_code is None):
+                if horse.job_id and time.monotonic() < self._drain_until:
+                    horse.ask_to_stop()
+                else:
+                    horse.stop()
+            time.sleep(_TICK_SECONDS / 5)
+            self._look_after_horses()
+
+    def _drain(self, *_: object) -> None:
+        self._drain_until = self._drain_until or time.monotonic() + self._settings.drain_seconds
+
+    def _look_after_horses(self) -> None:
+        for charge in list(self._charges):
+            if charge.exit_code is None:
+                charge.exit_code = charge.horse.exit_code()
+            with suppress(*OUTAGE):  # and try again at the next tick
+                if charge.exit_code is None:
+                    charge.tend(self._database)
+                else:
+                    self._give_back(charge, charge.exit_code)
+                    self._charges.remove(charge)
+
+    def _give_back(self, charge: _Charge, exit_code: int) -> None:
+        if not (lease := charge.lease()).job_id:
+            return
+        with self._database.write() as session:
+            lease.release(session, None if charge.horse.stopped else f"its process {describe_exit(exit_code)}")
+        self._queue.announce(lease.job_id)
+        dispatch(self._database, self._queue, lease.job_id)
+
+    def _fork_if_needed(self) -> None:
+        """A fit or a contributions pass cannot be split. While jobs wait behind one, a second horse takes them."""
+        if self._main is None or self._main not in self._charges:
+            self._main = self._fork(None)
+        elif len(self._charges) == 1 and self._main.task_seconds > _LONG_TASK_SECONDS and self._queue.has_messages():
+            self._fork(_RELIEF_IDLE_SECONDS)
+
+    def _fork(self, idle_seconds: int | None) -> _Charge:
+        self._charges.append(_Charge(Horse(self._settings, self._database, idle_seconds), self._settings.lease_seconds))
+        return self._charges[-1]
+
+
+def main() -> None:
+    settings = Settings()
+    logs.configure(settings.log_level)
+    worker = Worker(settings)
+    worker.warm_up()
+    worker.run()

@@ -1,7 +1,6 @@
 """What `tailcap serve` and `tailcap worker` become: the parent of the queue server, the API and the workers."""
 
 import fcntl
-import logging
 import signal
 import socket
 import sys
@@ -11,37 +10,28 @@ from collections.abc import Sequence
 from contextlib import ExitStack, suppress
 from ipaddress import ip_address
 
-from redis import RedisError
-from sqlalchemy import select
-
 from app import logs
 from app.problems import SetupError
 from app.processes import child_command
 from app.queue import JobQueue
 from app.settings import Settings
-from app.store import jobs, keys, schema
-from app.store.database import OUTAGE, Database, clock
-from app.store.tables import TaskRow
+from app.store import keys, schema
+from app.store.database import OUTAGE, Database
 from worker import reconciler
 from worker.children import Child, QueueServer
-from worker.leases import worker_name
 
 _TICK_SECONDS = 0.1
 _LOCK_PATIENCE_SECONDS = 3
 _STORE_PATIENCE_SECONDS = 10
-_LONG_STEP_SECONDS = 3
-
-log = logging.getLogger("tailcap.supervisor")
 
 
 class Supervisor:
     def __init__(self, settings: Settings, cleanup: ExitStack) -> None:
         self.settings, self.cleanup = settings, cleanup
         self.database, self.queue = Database(settings.store_url), JobQueue(settings.queue_url)
-        self.stopping, self.relief_wanted = threading.Event(), threading.Event()
+        self.stopping = threading.Event()
         self.servers: list[Child] = []
         self.workers: list[Child] = []
-        self.relief: Child | None = None
         self.queue_server: list[Child] = []
         for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
             if signal.getsignal(number) != signal.SIG_IGN or number != signal.SIGHUP:  # nohup means what it says
@@ -102,30 +92,16 @@ class Supervisor:
         raise SetupError(f"Another `tailcap serve` is using {self.settings.data}. Stop it, or pass another --data.")
 
     def run(self, workers: int) -> None:
-        self.workers = [Child("worker", child_command("worker.process", "lasting")) for _ in range(workers)]
+        self.workers = [Child("worker", child_command("worker.process")) for _ in range(workers)]
         threading.Thread(target=reconciler.run, args=(self.settings, self.database, self.stopping), daemon=True).start()
-        threading.Thread(target=self._watch_for_long_steps, daemon=True).start()
         while not self.signals:
             for child in (*self.queue_server, *self.servers, *self.workers):
                 child.keep_alive()
-            if self.relief_wanted.is_set() and (self.relief is None or self.relief.process.poll() is not None):
-                self.relief = Child("relief worker", child_command("worker.process", "relief"))
             time.sleep(_TICK_SECONDS)
-
-    def _watch_for_long_steps(self) -> None:
-        """A fit or a contributions pass cannot be split. While jobs wait behind one on every worker, add a worker."""
-        while self.workers and not self.stopping.wait(0.5):
-            wanted = False
-            with suppress(RedisError, *OUTAGE), self.database.read() as session:
-                long = (TaskRow.number == jobs.STEP) & (TaskRow.claimed_at < clock(session) - _LONG_STEP_SECONDS)
-                held = {str(token).partition("/")[0] for token in session.scalars(select(TaskRow.holder).where(long))}
-                ours = {worker_name(worker.process.pid) for worker in self.workers}
-                wanted = ours <= held and self.queue.has_messages()
-            self.relief_wanted.set() if wanted else self.relief_wanted.clear()
 
     def _stop(self) -> None:
         self.stopping.set()
-        self._end([*self.servers, *self.workers, *filter(None, [self.relief])], self.settings.drain_seconds + 3)
+        self._end([*self.servers, *self.workers], self.settings.drain_seconds + 3)
         self._end(self.queue_server, 3)
         self.database.close()
 

@@ -1,18 +1,19 @@
 """The rq task: one visit to a job, in which a work horse takes its tasks until another job needs the worker."""
 
 import logging
-import mmap
 import time
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import lru_cache, partial
 from io import BytesIO
-from typing import TypeVar
+from itertools import count, takewhile
+from typing import ClassVar, TypeVar
 
 from sqlalchemy.orm import Session
 
+from app import logs
 from app.problems import Problem, input_problem, problem
 from app.queue import JobQueue
 from app.schemas import JobProgress, JobRequest
@@ -31,35 +32,26 @@ from worker.reconciler import dispatch
 Value = TypeVar("Value")
 
 TURN_SECONDS = 0.5  # after this long a visit makes way for any job that waits
-CHEAP_SECONDS = 0.25  # a round this short is simulated on the spot, and work this short is not worth saving
-SHARDS_PER_WORKER = 4  # in a batch; more would merge less often, but keep more tallies in the store
+CHEAP_SECONDS = 0.25  # a round this short is simulated on the spot
+PREVIEW_SECONDS = 1.0  # between running estimates within a round
 
 log = logging.getLogger("tailcap.tasks")
 
 
-class SharedFlag:
-    """A flag that a worker and its forked horse both see."""
-
-    def __init__(self) -> None:
-        self._byte = mmap.mmap(-1, 1)
-
-    def set(self, value: bool) -> None:
-        self._byte[0] = value
-
-    def __bool__(self) -> bool:
-        return bool(self._byte[0])
-
-
 @dataclass
 class Workplace:
-    """What a worker keeps from one visit to the next."""
+    """What a horse keeps from one visit to the next."""
+
+    current: ClassVar["Workplace"]
 
     database: Database
     queue: JobQueue
     books: Books
     threads: int
-    draining: SharedFlag = field(default_factory=SharedFlag)
-    calculating: SharedFlag = field(default_factory=SharedFlag)
+    holder: str
+    lease_seconds: float
+    show_job: Callable[[str], None]  # to the worker, which renews the lease
+    draining: bool = False
 
     def patiently(self, action: Callable[[], Value]) -> Value:
         """Wait out a store that is down. An action may be repeated, since every write is fenced."""
@@ -67,8 +59,6 @@ class Workplace:
             try:
                 return action()
             except OUTAGE as error:
-                if self.draining:
-                    raise LeaseLost from error
                 log.warning("The store is down: %s", explain(error))
                 time.sleep(0.25)
 
@@ -87,36 +77,20 @@ class Workplace:
         return self.patiently(once)
 
 
-class Visit:
-    """The worker calls `prepare`, which fills its caches, and its horse then calls `work`."""
-
-    current: "Visit"
-
-    def __init__(self, place: Workplace, lease: Lease, job: JobRow, task: TaskRow) -> None:
-        self.place, self.lease, self.job, self.first_task = place, lease, job, task
-
-    def prepare(self) -> bool:
-        """Whether there is work for a horse."""
-        return self._guarded(self._prepare)
-
-    def work(self) -> None:
+class _Visit:
+    def __init__(self, place: Workplace, lease: Lease, job: JobRow) -> None:
+        self.place, self.lease, self.job = place, lease, job
         self.began = self.reported = time.monotonic()
-        self.place.calculating.set(True)
-        self._guarded(self._take_tasks)
-        self.place.calculating.set(False)
 
-    def _guarded(self, action: Callable[[], None]) -> bool:
+    def work(self, task: TaskRow) -> None:
         try:
-            action()
+            self._prepare()
+            self._take_tasks(task)
         except LeaseLost:
             log.info("The job ended, or went to another worker, while this one was on it")
         except Exception as error:
             # The calculation is deterministic, so another attempt would only raise the same.
-            with suppress(LeaseLost):
-                self._publish(partial(self.lease.fail, error=_problem_of(error)))
-        else:
-            return True
-        return False
+            self._publish(partial(self.lease.fail, error=_problem_of(error)))
 
     def _prepare(self) -> None:
         self.request = JobRequest.model_validate(self.job.request)
@@ -124,15 +98,14 @@ class Visit:
         book = self.place.patiently(lambda: self.place.books.load(self.portfolio))
         self.calculation = Calculation(book, self.request.question(), self.place.threads)
 
-    def _take_tasks(self) -> None:
-        task = self.first_task
+    def _take_tasks(self, task: TaskRow) -> None:
         while True:
             run = self.place.read(lambda session: session.get(RunRow, self.job.id))
             if run and run.engine_version != VERSION:
                 log.warning("Starting over, as the work so far was done by version %s", run.engine_version)
                 self.place.write(self.lease.start_over)
             elif run and task.shard:
-                self._simulate(_parsed(run.plan), Shard(**task.shard))
+                self._simulate(run, Shard(**task.shard))
             elif self._step(run or self._fit(), resumed=run is not None):
                 return
             others_wait = time.monotonic() - self.began > TURN_SECONDS and self.place.queue.has_messages()
@@ -156,56 +129,51 @@ class Visit:
             engine_version=VERSION,
             fit_id=stored.id,
             fit_seconds=seconds,
-            simulate_seconds=0.0,
             plan=plan,
         )
 
-    def _simulate(self, fit: Fit, shard: Shard) -> None:
+    def _simulate(self, run: RunRow, shard: Shard) -> None:
         began = time.monotonic()
-        tally = self.calculation.simulate(fit, shard)
+        tally = self.calculation.simulate(_parsed(run.plan), shard)
         self.place.write(partial(self.lease.finish_shard, tally=tally, seconds=time.monotonic() - began))
         log.debug("Simulated a shard", extra={"shard": shard.index})
+        if time.monotonic() - self.reported > PREVIEW_SECONDS:
+            self._preview(run)
+
+    def _preview(self, run: RunRow) -> None:
+        """Show the estimate so far. It is not kept: merging part of a round would let timing steer the run."""
+        fit, checkpoint = _parsed(run.plan), Checkpoint.from_bytes(run.checkpoint)
+        in_turn = count(self.calculation.next_shards(fit, checkpoint)[0].index)
+        done = list(takewhile(lambda task: task.number == next(in_turn), self.place.read(self.lease.finished_shards)))
+        if done:
+            progress = self.calculation.progress(fit, self._merged(fit, checkpoint, done))
+            self._publish(partial(self.lease.report, progress=progress.model_copy(update={"stage": "simulating"})))
+
+    def _merged(self, fit: Fit, checkpoint: Checkpoint, shards: Sequence[TaskRow]) -> Checkpoint:
+        return self.calculation.merge(fit, checkpoint, [task.tally or b"" for task in shards], _wall_seconds(shards))
 
     def _step(self, run: RunRow, *, resumed: bool) -> bool:
-        """Merge what was simulated and run cheap rounds; then hand out shards, or finish and return True."""
+        """Merge what was simulated and run cheap rounds; then hand out a round, or finish and return True."""
         calculation, fit = self.calculation, _parsed(run.plan)
         checkpoint = Checkpoint.from_bytes(run.checkpoint) if resumed else calculation.start()
         if resumed and (done := self.place.read(self.lease.finished_shards)):
-            checkpoint = self._merge(run, fit, checkpoint, [task.tally or b"" for task in done], _wall_seconds(done))
+            checkpoint = self._merged(fit, checkpoint, done)
 
         while shards := calculation.next_shards(fit, checkpoint):
-            began = time.monotonic()
-            if self._seconds(shards) > CHEAP_SECONDS or began - self.began > TURN_SECONDS:
-                self._save(run, checkpoint, calculation.progress(fit, checkpoint), self._batch(run, shards))
+            began, seconds = time.monotonic(), sum(shard.cost for shard in shards) / self.place.threads
+            if seconds > CHEAP_SECONDS or began - self.began > TURN_SECONDS:
+                self._save(run, checkpoint, calculation.progress(fit, checkpoint), shards)
                 return False
             tallies = [calculation.simulate(fit, shard) for shard in shards]
-            checkpoint = self._merge(run, fit, checkpoint, tallies, time.monotonic() - began)
+            checkpoint = calculation.merge(fit, checkpoint, tallies, time.monotonic() - began)
             if time.monotonic() - self.reported > CHEAP_SECONDS:
                 self._publish(partial(self.lease.report, progress=calculation.progress(fit, checkpoint)))
 
         progress = calculation.progress(fit, checkpoint)
-        if self.request.contributions and run.fit_seconds + run.simulate_seconds > CHEAP_SECONDS:
+        if self.request.contributions:
             self._save(run, checkpoint, progress.model_copy(update={"stage": "allocating"}))
         self._finish(run, fit, checkpoint, progress)
         return True
-
-    def _merge(
-        self, run: RunRow, fit: Fit, checkpoint: Checkpoint, tallies: Sequence[bytes], seconds: float
-    ) -> Checkpoint:
-        run.simulate_seconds += seconds
-        return self.calculation.merge(fit, checkpoint, tallies, seconds)
-
-    def _seconds(self, shards: Sequence[Shard]) -> float:
-        return sum(shard.cost for shard in shards) / self.place.threads
-
-    def _batch(self, run: RunRow, shards: Sequence[Shard]) -> Sequence[Shard]:
-        """The first shards of a round: a few for each worker, and fewer when `max_seconds` is near."""
-        each = SHARDS_PER_WORKER
-        if self.request.max_seconds:
-            left = self.request.max_seconds - run.simulate_seconds
-            while each > 1 and self._seconds(shards[:each]) > left:
-                each -= 1
-        return shards[: each * self.place.queue.lanes()]
 
     def _save(self, run: RunRow, checkpoint: Checkpoint, progress: Progress, shards: Sequence[Shard] = ()) -> None:
         run.checkpoint = checkpoint.to_bytes()
@@ -238,9 +206,18 @@ class Visit:
 
 
 def work_on(job_id: str) -> None:
-    """Runs in the horse. The worker claimed a task of this job, and prepared its book, before it forked."""
-    assert Visit.current.job.id == job_id
-    Visit.current.work()
+    place = Workplace.current
+    lease = Lease(job_id, place.holder, place.lease_seconds)
+    place.show_job(job_id)
+    try:
+        with suppress(LeaseLost):
+            if claimed := place.write(lease.claim):
+                job, task = claimed
+                place.queue.announce(job.id)
+                with logs.about(job_id=job.id, request_id=job.request_id or ""):
+                    _Visit(place, lease, job).work(task)
+    finally:
+        place.show_job("")
 
 
 @lru_cache(maxsize=1)
@@ -250,7 +227,7 @@ def _parsed(plan: str) -> Fit:
 
 
 def _wall_seconds(shards: Sequence[TaskRow]) -> float:
-    """The time of the worker that spent most on a batch. Time in the queue is not held against `max_seconds`."""
+    """The time of the worker that spent most on these shards. Time in the queue is not held against `max_seconds`."""
     by_worker: defaultdict[str | None, float] = defaultdict(float)
     for task in shards:
         by_worker[task.done_by] += task.seconds or 0.0

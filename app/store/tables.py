@@ -158,7 +158,6 @@ class RunRow(PartOfJob):
     engine_version: Mapped[str]
     fit_id: Mapped[str]
     fit_seconds: Mapped[float]
-    simulate_seconds: Mapped[float]
     plan: Mapped[str]
     checkpoint: Mapped[bytes]
 

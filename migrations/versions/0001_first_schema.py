@@ -134,7 +134,6 @@ def upgrade() -> None:
         sa.Column("engine_version", sa.Text(), nullable=False),
         sa.Column("fit_id", sa.Text(), nullable=False),
         sa.Column("fit_seconds", sa.Double(), nullable=False),
-        sa.Column("simulate_seconds", sa.Double(), nullable=False),
         sa.Column("plan", sa.Text(), nullable=False),
         sa.Column("checkpoint", sa.LargeBinary(), nullable=False),
         sa.ForeignKeyConstraint(["job_id"], ["jobs.id"], name=op.f("fk_runs_job_id"), ondelete="CASCADE"),

@@ -19,7 +19,7 @@ def finished_job(service, portfolio_id):
 @pytest.fixture
 def database(new_service):
     """An empty store with no service on it."""
-    store = new_service().database()
+    store = new_service().database
     schema.upgrade(store)
     yield store
     store.close()

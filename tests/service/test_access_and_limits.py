@@ -111,7 +111,7 @@ def test_no_key_is_in_the_store_or_a_log(locked, writer):
     key = writer["Authorization"].split()[1]
     assert locked.client.get("/v1/jobs", headers=writer).status_code == 200
     refused(locked.client.get("/v1/jobs", params={"key": key}, headers={"Authorization": key}), 401)
-    with locked.database().read() as session:
+    with locked.database.read() as session:
         stored = str([session.execute(select(table)).all() for table in Base.metadata.sorted_tables])
     assert "nightly" in stored
     for secret in (key, ENVIRONMENT_KEY, "secret-word"):

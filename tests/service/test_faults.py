@@ -12,7 +12,7 @@ from tests.support.answers import refused
 from tests.support.service import figures, is_alive
 
 # Several shards' worth of work.
-LARGE = {"method": "plain", "scenarios": 1_500_000, "seed": 7}
+LARGE = {"method": "plain", "scenarios": 1_000_000, "seed": 7}
 SMALL = {"scenarios": 1000, "seed": 7}
 
 
@@ -43,17 +43,27 @@ def shards_done(service, job_id):
     return [(line["shard"], line["pid"]) for line in service.log() if "shard" in line and line["job_id"] == job_id]
 
 
-def holds_a_shard(service, job_id):
-    with service.database().read() as session:
-        held = select(TaskRow.holder).where(TaskRow.job_id == job_id, TaskRow.number >= 0)
-        return any(session.scalars(held).all()) and service.horses()
+def caught_in_a_shard(service, job_id):
+    """The job's horse, frozen while it holds a shard. So whatever happens to it next costs exactly one attempt."""
+    held = select(TaskRow.holder).where(TaskRow.job_id == job_id, TaskRow.number >= 0)
+
+    def catch():
+        for horse in service.horses():
+            faults.freeze(service, [horse])
+            with service.database.read() as session:
+                if any(str(holder).endswith(f":{horse.pid}") for holder in session.scalars(held)):
+                    return horse
+            horse.resume()
+        return None
+
+    return until(catch)
 
 
 @pytest.fixture
 def running(victim, book, undisturbed):
-    """A large job with at least one shard done and one under way."""
+    """A large job with at least one shard done."""
     job_id = victim.submit(book, **LARGE)
-    until(lambda: shards_done(victim, job_id) and holds_a_shard(victim, job_id))
+    until(lambda: shards_done(victim, job_id))
     return job_id
 
 
@@ -61,7 +71,7 @@ def running(victim, book, undisturbed):
 def ends_well(victim, undisturbed):
     def check(job_id, attempts):
         assert figures(victim.result(job_id)) == undisturbed
-        assert victim.job(job_id)["attempts"] in attempts
+        assert victim.job(job_id)["attempts"] == attempts
         assert [entry["action"] for entry in victim.everything("/v1/audit", subject=job_id)] == [
             "job.succeeded",
             "job.created",
@@ -72,26 +82,27 @@ def ends_well(victim, undisturbed):
 
 
 def test_the_work_horse_is_killed(victim, running, ends_well):
-    assert faults.kill_horse(victim)
-    ends_well(running, attempts=[2])
+    faults.kill([caught_in_a_shard(victim, running)])
+    ends_well(running, attempts=2)
 
 
 def test_the_worker_is_killed(victim, running, ends_well):
-    horses = victim.horses()
+    horse = caught_in_a_shard(victim, running)
     assert faults.kill_worker(victim)
-    until(lambda: not any(map(is_alive, horses)), seconds=2)
-    ends_well(running, attempts=[2])
+    until(lambda: not is_alive(horse), seconds=2)
+    ends_well(running, attempts=2)
 
 
 def test_the_api_is_killed(victim, running, ends_well):
     assert faults.kill_api(victim)
     victim.wait_until_ready()
-    ends_well(running, attempts=[1])
+    ends_well(running, attempts=1)
 
 
 def test_everything_is_killed_at_once(victim, running, ends_well):
+    caught_in_a_shard(victim, running)
     faults.kill_everything(victim)
-    ends_well(running, attempts=[2])
+    ends_well(running, attempts=2)
 
 
 def test_the_queue_restarts_empty_and_jobs_are_accepted_meanwhile(victim, backends, book, running, ends_well):
@@ -100,7 +111,7 @@ def test_the_queue_restarts_empty_and_jobs_are_accepted_meanwhile(victim, backen
         accepted = victim.submit(book, **SMALL)
         assert "tailcap_queue_up 0.0" in victim.client.get("/metrics").text
     victim.result(accepted)
-    ends_well(running, attempts=[1])
+    ends_well(running, attempts=1)
     victim.wait_until_ready()
 
 
@@ -119,14 +130,14 @@ def test_postgres_restarts_and_callers_get_503_meanwhile(victim, backends, book,
             assert "retry-after" in answer.headers
         assert victim.get("/healthz")["status"] == "ok"
         until(lambda: outages_logged() > 6)  # longer than a lease
-    ends_well(running, attempts=[1])
+    ends_well(running, attempts=1)
 
 
 def test_a_job_that_keeps_killing_its_worker_fails_and_says_why(victim, book):
     job_id = victim.submit(book, method="plain", scenarios=10**10)
-    until(lambda: holds_a_shard(victim, job_id))
-    for attempt in (1, 2, 3):
-        until(lambda: victim.job(job_id)["attempts"] == attempt and faults.kill_horse(victim))  # noqa: B023
+    until(lambda: victim.job(job_id)["progress"]["scenarios"] > 10**6)  # by now a shard outlasts a look at it
+    for _ in range(3):
+        faults.kill([caught_in_a_shard(victim, job_id)])
     job = victim.ended(job_id)
     assert (job["status"], job["attempts"], job["error"]["type"]) == ("failed", 3, "urn:tailcap:worker-lost")
     assert "3 attempts" in job["error"]["detail"]
@@ -142,12 +153,9 @@ def test_a_small_job_is_not_starved_by_a_step_that_cannot_be_split(victim, book)
         return victim.job(slow)["progress"]["stage"] == "allocating" and victim.horses()
 
     [horse] = until(frozen_in_its_step, pause=0.005)
-    horse.suspend()  # stands for a contributions pass that takes minutes
-    try:
+    with faults.frozen(victim, [horse]):  # stands for a contributions pass that takes minutes
         victim.result(victim.submit(book, **SMALL))
         assert victim.job(slow)["status"] == "running"
-    finally:
-        horse.resume()
     assert victim.ended(slow)["attempts"] == 1
 
 
@@ -157,24 +165,25 @@ def test_sigterm_drains_and_the_job_goes_on_after_a_restart(victim, running, end
     assert victim.process.wait(30) == 0
     assert not any(map(is_alive, family))
     victim.start()
-    ends_well(running, attempts=[1])
+    ends_well(running, attempts=1)
 
 
 def test_two_workers_share_a_job_and_a_frozen_ones_late_work_is_refused(victim, book, ends_well):
-    [first] = victim.children("worker.process")
     second = victim.launch("worker")
     try:
         until(lambda: victim.get("/readyz")["workers"] == 2)
-        shared = victim.submit(book, **LARGE)
-        ends_well(shared, attempts=[1])
-        assert len({pid for _, pid in shards_done(victim, shared)}) >= 2
+        request = {"method": "plain", "precision": 0.04, "seed": 7, "contributions": True}
+        shared = victim.submit(book, **request)
+        result = victim.result(shared)
+        assert len({pid for _, pid in shards_done(victim, shared)}) == 2
 
         job_id = victim.submit(book, **LARGE)
-        until(lambda: shards_done(victim, job_id) and holds_a_shard(victim, job_id))
-        with faults.frozen(victim, [first, *first.children()]):
+        horse = caught_in_a_shard(victim, job_id)
+        with faults.frozen(victim, [horse, horse.parent()]):
             victim.result(job_id)
-        until(lambda: not victim.horses())
-        ends_well(job_id, attempts=[2])
+        until(lambda: any(line["pid"] == horse.pid and "another worker" in line["message"] for line in victim.log()))
+        ends_well(job_id, attempts=2)
     finally:
         second.terminate()
         assert second.wait(30) == 0
+    assert figures(result) == figures(victim.result(victim.submit(book, **request)))

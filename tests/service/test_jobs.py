@@ -4,7 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import tailcap
-from tests.support import loan_book, until
+from tests.support import faults, loan_book, until
 from tests.support.answers import pointers, refused
 from tests.support.service import figures, is_alive
 
@@ -138,11 +138,12 @@ def test_an_unfinished_job_says_when_to_ask_again_and_has_no_result(service, end
 
 
 def test_cancel_stops_the_kernel_and_wakes_those_who_wait(service, endless_job):
-    horses = until(service.horses)
+    [horse] = until(service.horses)
+    faults.freeze(service, [horse])  # as inside a long kernel, it cannot notice the cancel by itself
     with ThreadPoolExecutor() as pool:
         waiting = pool.submit(service.get, f"/v1/jobs/{endless_job}", wait=60)
         cancelled = service.client.post(f"/v1/jobs/{endless_job}/cancel").json()
-        until(lambda: not any(map(is_alive, horses)), seconds=1)
+        until(lambda: not is_alive(horse), seconds=1)
         assert waiting.result(5) == cancelled
     assert (cancelled["status"], cancelled["attempts"]) == ("cancelled", 1)
     assert "cancelled" in refused(service.client.get(f"/v1/jobs/{endless_job}/result"), 409)["detail"]

@@ -14,6 +14,11 @@ CONFIG = """
 "path.fit_id" = "{fit_id}"
 "body.portfolio_id" = "{portfolio_id}"
 "query.wait" = 0
+
+# Deletes get a job of their own, so that everything else meets resources that exist.
+[[operations]]
+include-method = "DELETE"
+parameters = {{ "path.job_id" = "{spare_id}" }}
 """
 
 
@@ -22,15 +27,14 @@ def test_made_up_requests_break_neither_the_service_nor_its_schema(new_service):
         portfolio_id = service.upload(loan_book(20))
         job_id = service.submit(portfolio_id, scenarios=1000, contributions=True)
         ids = {"portfolio_id": portfolio_id, "job_id": job_id, "fit_id": service.result(job_id)["run"]["fit_id"]}
+        ids["spare_id"] = service.ended(service.submit(portfolio_id, scenarios=1000))["id"]
         model_id = service.client.post("/v1/models", json={"model": {}}).json()["id"]
         (service.folder / "schemathesis.toml").write_text(CONFIG.format(model_id=model_id, **ids))
 
         options = ["--checks", CHECKS, "--phases", "examples,fuzzing", "--max-examples", "15", "--seed", "1"]
         command = [sys.executable, "-m", "schemathesis.cli", "run", f"{service.url}/openapi.json", *options]
-        # Deletes come last, so that everything else meets resources that exist.
-        for selection in ("--exclude-method", "--include-method"):
-            ran = subprocess.run([*command, selection, "DELETE"], cwd=service.folder, capture_output=True, text=True)
-            assert ran.returncode == 0, ran.stdout + ran.stderr
+        ran = subprocess.run(command, cwd=service.folder, capture_output=True, text=True)
+        assert ran.returncode == 0, ran.stdout + ran.stderr
         assert [line for line in service.log() if line["level"] == "error"] == []
 
 

@@ -3,7 +3,9 @@
 from contextlib import contextmanager, suppress
 
 import psutil
+from sqlalchemy import select
 
+from app.store.tables import JobRow
 from tests.support.service import is_alive, until
 
 
@@ -65,12 +67,19 @@ def postgres_down(backends):
         backends.start_postgres()
 
 
-@contextmanager
-def frozen(service, processes):
-    """As on a host that hangs. They stop between transactions, or on SQLite nobody else could write."""
-    with service.database().write():
+def freeze(service, processes):
+    """Stop them between transactions, or nobody else could write."""
+    with service.database.write() as session:
+        session.execute(select(JobRow.id).with_for_update()).all()
         for process in processes:
             process.suspend()
+        until(lambda: all(process.status() == psutil.STATUS_STOPPED for process in processes))
+
+
+@contextmanager
+def frozen(service, processes):
+    """As on a host that hangs."""
+    freeze(service, processes)
     try:
         yield
     finally:

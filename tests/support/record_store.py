@@ -23,7 +23,7 @@ REQUEST = {"confidence": [0.99, 0.999], "precision": 0.02, "contributions": True
 
 def record(folder):
     with Service(folder, api_key=WRITER_KEY) as service:
-        with service.database().write() as session:
+        with service.database.write() as session:
             session.add(KeyRow(name="auditor", role="reader", sha256=keys.digest(READER_KEY)))
         book = service.upload(loan_book(30), name="Recorded loans", as_of="2026-03-31", currency="EUR")
         model = service.client.post("/v1/models", json={"name": "Heavy tails", "type": "student_t", "dof": 8}).json()

@@ -7,13 +7,16 @@ import subprocess
 import sys
 import time
 from contextlib import suppress
+from functools import cached_property
 from pathlib import Path
 
 import httpx
 import psutil
+from sqlalchemy import select
 
 from app.settings import Settings
 from app.store.database import Database
+from app.store.tables import TaskRow
 
 TAILCAP = str(Path(sys.executable).with_name("tailcap"))
 COMPILING_SECONDS = 600
@@ -60,6 +63,7 @@ class Service:
     def __exit__(self, *_):
         self.stop()
         self.client.close()
+        self.database.close()
 
     def environment(self, **settings):
         kept = {k: v for k, v in os.environ.items() if not k.startswith("TAILCAP_") or k == "TAILCAP_CACHE_DIR"}
@@ -114,6 +118,7 @@ class Service:
     def log(self):
         return [json.loads(line) for line in self.log_text().split("\n")[:-1]]
 
+    @cached_property
     def database(self):
         return Database(Settings(data=self.given["data"], database_url=self.given.get("database_url")).store_url)
 
@@ -131,11 +136,11 @@ class Service:
         return found
 
     def horses(self):
-        found = []
-        for worker in self.children("worker.process"):
-            with suppress(psutil.NoSuchProcess):
-                found += filter(is_alive, worker.children())
-        return found
+        """The work horses that hold a task at this moment."""
+        with self.database.read() as session:
+            holders = session.scalars(select(TaskRow.holder).where(TaskRow.holder.is_not(None))).all()
+        pids = {int(holder.rpartition(":")[2]) for holder in holders}
+        return [process for process in self.family() if process.pid in pids and is_alive(process)]
 
     def get(self, path, **query):
         return _body(self.client.get(path, params=query), 200)
