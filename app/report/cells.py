@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 
 Style = Literal["amount", "count", "level", "share", "probability", "ratio"]
 
-_AMOUNT_DIGITS = 5
+_AMOUNT_DIGITS, _RATIO_DIGITS = 5, 3
 _MAGNITUDES = ((1e12, "trillion"), (1e9, "billion"), (1e6, "million"))
 
 
@@ -36,11 +36,15 @@ class Table:
     note: str = ""
 
     @cached_property
-    def decimals(self) -> int:
+    def _amount_decimals(self) -> int:
         """The decimals of every amount, so that they line up and a typical one shows five digits."""
         cells = (cell for row in self.rows for cell in row if isinstance(cell, Number))
         sizes = [abs(cell.value) for cell in cells if cell.style == "amount" and cell.value]
         return _decimals(statistics.median_high(sizes), _AMOUNT_DIGITS) if sizes else 0
+
+    def decimals_of(self, cell: Number) -> int:
+        """For an amount or a ratio."""
+        return self._amount_decimals if cell.style == "amount" else _decimals(cell.value, _RATIO_DIGITS)
 
     def is_numeric(self, column: int) -> bool:
         return bool(self.columns) and not any(isinstance(row[column], str) for row in self.rows)
@@ -49,8 +53,8 @@ class Table:
         if not isinstance(cell, Number):
             return cell or ""
         match cell.style:
-            case "amount":
-                return f"{cell.value:z,.{self.decimals}f}"
+            case "amount" | "ratio":
+                return f"{cell.value:z,.{self.decimals_of(cell)}f}"
             case "count":
                 return f"{cell.value:,.0f}"
             case "level":
@@ -59,8 +63,6 @@ class Table:
                 return f"{cell.value:z,.2%}"
             case "probability":
                 return f"{cell.value:.3e}" if cell.value else "0"
-            case "ratio":
-                return f"{cell.value:z,.{_decimals(cell.value, 3)}f}"
 
 
 def percent(level: float) -> str:
@@ -68,12 +70,22 @@ def percent(level: float) -> str:
     return f"{level * 100:.10g}%"
 
 
-def spoken(amount: float) -> str:
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def spoken(amount: float, digits: int = 4) -> str:
     """An amount as one would say it: 14.19 million."""
     for size, word in _MAGNITUDES:
         if abs(amount) >= size:
-            return f"{amount / size:,.{_decimals(amount / size, 4)}f} {word}"
-    return f"{amount:z,.{_decimals(amount, 4)}f}"
+            return f"{amount / size:,.{_decimals(amount / size, digits)}f} {word}"
+    return f"{amount:z,.{_decimals(amount, digits)}f}"
+
+
+def spoken_range(low: float, high: float) -> str:
+    """Both ends, with enough digits to tell them apart."""
+    digits = next((digits for digits in range(4, 12) if spoken(low, digits) != spoken(high, digits)), 4)
+    return f"{spoken(low, digits)} to {spoken(high, digits)}"
 
 
 def _decimals(value: float, digits: int) -> int:

@@ -7,7 +7,7 @@ from pathlib import Path
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from app.report import audit, chart, tables
-from app.report.cells import Number, Table, percent, spoken
+from app.report.cells import Number, Table, percent, spoken, spoken_range
 from app.report.source import ReportSource
 
 STYLESHEET = Path(__file__).parent / "report.css"
@@ -20,7 +20,7 @@ _PRINTED_COLUMNS = 7  # of a table of contributions; the workbook has them all
 _templates = Environment(
     loader=PackageLoader("app.report"), autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
 )
-_templates.filters.update(percent=percent, spoken=spoken, moment=audit.moment)
+_templates.filters.update(percent=percent, spoken=spoken, spoken_range=spoken_range, moment=audit.moment)
 
 
 def render_html(source: ReportSource) -> str:
@@ -33,7 +33,7 @@ def render_html(source: ReportSource) -> str:
         style_hash=STYLE_HASH,
         frame=chart,
         curve=chart.loss_curve(source),
-        requested=tables.requested(source.result),
+        requested=tables.requested(source),
         benchmarks=tables.benchmarks(source.result),
         contributions=[(table, _bars(table)) for table in _contributions(source)],
         record=audit.record(source),

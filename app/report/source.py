@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+from app.report.cells import counted
 from tailcap.measures.contribution_tables import ContributionTables
 from tailcap.schema.base import Notice
 from tailcap.schema.result import Distribution, Fit, Level, Result
@@ -25,8 +26,7 @@ class ReportSource:
 
     @property
     def size(self) -> str:
-        count = self.portfolio["positions"]
-        return f"{count:,} position{'' if count == 1 else 's'}"
+        return counted(self.portfolio["positions"], "position")
 
     @property
     def top(self) -> Level:

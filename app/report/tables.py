@@ -5,13 +5,15 @@ from collections.abc import Iterator
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from app.report.cells import Cell, Number, Style, Table, number, percent
+from app.report.cells import Cell, Number, Style, Table, counted, number, percent
 from app.report.source import ReportSource
+from tailcap.schema.request import Changes
 from tailcap.schema.result import Distribution, Estimate, Figures, Result
 
 _ESTIMATE = ("Estimate", "95% from", "95% to", "Std. error")
 _MEASURES = {"economic_capital": "Economic capital", "var": "Value at risk", "es": "Expected shortfall"}
 _IRB_CONFIDENCE = 0.999
+_SHOCKS_SPELT_OUT = 5
 _ADDITIVE = ("ead", "expected_loss", "unexpected_loss", "var", "es", "economic_capital")
 
 
@@ -40,7 +42,9 @@ def capital(result: Result) -> Table:
     )
 
 
-def what_if(result: Result) -> Table:
+def what_if(source: ReportSource) -> Table:
+    result = source.result
+    changes = Changes.model_validate(source.job["request"].get("changes") or {})
     rows: list[list[Cell]] = []
     if result.base and result.change:
         triples = zip(_measures(result.base), _measures(result), _measures(result.change), strict=True)
@@ -50,9 +54,26 @@ def what_if(result: Result) -> Table:
         "What if",
         ["Measure", "Level", "Base", "Changed", "Change", *_ESTIMATE[1:]],
         rows,
-        "Both books ran on the same scenarios, and the interval is that of the change. All other figures are the "
-        "changed book's.",
+        f"Changes: {'; '.join(_in_words(changes)) or 'none'}. The interval is that of the change itself. "
+        "All other tables are of the changed book.",
     )
+
+
+def _in_words(changes: Changes) -> Iterator[str]:
+    for positions, verb in ((changes.add, "added"), (changes.remove, "removed")):
+        if positions:
+            yield f"{counted(len(positions), 'position')} {verb}"
+    for shock in changes.shocks[:_SHOCKS_SPELT_OUT]:
+        factors = {"PD": shock.pd_factor, "exposure": shock.ead_factor, "r2": shock.r2_factor}
+        moves = [f"{name} × {factor:g}" for name, factor in factors.items() if factor != 1]
+        moves += [f"LGD {shock.lgd_add:+g}"] if shock.lgd_add else []
+        tests = [f"{tag} is {one if isinstance(one, str) else ' or '.join(one)}" for tag, one in shock.where.items()]
+        where = f"where {' and '.join(tests)}" if tests else "everywhere"
+        yield f"{', '.join(moves) or 'no move'} {where}"
+    if more := changes.shocks[_SHOCKS_SPELT_OUT:]:
+        yield counted(len(more), "more shock")
+    for name, value in changes.factors.items():
+        yield f"factor {name} held at {value:g}"
 
 
 def tail_probabilities(result: Result) -> Table:
@@ -95,8 +116,8 @@ def basel(result: Result) -> Table:
         row("IRB expected loss", irb.expected_loss, is_capital=False),
         row("Risk-weighted assets", irb.risk_weighted_assets, is_capital=False),
     ]
-    assumptions = [f"Corporate formula with a PD floor of {percent(irb.pd_floor)}", f"Maturity: {irb.maturity}"]
-    return Table(title, columns, rows, " ".join(f"{text.rstrip('.')}." for text in [*assumptions, *irb.notes]))
+    assumptions = [*irb.notes, f"PD floor: {percent(irb.pd_floor)}", f"Maturity: {irb.maturity}"]
+    return Table(title, columns, rows, " ".join(f"{text.rstrip('.')}." for text in assumptions))
 
 
 def concentration(result: Result) -> Table:
@@ -158,16 +179,18 @@ def _sums(groups: pa.Table) -> dict[str, float]:
 
 
 def _share(part: float | None, whole: float) -> Cell:
-    return number(part / whole, "share") if part is not None and whole else None
+    """A share of a negative total would have the wrong sign, so it is left empty."""
+    return number(part / whole, "share") if part is not None and whole > 0 else None
 
 
 def warnings(source: ReportSource) -> Table:
     return Table("Warnings", ["Code", "Warning"], [[warning.code, warning.detail] for warning in source.warnings])
 
 
-def requested(result: Result) -> list[Table]:
+def requested(source: ReportSource) -> list[Table]:
     """The figures that the request asked for."""
-    return _applying(capital(result), what_if(result), tail_probabilities(result), shortfall_risk(result))
+    result = source.result
+    return _applying(capital(result), what_if(source), tail_probabilities(result), shortfall_risk(result))
 
 
 def benchmarks(result: Result) -> list[Table]:

@@ -44,7 +44,7 @@ def show(source: ReportSource, by: str) -> None:
     console.print(text(capital), style="bold")
     console.print(text(f"{source.name}: {source.size}, exposure {spoken(result.exposure)}, {audit.model_name(source)}"))
 
-    shown = [*tables.requested(result), tables.basel(result)]
+    shown = [*tables.requested(source), tables.basel(result)]
     if source.contributions:
         shown.append(tables.contributions(source, by, _LARGEST_GROUPS, _GROUP_COLUMNS))
     for table in shown:

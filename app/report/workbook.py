@@ -12,15 +12,15 @@ from app.report.cells import Cell, Number, Table, percent
 from app.report.source import ReportSource
 from tailcap.export import write_text
 
-_MAX_GROUPS = 2000  # of each grouping; the contributions route has every row
+_MAX_GROUPS = 1000  # of each grouping; the contributions route has every row
 _MAX_TEXT = 32_000  # a cell holds 32,767 characters
+_LAST_TEXT_COLUMN, _LINE_CHARACTERS, _LINE_POINTS = 5, 100, 15
 _NAVY, _MUTED = "#14375a", "#5a6877"
 _NUMBER_FORMATS = {
     "count": "#,##0",
     "level": "0.0######%",
     "share": "0.00%",
     "probability": "0.000E+00",
-    "ratio": "#,##0.0#####",
 }
 
 
@@ -29,7 +29,7 @@ def render_xlsx(source: ReportSource) -> bytes:
     with xlsxwriter.Workbook(output, {"in_memory": True}) as workbook:
         workbook.set_properties({"title": "Credit capital report"})
         book = _Book(workbook, f"Amounts in {result.currency}" if result.currency else "")
-        book.add_tables("Summary", source.name, [*tables.requested(result), tables.warnings(source)])
+        book.add_tables("Summary", source.name, [*tables.requested(source), tables.warnings(source)])
         book.add_tables("Benchmarks", "Benchmarks", tables.benchmarks(result))
         curve = tables.loss_curve(source.distribution)
         book.add_tables("Loss curve", source.name, [curve], chart=True)
@@ -92,7 +92,7 @@ class _Book:
         write_text(sheet, row, 0, table.title, self._format(bold=True, font_size=12, font_color=_NAVY))
         row += 1
         if table.note:
-            write_text(sheet, row, 0, table.note, self._format(italic=True, font_color=_MUTED))
+            self._write_paragraph(sheet, row, 0, table.note, font_color=_MUTED)
             row += 1
         for column, heading in enumerate(table.columns):
             align = "right" if table.is_numeric(column) else "left"
@@ -106,18 +106,27 @@ class _Book:
 
     def _write_cell(self, sheet: Any, row: int, column: int, cell: Cell, table: Table) -> None:
         if isinstance(cell, Number):
-            pattern = _NUMBER_FORMATS.get(cell.style) or f"#,##0.{'0' * table.decimals}".rstrip(".")
+            pattern = _NUMBER_FORMATS.get(cell.style) or f"#,##0.{'0' * table.decimals_of(cell)}".rstrip(".")
             align = "right" if table.columns else "left"
             sheet.write_number(row, column, cell.value, self._format(num_format=pattern, align=align))
+        elif cell and column and len(cell) > _LINE_CHARACTERS:
+            self._write_paragraph(sheet, row, column, cell)
         elif cell:
-            write_text(sheet, row, column, cell[:_MAX_TEXT])
+            write_text(sheet, row, column, cell[:_MAX_TEXT], self._format(valign="top"))
+
+    def _write_paragraph(self, sheet: Any, row: int, column: int, text: str, **look: str) -> None:
+        """Wrap text over the merged rest of a row, whose height a spreadsheet does not work out for itself."""
+        style = self._format(text_wrap=True, valign="top", **look)
+        sheet.merge_range(row, column, row, _LAST_TEXT_COLUMN, "", style)
+        sheet.set_row(row, _LINE_POINTS * min(len(text) // _LINE_CHARACTERS + 1, 20))
+        write_text(sheet, row, column, text[:_MAX_TEXT], style)
 
     def _plot_first_columns(self, sheet: Any, first: int, last: int) -> None:
         chart = self._workbook.add_chart({"type": "scatter", "subtype": "straight"})
         losses, chances = ([sheet.name, first, column, last, column] for column in (0, 1))
         chart.add_series({"categories": losses, "values": chances, "line": {"color": _NAVY, "width": 2}})
-        chart.set_x_axis({"name": "Loss", "label_position": "low"})
+        chart.set_x_axis({"name": "Loss", "label_position": "low", "num_format": "#,##0"})
         chart.set_y_axis({"name": "Chance of a larger loss", "log_base": 10, "max": 1, "num_format": "0E+00"})
         chart.set_legend({"none": True})
         chart.set_size({"width": 760, "height": 420})
-        sheet.insert_chart(first, 6, chart)
+        sheet.insert_chart(first, _LAST_TEXT_COLUMN + 1, chart)

@@ -106,6 +106,17 @@ def test_faults_are_shown_by_row_and_can_be_mended(page, service, refusals):
     press(page, "Calculate capital")
     expect(page.locator("#job-problem")).to_contain_text("pd_by_rating")
 
+    page.get_by_label("PD", exact=True).last.fill("0.05")
+    page.get_by_label("CreditRisk+").check()
+    page.get_by_label("Variance", exact=True).fill("1.5")
+    page.get_by_text("Save this model for later").click()
+    page.get_by_label("Model name").fill("Sector view")
+    press(page, "Save")
+    page.get_by_label("Model as JSON").check()
+    page.locator("#saved-models").select_option("Sector view")
+    model = calculate(page, service)["request"]["model"]
+    assert (model["variances"], model["pd_by_rating"]) == ({"common": 1.5}, {"A": 0.02, "B": 0.05})
+
 
 def test_names_stay_text_and_pages_fit_a_phone(page, service):
     page.set_viewport_size({"width": 375, "height": 700})

@@ -56,7 +56,7 @@ def full(service):
     """A job that asks for everything."""
     return reports(
         service,
-        service.upload(loan_book(2100), name="Loans", as_of="2031-03-31", currency="EUR"),
+        service.upload(loan_book(1100), name="Loans", as_of="2031-03-31", currency="EUR"),
         confidence=[0.999, 0.99],
         precision=0.02,
         seed=SEED,
@@ -82,8 +82,9 @@ def test_the_page_shows_every_part_of_the_result(full):
     assert ["5,000,000", *shown(result["tail_probabilities"][0]["probability"], ".3e")] in rows
     assert ["Polynomial, γ = 2", "0.0100", "1,000,000", *shown(result["shortfall_risk"][0]["capital"])] in rows
     assert ["IRB capital at 99.9%", f"{result['benchmarks']['irb']['capital']:,.0f}"] in [row[:2] for row in rows]
-    assert {"Energy", "All 2,085 others"} <= {row[0] for row in rows}
+    assert {"Energy", "All 1,085 others"} <= {row[0] for row in rows}
     assert "VaR 99.9%</text>" in html
+    assert "Changes: PD × 2 where sector is Energy." in html
 
 
 def test_the_page_needs_nothing_else(full):
@@ -132,7 +133,7 @@ def test_the_workbook_has_real_numbers_that_add_up(full):
             total = totals.setdefault(row[0], [])
         elif isinstance(row[5], float):
             total.append(row[5])
-    assert len(totals["By position"]) == 2001
+    assert len(totals["By position"]) == 1001
     assert [sum(parts) for parts in totals.values()] == pytest.approx([top["es"]["value"]] * len(totals))
 
 

@@ -13,7 +13,8 @@ function askForKey(wasRefused) {
     dialog.returnValue = input.value = "";
     dialog.onclose = () => {
       asking = null;
-      if (dialog.returnValue !== "use") return reject({ status: 401, detail: "This service needs a key. Reload to enter one." });
+      if (dialog.returnValue !== "use")
+        return reject({ status: 401, detail: "This service needs a key. Reload to enter one." });
       sessionStorage.setItem(KEY, input.value.trim());
       resolve();
     };

@@ -8,8 +8,15 @@ const LABEL_LENGTH = 22;
 /** Plotly reads tags such as <a> and <b> in any label, so every name from a user's file passes through here. */
 const asText = (name) => name.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 
-function draw(box, traces, { xaxis, yaxis, ...layout }) {
-  const axis = { gridcolor: colour("rule"), zeroline: false, automargin: true, fixedrange: true, exponentformat: "B" };
+function draw(box, traces, { xaxis, yaxis, yaxis2, ...layout }) {
+  const axis = {
+    gridcolor: colour("rule"),
+    zeroline: false,
+    automargin: true,
+    fixedrange: true,
+    exponentformat: "B",
+    ticklabelstandoff: 5,
+  };
   const look = {
     font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: colour("muted") },
     margin: { l: 10, r: 10, t: 10, b: 10 },
@@ -17,6 +24,7 @@ function draw(box, traces, { xaxis, yaxis, ...layout }) {
     hoverlabel: { bgcolor: "#fff", bordercolor: colour("rule"), font: { color: colour("ink") } },
     xaxis: { ...axis, ...xaxis },
     yaxis: { ...axis, ...yaxis },
+    yaxis2: { ...axis, ...yaxis2 },
   };
   return Plotly.react(box, traces, { ...look, ...layout }, { displayModeBar: false, responsive: true });
 }
@@ -35,12 +43,16 @@ function banded(x, estimates, { shade, floor = -Infinity, ...line }) {
 export function lossCurve(box, points, result, level) {
   const decades = Math.ceil(-Math.log10(1 - level.confidence) - 1e-6) + DECADES_BEYOND_LEVEL;
   const shown = points.slice(0, points.filter((point) => point.probability.value >= 10 ** -decades).length + 1);
-  const traces = banded(shown.map((point) => point.loss), shown.map((point) => point.probability), {
-    shade: "capital",
-    floor: 10 ** -(decades + 1),
-    showlegend: false,
-    hovertemplate: "Loss above %{x:,.6~r}<br>Chance %{y:.3~p}<extra></extra>",
-  });
+  const traces = banded(
+    shown.map((point) => point.loss),
+    shown.map((point) => point.probability),
+    {
+      shade: "capital",
+      floor: 10 ** -(decades + 1),
+      showlegend: false,
+      hovertemplate: "Loss above %{x:,.6~r}<br>Chance %{y:.3~p}<extra></extra>",
+    },
+  );
   const marks = [
     { x: result.expected_loss.value, text: "Expected loss", y: 0.02, xanchor: "left" },
     { x: level.var.value, text: `VaR ${percent(level.confidence)}`, y: 0.98, xanchor: "right" },
@@ -55,7 +67,9 @@ export function lossCurve(box, points, result, level) {
       type: "log",
       range: [-decades, 0.1],
       tickvals: odds.map((one) => 1 / one),
-      ticktext: odds.map((one) => `1 in ${one.toLocaleString("en-US", { notation: one < 1e6 ? "standard" : "compact" })}`),
+      ticktext: odds.map(
+        (one) => `1 in ${one.toLocaleString("en-US", { notation: one < 1e6 ? "standard" : "compact" })}`,
+      ),
     },
     shapes: marks.map(({ x }) => ({ type: "line", x0: x, x1: x, yref: "paper", y0: 0, y1: 1, line })),
     annotations: marks.map((mark) => ({ ...mark, yref: "paper", showarrow: false, font })),
@@ -64,19 +78,32 @@ export function lossCurve(box, points, result, level) {
 
 export function convergence(box, trace) {
   const scenarios = trace.map((point) => point.scenarios);
-  const series = (field, name, shade) => {
+  const series = (field, name, shade, yaxis) => {
     const hovertemplate = "%{y:,.6~r} after %{x:,} scenarios";
-    return banded(scenarios, trace.map((point) => point[field]), { name, shade, mode: "lines+markers", hovertemplate });
+    const line = { name, shade, mode: "lines+markers", hovertemplate };
+    return banded(
+      scenarios,
+      trace.map((point) => point[field]),
+      line,
+    ).map((part) => ({ ...part, yaxis }));
   };
-  return draw(box, [...series("var", "Value at risk", "capital"), ...series("es", "Expected shortfall", "mark")], {
-    xaxis: { title: { text: "Scenarios" }, rangemode: "tozero" },
-  });
+  // An axis each, since the bands are far narrower than the gap between the two figures.
+  return draw(
+    box,
+    [...series("var", "Value at risk", "capital", "y"), ...series("es", "Expected shortfall", "mark", "y2")],
+    {
+      xaxis: { title: { text: "Scenarios" }, rangemode: "tozero" },
+      yaxis: { domain: [0, 0.46] },
+      yaxis2: { domain: [0.54, 1] },
+    },
+  );
 }
 
 /** Bars that lie beside their names. Each series has a name, a shade, values and perhaps standard errors. */
 export function bars(box, names, series, format) {
   const places = names.map((_, place) => place);
-  const short = (name) => ([...name].length > LABEL_LENGTH ? `${[...name].slice(0, LABEL_LENGTH - 1).join("")}…` : name);
+  const short = (name) =>
+    [...name].length > LABEL_LENGTH ? `${[...name].slice(0, LABEL_LENGTH - 1).join("")}…` : name;
   const traces = series.map(({ name, shade, values, errors }) => ({
     type: "bar",
     orientation: "h",
@@ -84,12 +111,18 @@ export function bars(box, names, series, format) {
     x: values,
     y: places,
     marker: { color: colour(shade) },
-    error_x: { visible: Boolean(errors), array: errors?.map((error) => 1.96 * error), color: colour("ink"), thickness: 1, width: 2 },
+    error_x: {
+      visible: Boolean(errors),
+      array: errors?.map((error) => 1.96 * error),
+      color: colour("ink"),
+      thickness: 1,
+      width: 2,
+    },
     customdata: names.map(asText),
     hovertemplate: `%{customdata}<br>${name}: %{x:${format.hover}}<extra></extra>`,
   }));
-  // Height in step with the rows, so that three bars are no thicker than twelve.
-  box.style.height = `${70 + Math.max(names.length, 3) * 28}px`;
+  // A few bars get a lower chart, or they would be slabs.
+  box.style.height = `${70 + Math.min(names.length * 48, 336)}px`;
   return draw(box, traces, {
     height: box.clientHeight,
     showlegend: true,
@@ -100,7 +133,6 @@ export function bars(box, names, series, format) {
       showgrid: false,
       tickvals: places,
       ticktext: names.map((name) => asText(short(name))),
-      ticklabelstandoff: 6,
     },
   });
 }

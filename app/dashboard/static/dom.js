@@ -17,7 +17,8 @@ function table(columns, rows) {
 }
 
 /** The service's messages put the names of options in backquotes. */
-export const withCode = (text) => text.split(/`(\w+)`/).map((part, place) => (place % 2 ? element("code", {}, part) : part));
+export const withCode = (text) =>
+  text.split(/`(\w+)`/).map((part, place) => (place % 2 ? element("code", {}, part) : part));
 
 const FAULT_COLUMNS = { row: "Row", column: "Column", value: "Value", pointer: "Place", detail: "What is wrong" };
 
@@ -30,8 +31,15 @@ export function showProblem(box, problem) {
   const fields = Object.keys(FAULT_COLUMNS).filter((field) => faults.some((fault) => fault[field]));
   box.replaceChildren(element("p", {}, element("strong", {}, ...withCode(heading))));
   if (faults.length) {
-    const rows = faults.map((fault) => fields.map((field) => (field === "detail" ? withCode(fault.detail) : [fault[field] ?? ""])));
-    box.append(table(fields.map((field) => FAULT_COLUMNS[field]), rows));
+    const rows = faults.map((fault) =>
+      fields.map((field) => (field === "detail" ? withCode(fault.detail) : [fault[field] ?? ""])),
+    );
+    box.append(
+      table(
+        fields.map((field) => FAULT_COLUMNS[field]),
+        rows,
+      ),
+    );
   }
   box.hidden = false;
   box.scrollIntoView({ block: "nearest" });

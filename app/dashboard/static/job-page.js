@@ -13,7 +13,8 @@ attempt(problemBox, async () => {
   const name = portfolioName(await get(`/portfolios/${job.portfolio_id}`));
   document.title = `${name} · tailcap`;
   byId("portfolio-name").textContent = name;
-  byId("submitted").textContent = `${modelName(job.request.model)} · submitted ${moment(job.created_at)} by ${job.created_by}`;
+  byId("submitted").textContent =
+    `${modelName(job.request.model)} · submitted ${moment(job.created_at)} by ${job.created_by}`;
 
   const cancel = byId("cancel");
   cancel.addEventListener("click", () => attempt(problemBox, () => post(`${path}/cancel`), cancel));

@@ -21,7 +21,11 @@ function modelFromForm(type) {
   if (type === "student_t") model.dof = parseNumber(byId("dof").value, "Degrees of freedom");
   if (type !== "creditrisk_plus") return { ...model, pools: byId("pools").value };
   const unit = byId("loss-unit").value.trim();
-  return { ...model, variances: variances.read(parseNumber), ...(unit && { loss_unit: parseNumber(unit, "Loss unit") }) };
+  return {
+    ...model,
+    variances: variances.read(parseNumber),
+    ...(unit && { loss_unit: parseNumber(unit, "Loss unit") }),
+  };
 }
 
 export function readModel() {
@@ -76,16 +80,24 @@ async function ratingsWithoutPd(path) {
 export async function suitModelTo(portfolio) {
   const path = `/portfolios/${portfolio.id}/positions`;
   const [position] = (await get(path, { page_size: 1 })).items;
-  const factors = Object.keys(position).filter((name) => name.startsWith("w_")).map((name) => name.slice("w_".length));
+  const factors = Object.keys(position)
+    .filter((name) => name.startsWith("w_"))
+    .map((name) => name.slice("w_".length));
   pds.offer(portfolio.groupings.includes("rating") ? await ratingsWithoutPd(path) : []);
   variances.offer(factors.length ? factors : ["common"]);
-  setChoices(byId("tags"), portfolio.groupings.filter((name) => name !== "position"));
+  setChoices(
+    byId("tags"),
+    portfolio.groupings.filter((name) => name !== "position"),
+  );
 }
 
 async function offerSavedModels() {
   const { items } = await get("/models");
   const list = byId("saved-models");
-  list.replaceChildren(new Option(items.length ? "Choose…" : "None saved yet", ""), ...items.map((item) => new Option(item.name, item.id)));
+  list.replaceChildren(
+    new Option(items.length ? "Choose…" : "None saved yet", ""),
+    ...items.map((item) => new Option(item.name, item.id)),
+  );
   list.onchange = () => list.value && setText(prettyJson(items.find((item) => item.id === list.value).model));
 }
 

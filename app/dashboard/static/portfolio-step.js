@@ -22,7 +22,9 @@ async function send(path, options = {}) {
     return await (await call(path, { method: "POST", body })).json();
   } catch (problem) {
     const said = JSON.stringify(problem);
-    const asksForOption = [...byId("read-options").querySelectorAll("input")].some(({ name }) => said.includes(`\`${name}\``));
+    const asksForOption = [...byId("read-options").querySelectorAll("input")].some(({ name }) =>
+      said.includes(`\`${name}\``),
+    );
     if (asksForOption) byId("read-options").open = true;
     throw problem;
   }
@@ -63,7 +65,9 @@ function show(portfolio) {
   byId("chosen-name").textContent = portfolioName(portfolio);
   byId("chosen-size").textContent =
     `${count(portfolio.positions)} positions · ${count(portfolio.obligors)} obligors · exposure ${exposure}`;
-  byId("chosen-warnings").replaceChildren(...portfolio.warnings.map((warning) => element("li", {}, ...withCode(warning.detail))));
+  byId("chosen-warnings").replaceChildren(
+    ...portfolio.warnings.map((warning) => element("li", {}, ...withCode(warning.detail))),
+  );
 }
 
 /** Work the step, calling `onChoice` with each portfolio chosen, or with null. Returns a way to choose one by its id. */

@@ -6,7 +6,10 @@ import { count, percent, spoken } from "./format.js";
 
 const RETRY_MS = 2000;
 const STAGES = {
-  queued: ["Waiting for a worker", "A worker that starts for the first time compiles its kernels, which takes about a minute."],
+  queued: [
+    "Waiting for a worker",
+    "A worker that starts for the first time compiles its kernels, which takes about a minute.",
+  ],
   fitting: ["Finding where the losses are", "The sampling is being aimed at the tail."],
   simulating: ["Simulating", "You can leave this page: the job goes on, and you will find it under Jobs."],
   allocating: ["Working out the contributions", "The same scenarios are run again, name by name."],
@@ -17,7 +20,7 @@ const STAGES = {
 };
 
 function tile(title, { value, low, high }) {
-  const interval = element("dd", { className: "note" }, `${spoken(low)} to ${spoken(high)}`);
+  const interval = element("dd", { className: "note" }, `± ${spoken((high - low) / 2)}, at 95%`);
   return element("div", {}, element("dt", {}, title), element("dd", {}, spoken(value)), interval);
 }
 

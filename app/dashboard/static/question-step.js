@@ -6,7 +6,9 @@ const boxes = [...byId("levels").querySelectorAll("[type=checkbox]")];
 const fromPercent = (text, label) => parseNumber(text.endsWith("%") ? text : `${text}%`, label);
 
 export function readQuestion() {
-  const typed = byId("other-levels").value.split(/[;\s]+|,\s+/).filter(Boolean);
+  const typed = byId("other-levels")
+    .value.split(/[;\s]+|,\s+/)
+    .filter(Boolean);
   const levels = [...boxes.filter((box) => box.checked).map((box) => box.value), ...typed];
   if (!levels.length) throw new Error("Choose at least one confidence level.");
   const more = byId("more-json").value.trim();
@@ -16,7 +18,11 @@ export function readQuestion() {
     precision: fromPercent(byId("precision").value, "Precision"),
     method: { name: byId("method").value },
     contributions: byId("contributions").checked,
-    ...Object.fromEntries(Object.entries(optional).filter(([, text]) => text).map(([name, text]) => [name, Number(text)])),
+    ...Object.fromEntries(
+      Object.entries(optional)
+        .filter(([, text]) => text)
+        .map(([name, text]) => [name, Number(text)]),
+    ),
     ...(more && parseObject(more, "“More fields of the request”")),
   };
 }
@@ -34,7 +40,14 @@ export function setQuestion(request) {
 
   const hasParameters = Object.values(request.method).filter((value) => value !== null).length > 1;
   const { scenarios, thresholds, shortfall_risk, changes, fit_id } = request;
-  const rest = { scenarios, thresholds, shortfall_risk, changes, fit_id, method: hasParameters ? request.method : null };
+  const rest = {
+    scenarios,
+    thresholds,
+    shortfall_risk,
+    changes,
+    fit_id,
+    method: hasParameters ? request.method : null,
+  };
   const used = Object.entries(rest).filter(([, value]) => value !== null && value.length !== 0);
   byId("more-json").value = used.length ? prettyJson(Object.fromEntries(used)) : "";
   byId("more").open = used.length > 0;

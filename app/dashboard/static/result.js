@@ -23,7 +23,8 @@ function offerDownloads(job) {
   const offer = (kind, stem, parameters) => {
     for (const button of document.querySelectorAll(`[data-${kind}-format]`)) {
       const format = button.getAttribute(`data-${kind}-format`);
-      const save = () => download(`/jobs/${job.id}/${kind}`, { format, ...parameters() }, `${stem}-${job.id}.${format}`);
+      const save = () =>
+        download(`/jobs/${job.id}/${kind}`, { format, ...parameters() }, `${stem}-${job.id}.${format}`);
       button.addEventListener("click", () => attempt(problemBox, save, button));
       button.hidden = false;
     }
@@ -32,17 +33,23 @@ function offerDownloads(job) {
   offer("contributions", "contributions", () => ({ by: byId("tag").value, confidence: byId("level").value }));
 }
 
-const largest = (job, by, level) => get(`/jobs/${job.id}/contributions`, { by, confidence: level.confidence, page_size: LARGEST });
+const largest = (job, by, level) =>
+  get(`/jobs/${job.id}/contributions`, { by, confidence: level.confidence, page_size: LARGEST });
 const names = (page) => page.items.map((item) => item.key || "(none)");
 const column = (page, field, whole = 1) => page.items.map((item) => item[field] / whole);
 
 async function showNames(job, level) {
   const page = await largest(job, "obligor", level);
   const values = column(page, "es");
-  const series = { name: "Contribution to expected shortfall", shade: "capital", values, errors: column(page, "es_std_error") };
+  const series = {
+    name: "Contribution to expected shortfall",
+    shade: "capital",
+    values,
+    errors: column(page, "es_std_error"),
+  };
   const share = values.reduce((sum, value) => sum + value, 0) / level.es.value;
-  const weight = Number.isFinite(share) ? ` make up ${(100 * share).toFixed(1)}% of expected shortfall` : "";
-  byId("names-note").textContent = `These ${values.length} of ${count(page.total)} obligors${weight}. Whiskers show 95% intervals.`;
+  const weight = `These ${LARGEST} of ${count(page.total)} obligors make up ${(100 * share).toFixed(1)}% of expected shortfall.`;
+  byId("names-note").textContent = page.next_page_token && level.es.value > 0 ? weight : "";
   await bars(byId("names-chart"), names(page), [series], AMOUNTS);
   return page.groupings;
 }
@@ -51,11 +58,17 @@ async function showShares(job, result, level) {
   const by = byId("tag").value;
   const page = await largest(job, by, level);
   if (by !== byId("tag").value) return;
-  const series = [
-    { name: "Share of capital", shade: "capital", values: column(page, "economic_capital", level.economic_capital.value) },
-    { name: "Share of exposure", shade: "exposure", values: column(page, "ead", result.exposure) },
+  const measures = [
+    ["capital", "economic_capital", level.economic_capital.value],
+    ["exposure", "ead", result.exposure],
   ];
-  byId("shares-note").textContent = page.next_page_token ? `The ${LARGEST} largest of ${count(page.total)}.` : "";
+  const notes = page.next_page_token ? [`The ${LARGEST} largest of ${count(page.total)}.`] : [];
+  const series = [];
+  for (const [shade, field, total] of measures) {
+    if (total > 0) series.push({ name: `Share of ${shade}`, shade, values: column(page, field, total) });
+    else notes.push(`Total ${shade} is not above zero, so it has no shares.`);
+  }
+  byId("shares-note").textContent = notes.join(" ");
   await bars(byId("shares-chart"), names(page), series, SHARES);
 }
 
