@@ -58,11 +58,14 @@ def test_from_a_lenders_file_to_capital_and_downloads(page, service):
     for box, pd in zip(page.get_by_label("PD", exact=True).all(), ["2%", "0.04", "6.5%"], strict=True):
         box.fill(pd)
     page.get_by_label("Precision").fill("1")
+    page.locator("#more summary").click()
+    page.get_by_label("More fields").fill('{"thresholds": [2e6], "max_scenarios": 500000}')
     job = calculate(page, service)
 
     request, result = job["request"], service.result(job["id"])
     assert request["model"]["pd_by_rating"] == {"A": 0.02, "B": 0.04, "E": 0.065}
     assert (request["confidence"], request["precision"]) == ([0.99, 0.999], 0.01)
+    assert (request["thresholds"], request["max_scenarios"]) == ([2e6], 500_000)
     losses = [0.85 * (20_000 + 37 * number) * (0.065, 0.02, 0.04)[number % 3] for number in range(600)]
     assert result["expected_loss"]["value"] == pytest.approx(sum(losses))
     capital = result["levels"][1]["economic_capital"]["value"]

@@ -39,16 +39,20 @@ export function setQuestion(request) {
   byId("max-seconds").value = request.max_seconds ?? "";
 
   const hasParameters = Object.values(request.method).filter((value) => value !== null).length > 1;
-  const { scenarios, thresholds, shortfall_risk, changes, fit_id } = request;
-  const rest = {
-    scenarios,
-    thresholds,
-    shortfall_risk,
-    changes,
-    fit_id,
-    method: hasParameters ? request.method : null,
-  };
-  const used = Object.entries(rest).filter(([, value]) => value !== null && value.length !== 0);
+  const inForm = [
+    "portfolio_id",
+    "model",
+    "model_id",
+    "confidence",
+    "precision",
+    "contributions",
+    "seed",
+    "max_seconds",
+  ];
+  if (!hasParameters) inForm.push("method");
+  const used = Object.entries(request).filter(
+    ([name, value]) => !inForm.includes(name) && value !== null && value.length !== 0,
+  );
   byId("more-json").value = used.length ? prettyJson(Object.fromEntries(used)) : "";
   byId("more").open = used.length > 0;
 }
