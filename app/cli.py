@@ -18,6 +18,8 @@ from tailcap.version import VERSION
 if TYPE_CHECKING:
     from sqlalchemy.orm import Session
 
+    from app.store.database import Database
+
 Data = Annotated[Path | None, typer.Option(help="The folder of the SQLite store.", show_default="tailcap-data")]
 Threads = Annotated[int | None, typer.Option(min=1, help="Threads in each worker.", show_default="all cores")]
 
@@ -71,10 +73,9 @@ def worker(data: Data = None, threads: Threads = None) -> None:
 def migrate(data: Data = None) -> None:
     """Create the store's schema, or upgrade it to this version's."""
     from app.store import schema
-    from app.store.database import Database
 
     with _plain_errors():
-        database = Database(_settings(data=data).store_url)
+        database = _database(data)
         typer.echo(f"The store {database} is at schema {schema.upgrade(database, asked=True)}.")
 
 
@@ -89,7 +90,7 @@ def create_key(
 
     with _transaction(data) as session:
         key = keys.create(session, name, keys.Role(role))
-    typer.echo(f"Made the {role} key {name!r}. It is shown only this once:", err=True)
+    typer.echo(f"Made the {role} key {name!r} in {_database(data)}. It is shown only this once:", err=True)
     typer.echo(key)
 
 
@@ -132,13 +133,18 @@ def _become_supervisor(role: str) -> NoReturn:
     os.execv(arguments[0], arguments)
 
 
+def _database(data: Path | None) -> "Database":
+    from app.store.database import Database
+
+    return Database(_settings(data=data).store_url)
+
+
 @contextmanager
 def _transaction(data: Path | None) -> Iterator["Session"]:
     from app.store import schema
-    from app.store.database import Database
 
     with _plain_errors():
-        database = Database(_settings(data=data).store_url)
+        database = _database(data)
         schema.upgrade(database)
         with database.write() as session:
             yield session

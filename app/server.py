@@ -7,6 +7,7 @@ import uvicorn
 from app import logs
 from app.api import create_app
 from app.context import Context
+from app.http.protocol import Protocol
 from app.settings import Settings
 
 
@@ -17,6 +18,7 @@ class _Server(uvicorn.Server):
             log_config=None,
             access_log=False,
             server_header=False,
+            http=Protocol,
             ws="none",
             # Longer than clients and proxies keep an idle connection, so it is never closed under a new request.
             timeout_keep_alive=75,

@@ -146,7 +146,7 @@ def main(quick: bool = False) -> None:
         _table("A small job (1,000 loans, 4,096 scenarios): median milliseconds", header, overheads)
         header = ["store", "server", "requests a second", "p99, ms", "errors"]
         _table(f"{_CLIENTS} clients polling one job while the worker is busy", header, loads)
-        scenarios = 400_000 if quick else 2_000_000
+        scenarios = 100_000 if quick else 1_000_000
         rows = scaling(folder, backends, scenarios, 1 if quick else 3)
         header = ["workers", "threads each", "seconds", "speed-up", "same digits"]
         _table(f"One job (10,000 loans, {scenarios:,} plain scenarios) on PostgreSQL and Redis", header, rows)

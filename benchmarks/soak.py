@@ -24,7 +24,7 @@ from tests.support.service import figures
 
 Request = dict[str, Any]
 
-_LONG: Request = {"method": "plain", "scenarios": 1_500_000}  # several shards
+_LONG: Request = {"method": "plain", "scenarios": 1_000_000}  # several shards
 _SHORT: list[Request] = [
     {"precision": 0.01},
     {"precision": 0.02, "contributions": True},

@@ -92,7 +92,7 @@ class Horse:
             show_job=self._show,
         )
         # An rq worker quits when Redis is down at the wrong moment. The next one takes over its warm caches.
-        while not place.draining:
+        while True:
             try:
                 connection = connect(settings.queue_url)
                 worker = _QueueWorker(
@@ -101,6 +101,6 @@ class Horse:
                 worker.work(logging_level="WARNING", max_idle_time=idle_seconds)
             except RedisError as error:
                 log.warning("The queue is down: %s", error)
-                time.sleep(0.5)
-            if idle_seconds:
+            if idle_seconds or place.draining:
                 return
+            time.sleep(0.5)

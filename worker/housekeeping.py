@@ -1,17 +1,32 @@
 """Deletes what has outlived its use."""
 
+import logging
+import threading
 from contextlib import suppress
 from datetime import datetime, timedelta
 
 from sqlalchemy import delete, exists, func, select
 
 from app.problems import Refusal
+from app.settings import Settings
 from app.store import blobs, jobs, portfolios, resources
 from app.store.database import Database
 from app.store.tables import AnswerRow, Chunk, FitRow, JobRow, PortfolioRow, ResultRow, now
 
 _ANSWERS_KEPT = timedelta(hours=24)
 _BLOB_MAY_BE_CLAIMED = timedelta(hours=1)
+_PAUSE_SECONDS = 3600
+
+log = logging.getLogger("tailcap.housekeeping")
+
+
+def run(settings: Settings, database: Database, stop: threading.Event) -> None:
+    while not stop.is_set():
+        try:
+            tidy(database, settings.retention_days)
+        except Exception:
+            log.exception("Housekeeping failed, and will try again")
+        stop.wait(_PAUSE_SECONDS)
 
 
 def tidy(database: Database, retention_days: float | None) -> None:

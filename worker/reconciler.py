@@ -14,10 +14,8 @@ from app.settings import Settings
 from app.store import jobs, resources
 from app.store.database import OUTAGE, Database, clock, explain
 from app.store.tables import TASK_IS_FREE, JobRow, TaskRow
-from worker import housekeeping
 from worker.leases import give_back
 
-_HOUSEKEEPING_SECONDS = 3600
 _STEP_ALLOWANCE_SECONDS = 60
 
 log = logging.getLogger("tailcap.reconciler")
@@ -70,15 +68,12 @@ def take_back(database: Database, queue: JobQueue, max_job_seconds: float) -> No
 
 def run(settings: Settings, database: Database, stop: threading.Event) -> None:
     queue = JobQueue(settings.queue_url)
-    trust_leases_from = tidy_at = -math.inf
+    trust_leases_from = -math.inf
     while not stop.wait(min(1.0, settings.lease_seconds / 5)):
         try:
             if time.monotonic() >= trust_leases_from:
                 take_back(database, queue, settings.max_job_seconds)
             dispatch(database, queue)
-            if time.monotonic() >= tidy_at:
-                tidy_at = time.monotonic() + _HOUSEKEEPING_SECONDS
-                housekeeping.tidy(database, settings.retention_days)
         except OUTAGE as error:
             log.warning("The store is down: %s", explain(error))
             # No worker could renew its lease meanwhile. Give them the time to.

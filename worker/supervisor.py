@@ -17,7 +17,7 @@ from app.queue import JobQueue
 from app.settings import Settings
 from app.store import keys, schema
 from app.store.database import OUTAGE, Database
-from worker import reconciler
+from worker import housekeeping, reconciler
 from worker.children import Child, QueueServer
 
 _TICK_SECONDS = 0.1
@@ -30,13 +30,13 @@ class Supervisor:
         self.settings, self.cleanup = settings, cleanup
         self.database, self.queue = Database(settings.store_url), JobQueue(settings.queue_url)
         self.stopping = threading.Event()
+        self.signals = 0
         self.servers: list[Child] = []
         self.workers: list[Child] = []
         self.queue_server: list[Child] = []
         for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
             if signal.getsignal(number) != signal.SIG_IGN or number != signal.SIGHUP:  # nohup means what it says
                 signal.signal(number, self._on_signal)
-        self.signals = 0
         cleanup.callback(self._stop)
 
     def _on_signal(self, *_: object) -> None:
@@ -93,7 +93,8 @@ class Supervisor:
 
     def run(self, workers: int) -> None:
         self.workers = [Child("worker", child_command("worker.process")) for _ in range(workers)]
-        threading.Thread(target=reconciler.run, args=(self.settings, self.database, self.stopping), daemon=True).start()
+        for chore in (reconciler.run, housekeeping.run):
+            threading.Thread(target=chore, args=(self.settings, self.database, self.stopping), daemon=True).start()
         while not self.signals:
             for child in (*self.queue_server, *self.servers, *self.workers):
                 child.keep_alive()
@@ -120,10 +121,11 @@ class Supervisor:
 def supervise(role: str, settings: Settings) -> None:
     with ExitStack() as cleanup:
         supervisor = Supervisor(settings, cleanup)
-        if role == "worker" and not (settings.redis_url or settings.queue_socket.exists()):
+        has_store = supervisor.database.file is None or supervisor.database.file.exists()
+        if role == "worker" and not (has_store and (settings.redis_url or settings.queue_socket.exists())):
             raise SetupError(
                 f"No `tailcap serve` is running on {settings.data}. "
-                "Pass its --data, or set TAILCAP_DATABASE_URL and TAILCAP_REDIS_URL."
+                "Pass its --data, or set both TAILCAP_DATABASE_URL and TAILCAP_REDIS_URL."
             )
         supervisor.open_store()
         if role == "worker":

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import re
+from collections import defaultdict
 from collections.abc import AsyncGenerator, AsyncIterator, Callable, Coroutine, Iterable
 from dataclasses import dataclass
 from tempfile import SpooledTemporaryFile
@@ -123,13 +124,15 @@ async def _receive_upload(request: Request, service: Service) -> AsyncIterator[U
 
 
 def _options(given: Iterable[tuple[str, str]], settings: Settings) -> dict[str, Any]:
-    """An empty value counts as none, since that is how a form sends a blank field."""
-    options: dict[str, Any] = {}
+    """An empty value counts as none, since that is how a form sends a blank field. A list may come as repeats."""
+    repeats = defaultdict(list)
     for name, text in given:
-        if name in options:
-            raise InputError.at(f"/{name}", f"{name} is given twice.")
         if text:
-            options[name] = documents.parse(text, settings.max_json_depth, f"/{name}") if name in JSON_OPTIONS else text
+            repeats[name].append(text)
+    options: dict[str, Any] = {name: texts if len(texts) > 1 else texts[0] for name, texts in repeats.items()}
+    for name in JSON_OPTIONS:
+        if isinstance(options.get(name), str):
+            options[name] = documents.parse(options[name], settings.max_json_depth, f"/{name}")
     return options
 
 

@@ -10,6 +10,7 @@ from app.problems import MEDIA_TYPE
 Schema = dict[str, Any]
 
 _MEANINGS = {
+    400: "The request is not valid HTTP, or its URL or headers are too long.",
     401: "The API key is missing, unknown or revoked.",
     403: "A reader's key cannot write; without any key, a foreign address, Host or Origin.",
     404: "There is no such resource.",
@@ -72,7 +73,7 @@ def completed(document: Schema) -> Schema:
         components["schemas"].pop(unused, None)
     for path, operations in document["paths"].items():
         for method, operation in operations.items():
-            statuses = [401, 403, 503] if needs_key(path) else [403]
+            statuses = [400, 401, 403, 503] if needs_key(path) else [400, 403]
             statuses += [404] * ("{" in path) + [413] * (method == "post") + [422] * ("parameters" in operation)
             operation["responses"] |= {str(status): answer for status, answer in problems(*statuses).items()}
             if needs_key(path):

@@ -4,6 +4,7 @@ import http.client
 import io
 import json
 import re
+import socket
 import zipfile
 from urllib.parse import urlsplit
 
@@ -180,6 +181,17 @@ def test_a_declared_length_past_the_limit_is_refused_before_the_body_is_sent(loc
     answer = connection.getresponse()
     assert (answer.status, json.load(answer)["type"]) == (413, "urn:tailcap:too-large")
     connection.close()
+
+
+@pytest.mark.parametrize(
+    "start", [b"NOT HTTP\r\n", b"GET /healthz HTTP/1.1\r\nLong: " + b"x" * 2**20], ids=["junk", "long"]
+)
+def test_what_never_becomes_a_request_gets_a_problem_too(locked, start):
+    with socket.create_connection(("127.0.0.1", urlsplit(locked.url).port), timeout=10) as connection:
+        connection.sendall(start)
+        answer = http.client.HTTPResponse(connection)
+        answer.begin()
+        assert (answer.status, json.load(answer)["status"]) == (400, 400)
 
 
 def test_bodies_past_their_limits_get_413(locked):

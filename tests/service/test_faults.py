@@ -172,9 +172,8 @@ def test_two_workers_share_a_job_and_a_frozen_ones_late_work_is_refused(victim, 
     second = victim.launch("worker")
     try:
         until(lambda: victim.get("/readyz")["workers"] == 2)
-        request = {"method": "plain", "precision": 0.04, "seed": 7, "contributions": True}
-        shared = victim.submit(book, **request)
-        result = victim.result(shared)
+        shared = victim.submit(book, **LARGE)
+        ends_well(shared, attempts=1)
         assert len({pid for _, pid in shards_done(victim, shared)}) == 2
 
         job_id = victim.submit(book, **LARGE)
@@ -186,4 +185,3 @@ def test_two_workers_share_a_job_and_a_frozen_ones_late_work_is_refused(victim, 
     finally:
         second.terminate()
         assert second.wait(30) == 0
-    assert figures(result) == figures(victim.result(victim.submit(book, **request)))

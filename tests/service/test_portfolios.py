@@ -89,6 +89,11 @@ def test_a_bad_option_or_body_is_named(service, call, pointer):
     assert pointers(service.client.post(PATH, **call)) == [pointer]
 
 
+def test_a_list_option_may_be_repeated_or_joined(service):
+    for rows in ([2, 3], "2,3", "[2, 3]"):
+        assert service.get(f"{PATH}/{service.upload(loan_book(5), skip_rows=rows)}")["positions"] == 3
+
+
 def test_positions_come_in_pages_and_can_be_uploaded_again(service, portfolio_id):
     positions = service.everything(f"{PATH}/{portfolio_id}/positions", page_size=64)
     assert [position["id"] for position in positions] == [f"L{number}" for number in range(200)]

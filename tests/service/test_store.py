@@ -10,7 +10,9 @@ from sqlalchemy import func, select, text, update
 from app.problems import Refusal, SetupError, problem
 from app.queue import JobQueue
 from app.schemas import JobProgress, JobRequest
+from app.settings import Settings
 from app.store import blobs, fits, jobs, keys, schema
+from app.store.database import Database
 from app.store.tables import AnswerRow, Base, Chunk, FitRow, JobRow, PortfolioRow, TaskRow, new_id, now
 from worker import housekeeping, reconciler
 from worker.leases import Lease, LeaseLost
@@ -55,6 +57,12 @@ def test_the_migrations_give_the_tables_that_the_code_declares(database):
     with database.read() as session:
         context = MigrationContext.configure(session.connection(), opts={"compare_server_default": True})
         assert compare_metadata(context, Base.metadata) == []
+
+
+def test_a_data_folder_may_have_any_name(tmp_path):
+    folder = tmp_path / "what? 100%25 #1"
+    schema.upgrade(Database(Settings(data=folder, database_url=None).store_url))
+    assert (folder / "tailcap.db").exists()
 
 
 def test_a_store_of_a_later_version_is_refused(database):
