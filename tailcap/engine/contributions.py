@@ -9,25 +9,25 @@ from tailcap.arrays import Floats
 from tailcap.engine.findings import Findings
 from tailcap.engine.streams import Stream
 from tailcap.engine.threads import batches, in_order, split
-from tailcap.kernels.allocate import ATOM_LOW, WINDOW_HIGH, WINDOW_LOW, Focus, measure_mass
+from tailcap.kernels.allocate import BEYOND, WINDOW_HIGH, WINDOW_LOW, Focus, measure_mass
 from tailcap.kernels.lanes import WIDTH
-from tailcap.measures.allocation import REPLICATES, Allocation, adding_up, sampled_parts
+from tailcap.measures.allocation import REPLICATES, Allocation, Parts, adding_up, sampled_parts
 from tailcap.measures.sampled_law import SampledLaw
 from tailcap.models.base import FactorLossModel, LossModel, work_space
 from tailcap.sampling.sampler import Scenarios
+from tailcap.schema.result import Estimate, Level
 
 _WINDOW = 1.2  # VaR's parts are taken between the tail chances (1 − α) / 1.2 and 1.2 · (1 − α), unless it is an atom
 _LEAST_BLOCKS = 16
-_CHEAP_SECONDS, _MOST_SECONDS = 0.1, 20.0  # of the run's own cost; the pass takes a few times that
+_CHEAP_SECONDS, _MOST_SECONDS = 0.15, 20.0  # of the run's own cost; the pass takes a few times that
 _BATCHES_AT_ONCE = 8
 
 
 def blocks_to_allocate(stream: Stream, run_blocks: int) -> int:
-    """The run's own, and more if the run was so efficient that its few scenarios say little about single names."""
+    """The run's own, and up to four times as many while that is cheap: one name is far noisier than the total."""
     block_cost = stream.sampler.cost * WIDTH
-    return max(
-        min(run_blocks, int(_MOST_SECONDS / block_cost)), min(int(_CHEAP_SECONDS / block_cost), 512), _LEAST_BLOCKS
-    )
+    cheap = min(int(_CHEAP_SECONDS / block_cost), 4 * max(run_blocks, _LEAST_BLOCKS))
+    return max(min(run_blocks, int(_MOST_SECONDS / block_cost)), cheap, _LEAST_BLOCKS)
 
 
 def allocate(stream: Stream, law: SampledLaw, found: Findings, seed: int, blocks: int, threads: int) -> Allocation:
@@ -62,16 +62,38 @@ def allocate(stream: Stream, law: SampledLaw, found: Findings, seed: int, blocks
 
     certain, expected = model.certain[legs], model.expected_losses[legs]
     covariance = (sums[:, 0].sum(axis=1, dtype=float) - expected * mass[0].sum()) / (blocks * WIDTH)
+
+    def parts(measure: int, total: Estimate) -> Parts:
+        return sampled_parts(sums[:, measure], mass[measure], total, certain, expected)
+
     by_level = []
     for number, level in enumerate(found.levels):
-        es = sampled_parts(sums[:, 2 + 2 * number], mass[2 + 2 * number], level.es, certain, expected, expected)
-        var = sampled_parts(sums[:, 1 + 2 * number], mass[1 + 2 * number], level.var, certain, expected, es.value)
-        by_level.append((var, es))
+        chance, at_var, beyond = 1 - level.confidence, 1 + 2 * number, 2 + 2 * number
+        var = parts(at_var, level.var)
+        outside = float(law.above[law.place_of(chance)]) / chance
+        by_level.append((var, _es_parts(var, level, outside, partial(parts, beyond))))
     return Allocation(adding_up(covariance * ~certain, found.deviation.value, certain)[0], by_level)
 
 
+def _es_parts(var: Parts, level: Level, outside: float, parts_beyond: Callable[[Estimate], Parts]) -> Parts:
+    """The tail is the share `outside` that lies beyond VaR, and for the rest VaR's own atom."""
+    if outside < 1e-12:
+        return var
+    mean_beyond = (level.es.value - (1 - outside) * level.var.value) / outside
+    beyond = parts_beyond(Estimate.exact(mean_beyond))
+    share = beyond.share
+    if mean_beyond > level.var.value + 1e-9 * abs(mean_beyond):
+        # ES errs mostly through where its tail starts, which trades losses at VaR for losses beyond it.
+        share = (beyond.value - var.value) / (mean_beyond - level.var.value)
+    scatter = beyond.scatter
+    if scatter is not None and var.scatter is not None:
+        scatter += var.scatter * np.float32((1 - outside) * var.scale / (outside * beyond.scale))
+    value = outside * beyond.value + (1 - outside) * var.value
+    return Parts(value, share, max(level.es.std_error, beyond.total_error), scatter, outside * beyond.scale)
+
+
 def _edges(law: SampledLaw, chance: float) -> list[float]:
-    """A row of `Focus.levels`: the bin of VaR, the share of it that is inside the tail, and the window for VaR."""
+    """A row of `Focus.levels`: the window for VaR, and where the losses beyond it start."""
     place = law.place_of(chance)
     first, last = law.place_of(chance * _WINDOW), law.place_of(chance / _WINDOW)
     if law.is_atom(place, chance):
@@ -80,20 +102,12 @@ def _edges(law: SampledLaw, chance: float) -> list[float]:
         near = np.flatnonzero(np.abs(law.lowest - law.lowest[place]) <= 0.1 * abs(law.lowest[place]))
         first, last = max(first, int(near[0])), min(last, int(near[-1]))
     blur = 1e-9 * abs(law.highest[place]) + 1e-12 * float(law.highest[-1] - law.lowest[0])
-    share = min((chance - law.above[place]) / law.weight[place], 1)
-    return [
-        law.lowest[place] - blur,
-        law.highest[place] + blur,
-        share,
-        law.lowest[first] - blur,
-        law.highest[last] + blur,
-    ]
+    return [law.lowest[first] - blur, law.highest[last] + blur, law.highest[place] + blur]
 
 
 def _interest(model: LossModel, law: SampledLaw, edges: Floats, deviation: float) -> Callable[[Floats], Floats]:
     """How much a point with a given loss has to tell: each measure gets about the same share of the picks."""
-    places = np.unique(np.concatenate([law.curve_places(1e-12), np.searchsorted(law.highest, edges[:, ATOM_LOW])]))
-    steps = np.unique(np.concatenate([law.lowest[places], edges[:, [ATOM_LOW, WINDOW_LOW, WINDOW_HIGH]].ravel()]))
+    steps = np.unique(np.concatenate([law.lowest[law.curve_places(1e-12)], law.lowest[-1:], edges.ravel()]))
     reached = np.append(1, law.above[:-1])[np.minimum(np.searchsorted(law.highest, steps), len(law.above) - 1)]
     appeal = 0.1 + 0.4 * ((steps - law.mean) / deviation) ** 2
     if isinstance(model, FactorLossModel):
@@ -104,8 +118,11 @@ def _interest(model: LossModel, law: SampledLaw, edges: Floats, deviation: float
         order = np.argsort(sizes)
         larger = np.append(np.cumsum(stakes[order][::-1])[::-1], 0) / (stakes.sum() or 1)
         for row in edges:
-            tail, window = steps >= row[ATOM_LOW], (steps >= row[WINDOW_LOW]) & (steps < row[WINDOW_HIGH])
-            lead_in = np.sqrt(larger[np.searchsorted(sizes[order], row[ATOM_LOW] - np.append(steps[1:], np.inf))])
-            chance = reached[tail][0]
-            appeal += np.where(tail, 1 / chance, 0.5 * lead_in / np.maximum(reached, chance)) + window * 2 / chance
+            tail, window = steps >= row[BEYOND], (steps >= row[WINDOW_LOW]) & (steps < row[WINDOW_HIGH])
+            lead_in = np.sqrt(larger[np.searchsorted(sizes[order], row[BEYOND] - np.append(steps[1:], np.inf))])
+            beyond = law.weight @ (law.lowest > row[BEYOND]) or 1
+            in_window = law.weight @ ((law.lowest >= row[WINDOW_LOW]) & (law.highest <= row[WINDOW_HIGH]))
+            excess = np.maximum(steps - row[BEYOND], 0) / (law.weight @ np.maximum(law.lowest - row[BEYOND], 0) or 1)
+            appeal += np.where(tail, 0.8 / beyond, 0.5 * lead_in / np.maximum(reached, beyond))
+            appeal += 0.3 * excess + 0.7 * window / in_window
     return lambda loss: appeal[np.maximum(np.searchsorted(steps, loss, side="right") - 1, 0)]

@@ -16,6 +16,8 @@ _DEVIATION_PRECISION, _DEVIATION_SECONDS = 3.0, 0.1
 _CHANGE_PRECISION, _CHANGE_SECONDS = 10.0, 5.0
 _PATIENCE_SECONDS = 60.0  # for a plan to reach the part of the tail that it neglects
 _LEAST_TAIL_SIZE = 30
+# Two rare names that default together may be in no scenario at all. ES gets this share of the precision for them.
+_COINCIDENCE = 0.02
 _OVERSHOOT = 1.15  # aiming past the precision means that few runs stop on a lucky error bar
 
 
@@ -46,12 +48,12 @@ class Reading:
             wanted = min(self.scenarios * _OVERSHOOT * min(ratio, 1e6) ** 2, seconds / self._cost)
             self.wanted = max(self.wanted, int(wanted))
 
-    def _unseen(self, name: str, sight: Sight, figure: Estimate) -> float:
-        """The share of an aim that the run has probably not reached yet, or 0 if that cannot matter."""
+    def _has_missed(self, name: str, sight: Sight, figure: Estimate) -> bool:
+        """Whether the part of an aim that the run has probably not reached yet is large enough to matter."""
         harmless = max(0.5 * figure.std_error, 0.1 * self._request.precision * abs(figure.value))
         unseen = sight.unseen_after(self.scenarios)
         if unseen * sight.scale <= harmless:
-            return 0.0
+            return False
         enough = next((2**k for k, share in enumerate(sight.unseen) if share * sight.scale <= harmless), math.inf)
         if enough * self._cost <= _PATIENCE_SECONDS:
             self.wanted = max(self.wanted, int(enough))
@@ -62,12 +64,20 @@ class Reading:
             "Run more scenarios, or use auto."
         )
         self.findings.warnings.append(Notice(code="missed_region", detail=detail))
-        return unseen
+        return True
 
     def _quantile(self, role: str, law: SampledLaw, confidence: float) -> Quantile:
         request, at = self._request, f"{percent(confidence)}{' in the base book' * (role == BASE)}"
-        sight = self._streams[role].fit.sights[sorted(request.confidence).index(confidence)]
+        stream = self._streams[role]
+        sight = stream.fit.sights[sorted(request.confidence).index(confidence)]
+        unseen = sight.unseen_after(self.scenarios)
         quantile = law.quantile(confidence)
+        missed = self._has_missed(f"the figures at {at}", sight, quantile.level.es)
+        doubt = unseen * sight.scale
+        if stream.sampler.counted and law.could_lose_more:
+            doubt += _COINCIDENCE * request.precision * abs(quantile.level.es.value)
+        if doubt and not missed:
+            quantile = law.quantile(confidence, doubt)
         level = quantile.level
         var_ratio, es_ratio = shortness(level.var, request.precision), shortness(level.es, request.precision)
         if var_ratio > 1 and es_ratio <= 1 and _is_on_jump(quantile, es_ratio):
@@ -81,16 +91,17 @@ class Reading:
             self._need(f"VaR at {at}", min(var_ratio, max(es_ratio, 1.5)))
         thin = _LEAST_TAIL_SIZE / (level.effective_tail_size or 1) if level.es.std_error else 0
         self._need(f"ES at {at}", max(es_ratio, math.sqrt(thin)))
-        if unseen := self._unseen(f"the figures at {at}", sight, level.es):
-            return law.quantile(confidence, unseen * sight.scale, unseen)
-        return quantile
+        return law.quantile(confidence, doubt, unseen) if missed else quantile
 
     def _shortfall(self, number: int, law: SampledLaw, asked: PolynomialShortfall) -> Estimate:
         name, sight = f"shortfall risk {number + 1}", self._streams[shortfall_role(number)].fit.sights[0]
         capital = law.polynomial_shortfall(asked)
         self._need(name, min(shortness(capital, self._request.precision), 4))
-        unseen = self._unseen(name, sight, capital)
-        return law.polynomial_shortfall(asked, -sight.scale * math.log1p(-min(unseen, 0.999))) if unseen else capital
+        if not self._has_missed(name, sight, capital):
+            return capital
+        return law.polynomial_shortfall(
+            asked, -sight.scale * math.log1p(-min(sight.unseen_after(self.scenarios), 0.999))
+        )
 
     def _compare_with(self, base: SampledLaw) -> None:
         found, precision = self.findings, self._request.precision

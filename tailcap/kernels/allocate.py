@@ -28,11 +28,11 @@ from tailcap.kernels.random import SEVERITY, SPARE_SEVERITY
 from tailcap.kernels.scene import systematic
 from tailcap.kernels.special import exp, normal_cdf
 
-ATOM_LOW, ATOM_HIGH, ATOM_SHARE, WINDOW_LOW, WINDOW_HIGH = range(5)  # columns of Focus.levels
+WINDOW_LOW, WINDOW_HIGH, BEYOND = range(3)  # columns of Focus.levels: the losses that count as VaR, and as beyond it
 
 
 class Focus(NamedTuple):
-    """Weighted scenarios and the measures to allocate: the deviation, then VaR and ES for each level."""
+    """Weighted scenarios and the measures to allocate: the deviation, then at and beyond VaR for each level."""
 
     loss: Floats
     weight: Floats
@@ -51,9 +51,8 @@ def measure_weights(focus: Focus, loss: Lanes, scale: Lanes, out: Floats, first:
     for level in range(len(focus.levels)):
         edges = focus.levels[level]
         inside = (loss >= edges[WINDOW_LOW]) & (loss <= edges[WINDOW_HIGH])
-        on_atom = where(loss >= edges[ATOM_LOW], scale * edges[ATOM_SHARE], 0.0)
         store(out, first + 1 + 2 * level, where(inside, scale, 0.0))
-        store(out, first + 2 + 2 * level, where(loss > edges[ATOM_HIGH], scale, on_atom))
+        store(out, first + 2 + 2 * level, where(loss > edges[BEYOND], scale, 0.0))
 
 
 @kernel

@@ -13,6 +13,7 @@ from tailcap.kernels.copula import CopulaBook, default_score, unguaranteed_loss
 from tailcap.kernels.jit import inline, kernel, outline
 from tailcap.kernels.lanes import (
     Lanes,
+    absolute,
     double,
     floor,
     lane_bits,
@@ -173,9 +174,12 @@ def line_losses(book: CopulaBook, lines: Lines, steps: Floats, loss: Floats) -> 
             if lines.slopes[loading] < 0:
                 falling, amount = falling + amount, -amount
             _add_constant(steps, lines, _crossing(obligor, 0, margin, lines, b), amount)
-        running = double(falling)
+        running, largest = double(falling), double(abs(falling))
         for k in range(lines.points):
             running += load(steps, k)
+            # Amounts that were added and taken away again must leave 0, not their rounding error.
+            largest = maximum(largest, absolute(running))
+            running = where(absolute(running) < largest * 1e-14, 0.0, running)
             store(loss, b * lines.points + k, load(loss, b * lines.points + k) + running)
 
 

@@ -55,21 +55,20 @@ def adding_up(value: Floats, total: float, certain: Flags) -> tuple[Floats, Floa
     return value + share * (total - value.sum()), share
 
 
-def sampled_parts(
-    sums: Floats, mass: Floats, total: Estimate, certain: Flags, known: Floats, fallback: Floats
-) -> Parts:
+def sampled_parts(sums: Floats, mass: Floats, total: Estimate, certain: Flags, expected: Floats) -> Parts:
     """From Σ weight · loss · g(L) as sums[leg, replicate], and Σ weight · g(L) as mass[replicate].
 
-    A leg whose loss is certain has its `known` value. If no scenario counted, `fallback` splits the total.
+    A leg whose loss is certain keeps its expected loss. If no scenario counted, the parts follow the expected
+    losses, and their errors say that this is a guess.
     """
     if not mass.sum() > 0:
-        return Parts(*adding_up(fallback, total.value, certain), max(total.std_error, abs(total.value)))
+        return Parts(*adding_up(expected, total.value, certain), max(total.std_error, abs(total.value)))
     scale = float(np.abs(sums).max() / mass.sum()) or 1.0
     scatter = sums * np.float32(REPLICATES / (scale * mass.sum()))
     mean = scatter.mean(axis=1, dtype=float)
     scatter -= np.outer(mean.astype(np.float32), (mass * (REPLICATES / mass.sum())).astype(np.float32))
     scatter[certain] = 0
-    value, share = adding_up(np.where(certain, known, mean * scale), total.value, certain)
+    value, share = adding_up(np.where(certain, expected, mean * scale), total.value, certain)
     scatter -= np.outer(share.astype(np.float32), scatter.sum(axis=0, dtype=float).astype(np.float32))
     return Parts(value, share, total.std_error, scatter, scale)
 

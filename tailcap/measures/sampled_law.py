@@ -17,7 +17,7 @@ from tailcap.schema.request import PolynomialShortfall
 from tailcap.schema.result import Estimate, Level
 
 T_95 = float(stdtrit(WIDTH - 1, 0.975))
-_SURE = 4.0  # standard errors
+_SURE = 3.7  # standard errors
 
 
 def standard_error(replicates: Floats) -> float:
@@ -70,6 +70,11 @@ class SampledLaw:
         variance = (a + self._band_share * (2 * b + self._band_share * c)) / (WIDTH * (WIDTH - 1))
         return np.sqrt(np.maximum(variance, 0))
 
+    @property
+    def could_lose_more(self) -> bool:
+        """Whether a loss above all that were drawn is possible."""
+        return not self._bounded or just_above(float(self.highest[-1]), self._range) < self._range[1]
+
     def place_of(self, chance: float) -> int:
         """The first bin beyond which no more than `chance` lies."""
         return int(np.searchsorted(-self.above, -chance * (1 + 1e-9)))
@@ -103,16 +108,19 @@ class SampledLaw:
         chance = 1 - confidence
         place = self.place_of(chance)
         first, last = self._var_bounds(chance, T_95, unseen)
-        # A side of no width reads as certainty, and if it is wrong it is wrong by a whole jump. It takes more proof.
+        # On a lumpy law a narrow miss in probability is a wide one in loss, and a side of no width reads as
+        # certainty. So each side reaches at least half way to the bound that holds almost surely.
         sure_first, sure_last = self._var_bounds(chance, _SURE, unseen)
-        first = max(sure_first, place - 1) if first == place else first
-        last = min(sure_last, place + 1) if last == place else last
-        low, high = float(self.lowest[first]), float(self.highest[min(last, len(self.weight) - 1)])
-        if last == len(self.weight):
-            high = max(high, self._range[1])
+        ends = np.append(self.highest, max(self._range[1], self.highest[-1]))
+        first = min(
+            first, int(np.searchsorted(self.lowest, (self.lowest[sure_first] + self.lowest[place]) / 2, "right")) - 1
+        )
+        last = max(last, int(np.searchsorted(ends, (ends[sure_last] + ends[place]) / 2)))
+        low, high = float(self.lowest[first]), float(ends[last])
         if high - low <= 1e-11 * abs(high):  # one atom, reached by sums in different orders
             low = high = float(self.highest[place])
-        nearer_low = self.above[place] + self.weight[place] / 2 <= chance
+        upper = (self._centre[place] - self.lowest[place]) / max(self.highest[place] - self.lowest[place], 1e-300)
+        nearer_low = self.above[place] + self.weight[place] * upper <= chance
         value = float(np.clip((self.lowest if nearer_low else self.highest)[place], low, high))
         var = Estimate(value=value, std_error=(high - low) / (2 * T_95), low=low, high=high)
 
@@ -120,6 +128,7 @@ class SampledLaw:
         blur = float(self.highest[place] - self._centre[place]) * min(self.weight[place] / chance, 1)
         es = around(max(integral / chance, value), standard_error(replicates) / chance, blur if low < high else 0.0)
         es = es.model_copy(update={"low": max(es.low, low), "high": max(es.high + doubt, high)})
+        es.std_error = es.std_error or (es.high - es.low) / (2 * T_95)
         tail, error = self.above[place], self._errors[place]
         reached = self.weight[place] + tail
         level = Level(

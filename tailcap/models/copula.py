@@ -11,7 +11,7 @@ from tailcap.kernels.copula import LEG, OBLIGOR, CopulaBook, Draw, copula_forcin
 from tailcap.kernels.twist import PLANES, Buckets
 from tailcap.models.base import MOST_BUCKETS, NEVER, FactorLossModel, work_space
 from tailcap.models.classes import classes_of, offsets, size_classes
-from tailcap.models.normal_laws import both_below, normal_nodes, t_shock
+from tailcap.models.normal_laws import both_below, exact_t_shock, normal_nodes, t_shock
 from tailcap.models.terms import Terms
 from tailcap.schema.models import Copula, StudentT
 
@@ -126,7 +126,8 @@ class CopulaModel(FactorLossModel):
 
     def _shock_nodes(self) -> list[tuple[float, float]]:
         nodes, weights = normal_nodes(1 if self._dof is None else 161)
-        return list(zip(self.shock(nodes).tolist(), weights.tolist(), strict=True))
+        shocks = np.ones(1) if self._dof is None else exact_t_shock(nodes, self._dof)
+        return list(zip(shocks.tolist(), weights.tolist(), strict=True))
 
     @cached_property
     def _deviation(self) -> Floats:

@@ -98,6 +98,7 @@ class Lattice:
             spectrum = np.bincount(
                 np.append(cells, cells + 1), np.append(rates * (1 - parts), rates * parts), self.size
             )
+            spectrum = spectrum.astype(float)  # NumPy counts no weights at all as integers
             spectrum[0] = 0
             used = np.flatnonzero(spectrum)
             total = spectrum.sum() + large

@@ -22,16 +22,21 @@ def both_below(h: Floats, k: Floats, correlation: Floats) -> Floats:
     return within
 
 
+def exact_t_shock(y: Floats, dof: float) -> Floats:
+    """√(χ²/dof) at the quantile Φ(y). It multiplies thresholds, so a negative y is a stress."""
+    tail = ndtr(-np.abs(y))
+    chi_squared = 2 * np.where(y < 0, gammaincinv(dof / 2, tail), gammainccinv(dof / 2, tail))
+    shock: Floats = np.maximum(np.sqrt(chi_squared / dof), _LEAST_SHOCK)
+    return shock
+
+
 @lru_cache(maxsize=8)
 def _log_shocks(dof: float) -> Floats:
-    tail = ndtr(-np.abs(_SHOCK_GRID))
-    chi_squared = 2 * np.where(_SHOCK_GRID < 0, gammaincinv(dof / 2, tail), gammainccinv(dof / 2, tail))
-    logs: Floats = np.log(np.maximum(np.sqrt(chi_squared / dof), _LEAST_SHOCK))
-    return logs
+    return np.log(exact_t_shock(_SHOCK_GRID, dof))
 
 
 def t_shock(y: Floats, dof: float) -> Floats:
-    """√(χ²/dof) at the quantile Φ(y). It multiplies thresholds, so a negative y is a stress."""
+    """`exact_t_shock` from a table, to a few parts in a million."""
     table = _log_shocks(dof)
     place = (np.clip(y, _SHOCK_GRID[0], _SHOCK_GRID[-2]) - _SHOCK_GRID[0]) / (_SHOCK_GRID[1] - _SHOCK_GRID[0])
     cell = place.astype(np.intp)

@@ -4,7 +4,7 @@ import numpy as np
 
 from tailcap.arrays import Floats
 from tailcap.measures.sampled_law import just_above
-from tailcap.sampling.aims import Outlook
+from tailcap.sampling.aims import Outlook, Peak
 
 _WINDOW = 0.5  # in log probability, on each side of an aim
 _GAPS = 8
@@ -24,7 +24,7 @@ def place_knots(outlook: Outlook, thresholds: tuple[float, ...], loss_range: tup
     ends = np.concatenate([seen.max() + (high - seen.max()) * 4.0 ** -np.arange(4), [low, high + 1e-3 * width]])
 
     # A knot just under a loss keeps an atom there, and its rounding errors, together in the bin that follows.
-    knots = [np.concatenate([seen, ends]), *(_gap_ends(outlook, peak.chance, width) for peak in peaks)]
+    knots = [np.concatenate([seen, ends]), *(_fences(outlook, peak, width) for peak in peaks)]
     inner = np.unique(np.concatenate(knots))
     inner = inner - 1e-6 * np.abs(inner) - 1e-13 * width
     inner = inner[np.append(True, np.diff(inner) > 1e-6 * np.abs(inner[1:]) + 1e-14 * width)]
@@ -33,13 +33,17 @@ def place_knots(outlook: Outlook, thresholds: tuple[float, ...], loss_range: tup
     return np.unique(np.concatenate([inner, edges, beyond]))
 
 
-def _gap_ends(outlook: Outlook, chance: float, width: float) -> Floats:
-    """Around the widest empty stretches near a level, so that no bin holds losses from both sides of one."""
+def _fences(outlook: Outlook, peak: Peak, width: float) -> Floats:
+    """Knots near an aim that give each atom a bin of its own, and keep the two sides of each gap apart."""
     ordered = outlook.sorted_loss
-    first, last = np.searchsorted(ordered, outlook.quantiles(chance * np.exp([_WINDOW, -_WINDOW])))
-    near = np.unique(ordered[max(first - 1, 0) :])[: len(np.unique(ordered[max(first - 1, 0) : last + 1])) + 1]
+    window = outlook.quantiles(peak.chance * np.exp(np.linspace(_WINDOW, -_WINDOW, 21)))
+    atoms = window[1:][np.diff(window) <= 1e-6 * np.abs(window[1:])]
+    near = np.unique(ordered[max(np.searchsorted(ordered, window[0]) - 1, 0) :])
+    near = near[: np.searchsorted(near, window[-1]) + 2]
     size = np.minimum(np.abs(near[:-1]), np.abs(near[1:]))
     relative = np.diff(near) / (size + 1e-12 * width)
-    gaps = [gap for gap in np.argsort(-relative, kind="stable")[:_GAPS] if relative[gap] > 0.1]
-    below, above = near[gaps], near[np.array(gaps, int) + 1]
-    return np.concatenate([below, below + 4e-6 * np.abs(below) + 1e-12 * width, below + 0.1 * size[gaps], above])
+    gaps = np.array([gap for gap in np.argsort(-relative, kind="stable")[:_GAPS] if relative[gap] > 0.1], int)
+    closed = np.concatenate([atoms, near[gaps]])
+    # Past an atom or a gap, the next knot may be far away while losses that the pilot never drew lie close by.
+    ladder = peak.loss + abs(peak.loss) * np.array([-0.2, -0.02, 0.02, 0.2, 1.0] if len(closed) else [])
+    return np.concatenate([closed, closed + 4e-6 * np.abs(closed) + 1e-12 * width, near[gaps + 1], ladder])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tailcap.arrays import Floats
+from tailcap.arrays import Floats, Ints
 from tailcap.models.base import FactorLossModel
 from tailcap.sampling.clusters import narrowed
 from tailcap.sampling.mean_shift import fit_two_step
@@ -15,16 +15,22 @@ from tailcap.schema.request import Method
 _DEFENSIVE_SHARE = 0.03
 _EVEN_SHARE = 0.1  # spread over the regions as the pilot weighed them, in case the optimum overfits it
 _FORCED_SHARE = 0.05
+_ALWAYS_FORCED = 0.002  # commoner defaults are forced only if the pilot shows that it pays
 _LEAST_SHARE = 1e-3
 
 
 def fit_mixture(model: FactorLossModel, survey: Survey, method: Method) -> Fitted:
     laws, prior = _candidates(survey)
+    every, rarest = np.arange(len(survey.rare.chances)), np.flatnonzero(survey.rare.chances < _ALWAYS_FORCED)
     if method.target is not None:
         aimed = fit_two_step(model, survey, method).plan
         assert isinstance(aimed, ShiftPlan)
-        return Fitted("mixture", _joined(_optimised(survey, laws, prior, len(survey.targets)), aimed))
-    plans = [_optimised(survey, laws, prior, twists) for twists in sorted({0, len(survey.targets)})]
+        return Fitted("mixture", _joined(_optimised(survey, laws, prior, len(survey.targets), every), aimed))
+    plans = [
+        _optimised(survey, laws, prior, twists, events)
+        for twists in sorted({0, len(survey.targets)})
+        for events in ([rarest, every] if len(rarest) < len(every) else [every])
+    ]
     plan = min(plans, key=lambda plan: plan.sampler(model).effort(survey))
     counts = {"laws": len(plan.laws), "twists": len(plan.targets), "forced_defaults": len(plan.forced)}
     return Fitted("mixture", plan, parameters=counts)
@@ -44,20 +50,19 @@ def _candidates(survey: Survey) -> tuple[list[Normal], Floats]:
     return laws, np.pad(prior, (0, len(laws) - len(prior))) / (sum(prior) or 1)
 
 
-def _optimised(survey: Survey, laws: list[Normal], prior: Floats, twists: int) -> ShiftPlan:
+def _optimised(survey: Survey, laws: list[Normal], prior: Floats, twists: int, events: Ints) -> ShiftPlan:
     """The shares that minimise the figures' summed relative variances. That is convex in them."""
     stake = np.zeros(survey.y.shape[1])
     for need in survey.outlook.needs:
         stake += need.sensitivity**2 * need.share * need.value
     by_law = Normals(laws).ratios(survey.y)
-    by_way = np.vstack([survey.ways[: 1 + twists], survey.ways[1 + len(survey.targets) :]])
-    events = max(len(survey.rare.obligors), 1)
+    by_way = np.vstack([survey.ways[: 1 + twists], survey.ways[1 + len(survey.targets) + events]])
     # Every rare event keeps a share: it costs little, and guards against what the pilot cannot see.
-    guards = homes(laws, survey.rare) * min(_FORCED_SHARE / events, _DEFENSIVE_SHARE / 3)
+    guards = homes(laws, survey.rare)[:, events] * min(_FORCED_SHARE / max(len(events), 1), _DEFENSIVE_SHARE / 3)
     fixed = np.hstack([np.outer(_EVEN_SHARE * prior, np.full(1 + twists, 1 / (1 + twists))), guards])
     fixed[0, 0] += _DEFENSIVE_SHARE
     free = np.ones(fixed.shape)
-    free[:, 1 + twists :] = ((guards > 0) * len(laws) + 1) / (2 * events)
+    free[:, 1 + twists :] = ((guards > 0) * len(laws) + 1) / (2 * max(len(events), 1))
     for _ in range(25):
         free *= (1 - fixed.sum()) / free.sum()
         density = (((fixed + free).T @ by_law) * by_way).sum(axis=0)
@@ -73,7 +78,7 @@ def _optimised(survey: Survey, laws: list[Normal], prior: Floats, twists: int) -
     return ShiftPlan(
         laws=[law for law, keep in zip(laws, kept, strict=True) if keep],
         targets=[target for target, use in zip(survey.targets[:twists], used[1:], strict=False) if use],
-        forced=survey.rare.obligors,
+        forced=[survey.rare.obligors[event] for event in events],
         shares=shares[kept][:, used].tolist(),
         leading=np.linalg.svd(weighted[kept], full_matrices=False)[2].tolist(),
     )

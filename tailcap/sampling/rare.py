@@ -24,6 +24,7 @@ class RareEvents:
 
     obligors: list[tuple[int, int]]  # their keys; the second is -1 for one alone
     points: Floats  # rows: the likeliest y given the event
+    chances: Floats  # as if the two were independent
 
 
 def rare_events(model: FactorLossModel) -> RareEvents:
@@ -39,9 +40,11 @@ def rare_events(model: FactorLossModel) -> RareEvents:
         rankings = (size, size * chance, size**2 * chance)
         leaders = [chosen[np.argsort(-rank[chosen], kind="stable")[:_OF_EACH_RANKING]] for rank in rankings]
         chosen = chosen if len(chosen) <= _SMALL_BOOK else np.unique(np.concatenate(leaders))
-    events = np.unique(slots[chosen], axis=0)
+    events, first = np.unique(slots[chosen], axis=0, return_index=True)
     keys = np.append(model.terms.obligor[model.leader], -1)[events]
-    return RareEvents([(first, second) for first, second in keys.tolist()], _likeliest_points(model, events))
+    return RareEvents(
+        [(one, other) for one, other in keys.tolist()], _likeliest_points(model, events), chance[chosen[first]]
+    )
 
 
 def _likeliest_points(model: FactorLossModel, events: Ints) -> Floats:

@@ -81,7 +81,9 @@ def conditional_pds(rows, dof=None, held=None):
     jumps = (threshold / np.where(r2 == 1, loadings[:, 0], 1))[r2 == 1]
     point = (np.zeros(1), np.ones(1))
     rules = [
-        (np.array([held]), np.ones(1)) if held is not None else normal_rule(jumps),
+        (np.array([held]), np.ones(1))
+        if held is not None
+        else normal_rule(jumps, *(() if dof or loadings[:, 1].any() else (15, 90))),
         normal_rule(panels=18) if loadings[:, 1].any() else point,
         normal_rule(reach=7.5, panels=15) if dof else point,
     ]

@@ -1,0 +1,123 @@
+"""Books on which importance sampling lies, and what the intervals and warnings say of them."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from tests.risk.enumeration import Law, conditional_pds, copula_law, homogeneous_law
+from tests.risk.helpers import agrees, assert_matches, codes, homogeneous, lumpy, names, outcome, result, sectors
+
+TWO_SIDED = [
+    {"id": "up", "ead": 300, "count": 300, "lgd": 1, "pd": 0.01, "r2": 0.3, "w_A": 1},
+    {"id": "down", "ead": 280, "count": 280, "lgd": 1, "pd": 0.01, "r2": 0.3, "w_A": -1},
+]
+
+
+def whole_number_law(rows):
+    """By convolution, for equal rows too many to enumerate."""
+    pds, weight = conditional_pds(rows)
+    size = sum(row["ead"] for row in rows) + 1
+    roots = np.exp(-2j * np.pi * np.arange(size // 2 + 1) / size)
+    transform = np.ones((len(weight), len(roots)), complex)
+    for row, pd in zip(rows, pds.T, strict=True):
+        count = row.get("count", 1)
+        transform *= (1 + pd[:, None] * (roots ** (row["ead"] // count) - 1)) ** count
+    return Law(np.arange(size, dtype=float)[:, None], np.maximum(np.fft.irfft(weight @ transform, size), 0))
+
+
+def test_auto_finds_both_sides_of_one_factor():
+    assert_matches(result(TWO_SIDED, confidence=[0.99, 0.9999]), whole_number_law(TWO_SIDED))
+
+
+def test_auto_finds_regions_at_right_angles():
+    rows = [TWO_SIDED[0] | {"w_B": 0}, TWO_SIDED[1] | {"w_A": 0, "w_B": 1}]
+    one, other = (homogeneous_law(row["count"], 0.01, 0.3) for row in rows)
+    chance = np.convolve(one.chance, other.chance)
+    answer = result(rows)
+    assert answer.run.method == "mixture"
+    assert "2 loss regions" in answer.run.method_reason
+    assert_matches(answer, Law(np.arange(len(chance), dtype=float)[:, None], chance))
+
+
+@pytest.mark.parametrize("r2", [0, 0.3, 0.9])
+@pytest.mark.parametrize("pd", [1e-7, 2e-4])
+def test_auto_sees_one_huge_highly_rated_name(pd, r2):
+    giant = {"id": "giant", "ead": 1e5, "lgd": 1, "pd": pd, "r2": r2}
+    rows = [{"ead": 1, "lgd": 1, "pd": 0.01, "r2": 0.09, "id": str(i)} for i in range(1000)]
+    answer = result([*rows, giant])
+    assert answer.run.converged
+    assert_matches(answer, homogeneous_law(1000, 0.01, 0.09, giant))
+
+
+def test_auto_copes_with_a_dozen_sovereigns():
+    random = np.random.default_rng(1)
+    rows = [{"id": "loans", "ead": 500, "count": 500, "lgd": 1, "pd": 0.01, "r2": 0.1}]
+    for i in range(12):
+        sovereign = {"ead": int(random.integers(30, 400)), "pd": 10 ** random.uniform(-5, -3), "r2": 0.4}
+        rows.append({"id": f"S{i}", "lgd": 1, **sovereign})
+    assert_matches(result(rows, confidence=[0.999, 0.9999]), whole_number_law(rows))
+
+
+def test_auto_copes_with_no_correlation():
+    answer = result(names(5000, ead=1.0, lgd=1.0, pd=0.01, r2=0.0), confidence=[0.9999])
+    assert_matches(answer, Law(np.arange(200.0)[:, None], stats.binom.pmf(np.arange(200), 5000, 0.01)))
+    assert answer.levels[0].variance_gain > 500
+
+
+def test_a_forced_shift_that_misses_a_region_warns_and_still_holds_the_truth():
+    answer, law = result(TWO_SIDED, method="mean_shift", scenarios=5000), whole_number_law(TWO_SIDED)
+    assert "missed_region" in codes(answer)
+    assert not answer.run.converged
+    assert agrees(answer.levels[0].var, law.var(0.999))
+    assert agrees(result(TWO_SIDED, method="mean_shift", precision=0.03).levels[0].var, law.var(0.999))
+
+
+def test_a_shift_that_misses_nothing_does_not_warn():
+    assert "missed_region" not in codes(result(homogeneous(), method="mean_shift"))
+
+
+def test_too_few_plain_scenarios_leave_the_interval_open():
+    answer = result(homogeneous(), method="plain", scenarios=100, confidence=[0.9999])
+    assert answer.run.scenarios == 128
+    assert answer.levels[0].var.high == answer.levels[0].es.high == 1000
+
+
+def test_var_on_a_jump_stops_and_warns():
+    answer = result([{"ead": 10, "lgd": 1, "pd": 0.001, "r2": 0.2}, {"ead": 1, "lgd": 1, "pd": 1, "r2": 0.2}])
+    var = answer.levels[0].var
+    assert "var_on_jump" in codes(answer)
+    assert (var.low, var.high, answer.run.converged) == (1, 11, True)
+
+
+def test_capital_below_zero_warns():
+    answer = result([{"ead": 1e6, "lgd": 1, "pd": 1e-5, "r2": 0.2}])
+    assert answer.levels[0].economic_capital.value == pytest.approx(-10)
+    assert "negative_capital" in codes(answer)
+
+
+@pytest.mark.parametrize("cap", [{"max_scenarios": 1000}, {"max_seconds": 0.01}])
+def test_a_capped_run_says_that_it_has_not_converged(cap):
+    answer = result(lumpy(), precision=1e-4, **cap)
+    assert not answer.run.converged
+    assert "not_converged" in codes(answer)
+    assert answer.run.scenarios <= cap.get("max_scenarios", 10**6)
+
+
+@pytest.mark.parametrize("method", ["line", "mixture"])
+def test_intervals_hold_the_truth_about_95_times_in_100(method):
+    rows = [{"id": "p", "ead": 300, "count": 300, "lgd": 1, "pd": 0.02, "r2": 0.15}]
+    truth, request = copula_law(rows).es(0.999), {"method": method, "scenarios": 1024}
+    fit = outcome(rows, **request).fit
+    estimates = [result(rows, fit=fit, seed=seed, **request).levels[0].es for seed in range(150)]
+    assert np.mean([estimate.low <= truth <= estimate.high for estimate in estimates]) >= 0.9
+    claimed, scatter = np.mean([e.std_error for e in estimates]), np.std([e.value for e in estimates])
+    assert 0.8 < claimed / scatter < 1.25
+
+
+def test_the_diagnostics_of_plain_sampling_are_those_of_equal_weights():
+    answer = result(sectors(300), method="plain", scenarios=200_000)
+    level = answer.levels[0]
+    assert level.effective_tail_size == pytest.approx(200, abs=3)
+    assert level.largest_weight_share == pytest.approx(1 / level.effective_tail_size)
+    assert 0.55 < level.variance_gain < 1.8
+    assert answer.run.convergence[-1].var == level.var
