@@ -32,11 +32,13 @@ def blocks_to_allocate(stream: Stream, run_blocks: int) -> int:
 
 def allocate(stream: Stream, law: SampledLaw, found: Findings, seed: int, blocks: int, threads: int) -> Allocation:
     model, sampler = stream.model, stream.sampler
-    edges = np.array([_edges(law, 1 - level.confidence) for level in found.levels])
+    asked = [_edges(law, 1 - level.confidence) for level in found.levels]
+    doubtful = [_doubtful_edges(law, level) for level in found.levels]
+    edges = np.array([*asked, *(row for rows in doubtful for row in rows)])
     deviation = found.deviation.value or 1.0
     measures, legs = 1 + 2 * len(edges), model.position_of_leg
     sums, mass = np.zeros((len(legs), measures, REPLICATES), np.float32), np.zeros((measures, REPLICATES))
-    draw = partial(sampler.points, seed, interest=_interest(model, law, edges, deviation))
+    draw = partial(sampler.points, seed, interest=_interest(model, law, edges[: len(asked)], deviation))
     size = int(np.clip(0.02 / (sampler.cost * WIDTH), 1, sampler.batch))
 
     as_drawn = np.zeros(len(model.leader), bool)
@@ -66,12 +68,13 @@ def allocate(stream: Stream, law: SampledLaw, found: Findings, seed: int, blocks
     def parts(measure: int, total: Estimate) -> Parts:
         return sampled_parts(sums[:, measure], mass[measure], total, certain, expected)
 
-    by_level = []
+    by_level, spare = [], iter(range(2 + 2 * len(asked), measures, 2))
     for number, level in enumerate(found.levels):
-        chance, at_var, beyond = 1 - level.confidence, 1 + 2 * number, 2 + 2 * number
-        var = parts(at_var, level.var)
+        chance, var = 1 - level.confidence, parts(1 + 2 * number, level.var)
         outside = float(law.above[law.place_of(chance)]) / chance
-        by_level.append((var, _es_parts(var, level, outside, partial(parts, beyond))))
+        es = _es_parts(var, level, outside, partial(parts, 2 + 2 * number))
+        others = [parts(next(spare), level.es).value for _ in doubtful[number]]
+        by_level.append((var, es.doubting(others) if others else es))
     return Allocation(adding_up(covariance * ~certain, found.deviation.value, certain)[0], by_level)
 
 
@@ -101,8 +104,26 @@ def _edges(law: SampledLaw, chance: float) -> list[float]:
     else:  # a window that reached across a gap would mix in losses that are nothing like VaR
         near = np.flatnonzero(np.abs(law.lowest - law.lowest[place]) <= 0.1 * abs(law.lowest[place]))
         first, last = max(first, int(near[0])), min(last, int(near[-1]))
-    blur = 1e-9 * abs(law.highest[place]) + 1e-12 * float(law.highest[-1] - law.lowest[0])
+    blur = _blur(law, place)
     return [law.lowest[first] - blur, law.highest[last] + blur, law.highest[place] + blur]
+
+
+def _doubtful_edges(law: SampledLaw, level: Level) -> list[list[float]]:
+    """Rows of `Focus.levels` for the tail as it would be at each end of VaR's interval.
+
+    Neighbouring atoms of a lumpy law may be made of quite different names, so the parts of ES move with VaR.
+    """
+    chance, place = 1 - level.confidence, law.place_of(1 - level.confidence)
+    if level.var.low == level.var.high or not law.is_repeated(place):
+        return []
+    ends = np.minimum(np.searchsorted(law.highest, [level.var.low, level.var.high]), len(law.above) - 1)
+    near = [end for end in ends if abs(law.above[end] / chance - 1) < 0.2]
+    return [[np.inf, -np.inf, float(law.highest[end]) + _blur(law, end)] for end in near]
+
+
+def _blur(law: SampledLaw, place: int) -> float:
+    """More than the rounding between two sums that should both give this bin's loss."""
+    return float(1e-9 * abs(law.highest[place]) + 1e-12 * (law.highest[-1] - law.lowest[0]))
 
 
 def _interest(model: LossModel, law: SampledLaw, edges: Floats, deviation: float) -> Callable[[Floats], Floats]:

@@ -1,6 +1,6 @@
 """Euler contributions by position, and their sums and standard errors by any grouping."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
@@ -27,6 +27,14 @@ class Parts:
     total_error: float
     scatter: Floats | None = None
     scale: float = 1.0
+
+    def doubting(self, others: list[Floats]) -> "Parts":
+        """With errors that also allow for other splits, each of which lies at an end of a 95% interval."""
+        moves = np.column_stack([other - self.value for other in others])
+        columns = moves * (np.sqrt(REPLICATES * (REPLICATES - 1) / len(others)) / (2 * self.scale))
+        return replace(
+            self, scatter=np.hstack([*([] if self.scatter is None else [self.scatter]), columns], dtype=np.float32)
+        )
 
     def summed(self, members: csr_array | Ints) -> tuple[Floats, Floats]:
         """Values and standard errors for groups of legs, or for single legs in the given order."""

@@ -143,10 +143,14 @@ class SampledLaw:
         gaps = self.lowest[first + 1 : last + 1] - self.highest[first:last][: len(self.weight) - first - 1]
         return Quantile(level, place, float(gaps.max(initial=0)))
 
-    def is_atom(self, place: int, chance: float) -> bool:
-        """Whether a bin is one loss that was drawn many times and holds a real share of the tail."""
+    def is_repeated(self, place: int) -> bool:
+        """Whether a bin is one loss that was drawn many times."""
         width, repeats = self.highest[place] - self.lowest[place], self.weight[place] ** 2 / self._squares[place]
-        return bool(width <= 1e-6 * abs(self.highest[place]) and repeats >= 5 and self.weight[place] >= 0.01 * chance)
+        return bool(width <= 1e-6 * abs(self.highest[place]) and repeats >= 3)
+
+    def is_atom(self, place: int, chance: float) -> bool:
+        """Whether a bin is one loss that holds a real share of the tail."""
+        return self.is_repeated(place) and bool(self.weight[place] >= 0.01 * chance)
 
     def chance_above(self, place: int) -> Estimate:
         """P(L > x) for x just above a bin; a place of -1 is below them all."""

@@ -45,7 +45,7 @@ class Outline:
         return self.law.twisted_rates(self.theta)
 
     def banding_error(self, unit: float) -> float:
-        """Three deviations of the rounding in a loss near the aim, and one unit; 0 if every amount is on the lattice."""
+        """Three deviations of the rounding in a loss near the aim, and one unit; 0 if nothing is rounded."""
         part = _split(self.law.amount, unit)[1]
         return float(unit * (3 * np.sqrt(self._defaults_at_aim @ (part * (1 - part))) + 1)) if part.any() else 0.0
 
@@ -68,7 +68,7 @@ class Lattice:
         if outline.length / unit > 2 * MOST_POINTS:
             least = _round_down(1.25 * outline.length / MOST_POINTS)
             raise InputError.at("/model/loss_unit", f"too fine for this book: use {least:g} or more, or leave it out")
-        self.size = fft.next_fast_len(int(outline.length / unit) + 4, real=True)
+        self.size = fft.next_fast_len(int(outline.length / unit) + 64, real=True)
         self.error = outline.banding_error(unit)
         self._cells, self._parts = _split(law.amount, unit)
         log_none_large = law.log_transform(-outline.large_intensity)
@@ -80,7 +80,7 @@ class Lattice:
         self.loss = unit * np.arange(self.size)
         self._transform = self._log_transform(0.0)
         self.mass = self._inverted(self._transform, 0.0)
-        if outline.tilt:
+        if outline.tilt and outline.tilt * self.error < 0.5:  # a tilt would blow up a coarse lattice's error
             tilted = self._log_transform(outline.tilt)
             far = outline.tilt * self.loss > tilted[0].real  # where the tilt shrinks the rounding error
             self.mass[far] = self._inverted(tilted, outline.tilt)[far]
@@ -127,7 +127,7 @@ class Lattice:
         return min(int(np.searchsorted(-self.above, -chance * (1 + 1e-9))), self.size - 1)
 
     def var(self, chance: float) -> float:
-        """A lattice point if the amounts are on the lattice; else the banded law is read as the smooth one it stands for."""
+        """A lattice point if nothing was rounded; else the banded law is read as the smooth one it stands for."""
         place = self.place_of(chance)
         if not self.error or not place:
             return float(self.loss[place])
