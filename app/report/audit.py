@@ -122,8 +122,9 @@ def documents(source: ReportSource) -> dict[str, list[str]]:
 def how_to_repeat(result: Result) -> str:
     return (
         "Post the request to /v1/jobs, or save it and give it to `tailcap run FILE --request`, with positions of the "
-        f"same SHA-256. Engine {result.run.engine_version} then gives the same figures to the last digit on the same "
-        f"kind of processor. If a time limit cut the run short, set `scenarios` to {result.run.scenarios} and remove "
+        "same SHA-256. A service lists them as it read them, defaults included, at /v1/portfolios/ID/positions. "
+        f"Engine {result.run.engine_version} then gives the same figures to the last digit on the same kind of "
+        f"processor. If a time limit cut the run short, set `scenarios` to {result.run.scenarios} and remove "
         "`max_seconds`."
     )
 
