@@ -9,6 +9,8 @@ from app.store.database import Database
 from app.store.tables import JobRow, PortfolioRow
 from tailcap.portfolio import Portfolio, from_blob
 
+_ARRAY_BYTES = 120  # for each position once loaded, also in the absent columns that a blob leaves out
+
 
 class Books:
     """Loads portfolios, and keeps the latest in memory. They never change, so none goes stale."""
@@ -20,7 +22,7 @@ class Books:
     def load(self, row: PortfolioRow) -> Portfolio:
         def read() -> tuple[Portfolio, int]:
             blob = blobs.get(self._database, row.blob_id)
-            return from_blob(blob), len(blob)
+            return from_blob(blob), len(blob) + _ARRAY_BYTES * row.positions
 
         return self._cache.get(row.id, read)
 

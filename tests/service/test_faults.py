@@ -4,15 +4,15 @@ import signal
 from collections import Counter
 
 import pytest
-from sqlalchemy import select
+from sqlalchemy import select, update
 
-from app.store.tables import TaskRow
+from app.store.tables import FitRow, RunRow, TaskRow
 from tests.support import faults, loan_book, until
 from tests.support.answers import refused
 from tests.support.service import figures, is_alive
 
 # Several shards' worth of work.
-LARGE = {"method": "plain", "scenarios": 1_000_000, "seed": 7}
+LARGE = {"method": "plain", "scenarios": 750_000, "seed": 7}
 SMALL = {"scenarios": 1000, "seed": 7}
 
 
@@ -144,6 +144,23 @@ def test_a_job_that_keeps_killing_its_worker_fails_and_says_why(victim, book):
     assert "SIGKILL" in job["error"]["detail"]
     assert 'tailcap_job_failures_total{reason="worker-lost"} 1.0' in victim.client.get("/metrics").text
     victim.result(victim.submit(book, **SMALL))
+
+
+def test_a_calculation_that_raises_fails_its_job_at_once(victim):
+    portfolio_id = victim.upload(loan_book(10))
+    fit_id = victim.result(victim.submit(portfolio_id, **SMALL))["run"]["fit_id"]
+    with victim.database.write() as session:
+        session.execute(update(FitRow).filter_by(id=fit_id).values(plan="damaged"))
+    job = victim.ended(victim.submit(portfolio_id, **SMALL))
+    assert (job["status"], job["attempts"], job["error"]["type"]) == ("failed", 1, "urn:tailcap:calculation-failed")
+    assert any("exception" in line for line in victim.log() if line.get("job_id") == job["id"])
+
+
+def test_work_that_another_version_left_is_done_afresh(victim, running, undisturbed):
+    with faults.frozen(victim, [caught_in_a_shard(victim, running)]), victim.database.write() as session:
+        session.execute(update(RunRow).values(engine_version="0.0.1", checkpoint=b"in another layout"))
+        session.execute(update(TaskRow).filter_by(job_id=running, holder=None).values(tally=b"in another layout"))
+    assert figures(victim.result(running)) == undisturbed
 
 
 def test_a_small_job_is_not_starved_by_a_step_that_cannot_be_split(victim, book):

@@ -1,10 +1,11 @@
+import signal
 import socket
 from urllib.parse import urlsplit
 
 import pytest
 
 from app.settings import Settings
-from tests.support import until
+from tests.support import loan_book, until
 from tests.support.service import COMPILING_SECONDS, is_alive
 
 
@@ -24,6 +25,20 @@ def test_the_demo_prints_its_capital_and_kill_9_of_the_supervisor_leaves_nothing
         until(lambda: not any(map(is_alive, family)), seconds=5)
     assert not Settings(data=service.given["data"]).queue_socket.parent.exists()
     socket.create_server(("127.0.0.1", urlsplit(service.url).port)).close()
+
+
+def test_a_job_waits_while_the_kernels_compile_and_ctrl_c_does_not(new_service, tmp_path):
+    # `workers=0` only tells the helper not to wait for the worker that the arguments start.
+    with new_service(["--workers", "1"], workers=0, cache_dir=tmp_path) as service:
+        until(lambda: "Compiling the kernels" in service.output())
+        until(lambda: "compiling" in service.client.get("/readyz").json()["detail"])
+        job = service.get(f"/v1/jobs/{service.submit(service.upload(loan_book()))}", wait=0.2)
+        assert (job["status"], job["attempts"]) == ("queued", 0)
+
+        family = service.family()
+        service.process.send_signal(signal.SIGINT)
+        assert service.process.wait(10) == 0
+        assert not any(map(is_alive, family))
 
 
 def fails_plainly(ran, words):

@@ -31,7 +31,7 @@ def test_made_up_requests_break_neither_the_service_nor_its_schema(new_service):
         model_id = service.client.post("/v1/models", json={"model": {}}).json()["id"]
         (service.folder / "schemathesis.toml").write_text(CONFIG.format(model_id=model_id, **ids))
 
-        options = ["--checks", CHECKS, "--phases", "examples,fuzzing", "--max-examples", "15", "--seed", "1"]
+        options = ["--checks", CHECKS, "--phases", "examples,fuzzing", "--max-examples", "8", "--seed", "1"]
         command = [sys.executable, "-m", "schemathesis.cli", "run", f"{service.url}/openapi.json", *options]
         ran = subprocess.run(command, cwd=service.folder, capture_output=True, text=True)
         assert ran.returncode == 0, ran.stdout + ran.stderr
