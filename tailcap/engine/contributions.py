@@ -18,15 +18,15 @@ from tailcap.sampling.sampler import Scenarios
 from tailcap.schema.result import Estimate, Level
 
 _WINDOW = 1.2  # VaR's parts are taken between the tail chances (1 − α) / 1.2 and 1.2 · (1 − α), unless it is an atom
-_LEAST_BLOCKS = 16
-_CHEAP_SECONDS, _MOST_SECONDS = 0.15, 20.0  # of the run's own cost; the pass takes a few times that
+_LEAST_BLOCKS = 8
+_CHEAP_SECONDS, _MOST_SECONDS = 0.2, 10.0  # of the run's own cost; the pass takes a few times that
 _BATCHES_AT_ONCE = 8
 
 
 def blocks_to_allocate(stream: Stream, run_blocks: int) -> int:
     """The run's own, and up to four times as many while that is cheap: one name is far noisier than the total."""
     block_cost = stream.sampler.cost * WIDTH
-    cheap = min(int(_CHEAP_SECONDS / block_cost), 4 * max(run_blocks, _LEAST_BLOCKS))
+    cheap = min(int(_CHEAP_SECONDS / block_cost), 4 * max(run_blocks, 2 * _LEAST_BLOCKS))
     return max(min(run_blocks, int(_MOST_SECONDS / block_cost)), cheap, _LEAST_BLOCKS)
 
 
@@ -70,29 +70,29 @@ def allocate(stream: Stream, law: SampledLaw, found: Findings, seed: int, blocks
 
     by_level, spare = [], iter(range(2 + 2 * len(asked), measures, 2))
     for number, level in enumerate(found.levels):
-        chance, var = 1 - level.confidence, parts(1 + 2 * number, level.var)
-        outside = float(law.above[law.place_of(chance)]) / chance
-        es = _es_parts(var, level, outside, partial(parts, 2 + 2 * number))
+        var, above = parts(1 + 2 * number, level.var), law.chance_above(law.place_of(1 - level.confidence))
+        es = _es_parts(var, level, above, partial(parts, 2 + 2 * number))
         others = [parts(next(spare), level.es).value for _ in doubtful[number]]
         by_level.append((var, es.doubting(others) if others else es))
     return Allocation(adding_up(covariance * ~certain, found.deviation.value, certain)[0], by_level)
 
 
-def _es_parts(var: Parts, level: Level, outside: float, parts_beyond: Callable[[Estimate], Parts]) -> Parts:
-    """The tail is the share `outside` that lies beyond VaR, and for the rest VaR's own atom."""
+def _es_parts(var: Parts, level: Level, above: Estimate, parts_beyond: Callable[[Estimate], Parts]) -> Parts:
+    """The tail is what lies beyond VaR, which has the chance `above`, and for the rest VaR's own atom."""
+    chance = 1 - level.confidence
+    outside = above.value / chance
     if outside < 1e-12:
         return var
     mean_beyond = (level.es.value - (1 - outside) * level.var.value) / outside
     beyond = parts_beyond(Estimate.exact(mean_beyond))
-    share = beyond.share
-    if mean_beyond > level.var.value + 1e-9 * abs(mean_beyond):
-        # ES errs mostly through where its tail starts, which trades losses at VaR for losses beyond it.
-        share = (beyond.value - var.value) / (mean_beyond - level.var.value)
     scatter = beyond.scatter
     if scatter is not None and var.scatter is not None:
         scatter += var.scatter * np.float32((1 - outside) * var.scale / (outside * beyond.scale))
     value = outside * beyond.value + (1 - outside) * var.value
-    return Parts(value, share, max(level.es.std_error, beyond.total_error), scatter, outside * beyond.scale)
+    es = Parts(value, beyond.share, max(level.es.std_error, beyond.total_error), scatter, outside * beyond.scale)
+    # An error in that chance trades losses at VaR for losses beyond it. Its effect on the total is counted already.
+    trade = beyond.value - var.value - beyond.share * (mean_beyond - level.var.value)
+    return es.doubting([value + trade * (2 * above.std_error / chance)])
 
 
 def _edges(law: SampledLaw, chance: float) -> list[float]:

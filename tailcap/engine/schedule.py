@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from tailcap.engine.threads import split
 
-_FIRST_SECONDS = 0.008
+_FIRST_SECONDS = 0.015
 _SLICE_SECONDS = 0.01
 _SHARD_SECONDS = 1.0
 _MOST_SLICES = 64

@@ -7,8 +7,15 @@ from tailcap.kernels.jit import cache_folder
 from tailcap.portfolio import portfolio_from_table
 from tailcap.schema.request import Request
 
-_BOOK = {"ead": [1, 2], "pd": [0.1, 0.2], "lgd": [0.5, 0.5], "r2": [0.2, 0.3], "rating": ["A", "A"], "maturity": [2, 3]}
-_MIGRATION = {"type": "migration", "ratings": ["A"], "transitions": [[0.9, 0.1]], "curves": {"A": [0.03]}}
+_BOOK = {
+    "ead": [1, 2],
+    "pd": [0.001, 0.2],
+    "lgd": [0.5, 0.5],
+    "r2": [0.2, 0.3],
+    "rating": ["A", "A"],
+    "maturity": [2, 3],
+}
+_MIGRATION = {"type": "migration", "ratings": ["A"], "transitions": [[0.999, 0.001]], "curves": {"A": [0.03]}}
 _RUNS = (
     ({"type": "gaussian"}, "line"),
     ({"type": "gaussian"}, "eigen_scaling"),

@@ -7,7 +7,7 @@ import numpy as np
 from tailcap.arrays import Floats, Ints, Records
 from tailcap.kernels.jit import inline, kernel, outline
 from tailcap.kernels.lanes import Lanes, double, load, single, sqrt, store, where
-from tailcap.kernels.random import DEFAULT, POOL, SEVERITY, random_bits
+from tailcap.kernels.random import DEFAULT, POOL, SEVERITY, obligor_bits, random_bits
 from tailcap.kernels.scene import NUDGE, REACH, SHOCK, THETA, Loadings, forcing_ratio, is_forced, scene_row, systematic
 from tailcap.kernels.special import expm1, log1p, normal, normal_cdf, uniform
 from tailcap.kernels.twist import Buckets, add_to_bucket, clear_buckets, odds_shift, summarise_block
@@ -44,6 +44,7 @@ class Draw(NamedTuple):
     seed: int
     first_block: int
     scene: Floats
+    evenly: bool = False  # see `obligor_bits`
     twisted: bool = False
     forcing: bool = False
     nudges: Floats = np.zeros(0, np.float32)  # each obligor's loading on the scene's NUDGE row, if it is used
@@ -66,7 +67,7 @@ def twist_terms(obligor: Any, p: Lanes, theta: Lanes, reach: Lanes) -> tuple[Lan
 def draw_defaults(obligor: Any, slot: int, score: Lanes, p: Lanes, draw: Draw, b: int) -> Lanes:
     """How many of the obligor's members default."""
     block, q, shift = draw.first_block + b, p, single(0.0)
-    bits = random_bits((draw.seed, block, DEFAULT, obligor.key), 0)
+    bits = obligor_bits(draw.seed, block, obligor.key, 0, draw.evenly)
     if draw.twisted:
         shift, growth = twist_terms(obligor, p, scene_row(draw.scene, b, THETA), scene_row(draw.scene, b, REACH))
         q = (p + growth) / (growth + 1.0)

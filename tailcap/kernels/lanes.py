@@ -201,14 +201,6 @@ def _store(typing: Any, array: Any, row: Any, value: Any) -> Any:
     return (types.none(array, row, value), emit) if array.layout == "C" else None
 
 
-def _lane(typing: Any, vector: Any, index: Any) -> Any:
-    return vector.dtype(vector, index), lambda c, builder, s, values: builder.extract_element(*values)
-
-
-def _with_lane(typing: Any, vector: Any, index: Any, value: Any) -> Any:
-    return vector(vector, index, vector.dtype), lambda c, builder, s, v: builder.insert_element(v[0], v[2], v[1])
-
-
 def _pick(builder: Any, left: Any, right: Any, places: range) -> Any:
     return builder.shuffle_vector(left, right, ir.Constant(ir.VectorType(_I32, len(places)), list(places)))
 
@@ -228,6 +220,27 @@ def _join_quarters(typing: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
     return WORD(a, b, c, d), emit
 
 
+def _append(typing: Any, array: Any, at: Any, value: Any, mask: Any) -> Any:
+    """Write the masked lanes side by side from array[at], and give their count. Up to 64 entries are overwritten."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data, size = context.make_array(array)(context, builder, values[0]).data, QUARTER.width
+        end = values[1]
+        for start in range(0, WIDTH, size):
+            part, kept = (_pick(builder, whole, whole, range(start, start + size)) for whole in values[2:])
+            name = f"llvm.experimental.vector.compress.v{size}{'f' if value == SINGLE else 'i'}32"
+            packed = _call(builder, name, part.type, part, kept, ir.Constant(part.type, ir.Undefined))
+            builder.store(packed, builder.bitcast(builder.gep(data, [end]), part.type.as_pointer()), align=4)
+            end = builder.add(end, builder.zext(builder.ctpop(builder.bitcast(kept, ir.IntType(size))), _I64))
+        return builder.sub(end, values[1])
+
+    return (types.int64(array, types.int64, value, mask), emit) if array.dtype == value.dtype else None
+
+
+def _lane_index(typing: Any) -> Any:
+    return WORD(), lambda *_: ir.Constant(_ir_type(WORD), list(range(WIDTH)))
+
+
 def _add_folded(typing: Any, array: Any, row: Any, value: Any) -> Any:
     """Add a vector's four quarters into row `row` of a contiguous float32 array whose rows hold 16."""
 
@@ -244,5 +257,5 @@ def _add_folded(typing: Any, array: Any, row: Any, value: Any) -> Any:
     return (types.none(array, types.int64, SINGLE), emit) if array.dtype == types.float32 else None
 
 
-where, load, store, lane, with_lane = (intrinsic(f) for f in (_where, _load, _store, _lane, _with_lane))
-quarter_index, join_quarters, add_folded = (intrinsic(f) for f in (_quarter_index, _join_quarters, _add_folded))
+where, load, store, append, add_folded = (intrinsic(f) for f in (_where, _load, _store, _append, _add_folded))
+lane_index, quarter_index, join_quarters = (intrinsic(f) for f in (_lane_index, _quarter_index, _join_quarters))

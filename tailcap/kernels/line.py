@@ -8,15 +8,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tailcap.arrays import Floats, Ints
+from tailcap.arrays import Floats, Ints, Records
 from tailcap.kernels.copula import CopulaBook, default_score, unguaranteed_loss
 from tailcap.kernels.jit import inline, kernel, outline
 from tailcap.kernels.lanes import (
+    WIDTH,
     Lanes,
     absolute,
+    append,
     double,
     floor,
     lane_bits,
+    lane_index,
     load,
     lowest_bit,
     maximum,
@@ -27,13 +30,20 @@ from tailcap.kernels.lanes import (
     where,
     word,
 )  # fmt: skip
-from tailcap.kernels.random import DEFAULT, POOL, SEVERITY, random_bits
+from tailcap.kernels.random import DEFAULT, POOL, SEVERITY, obligor_bits, random_bits
 from tailcap.kernels.scene import SHOCK, scene_row, systematic
 from tailcap.kernels.special import exp, normal, normal_cdf, uniform
 from tailcap.kernels.variates import BINOMIAL_TURNS, binomial, severity_sum
 
 # A pool up to this size is swept member by member; a larger one is quicker to draw cell by cell.
 SWEPT_MEMBERS = 1024
+
+
+# Candidates wait in a queue until there are enough to fill whole vectors.
+QUEUE_ROWS = 10
+_QUEUE_LIMIT = (QUEUE_ROWS - 1) * WIDTH
+# One bound on the PD at a line's far end serves all obligors whose thresholds lie this close.
+_THRESHOLD_SLACK = 0.08
 
 
 class Lines(NamedTuple):
@@ -48,43 +58,54 @@ class Lines(NamedTuple):
     amounts: Floats  # work space of one row
 
 
+class Queue(NamedTuple):
+    """Work space for (obligor, lane) pairs that may default somewhere on their line. A crossing is ε · scale + offset."""
+
+    bits: Ints
+    places: Ints  # slot · 64 + lane
+    offsets: Floats
+    scales: Floats
+
+
 @inline
-def _crossing(obligor: Any, member: int, margin: Lanes, lines: Lines, b: int) -> Lanes:
-    """The first cell past the point where the member's return meets its threshold."""
-    noise = normal(random_bits((lines.seed, lines.first_block + b, DEFAULT, obligor.key), member))
-    cell = (noise * obligor.spread + margin) * (np.float32(1.0) / lines.slopes[obligor.loading])
-    return minimum(maximum(floor(cell) + 1.0, 0.0), lines.points)
+def _cell_past(crossing: Lanes, points: int) -> Lanes:
+    return minimum(maximum(floor(crossing) + 1.0, 0.0), points)
 
 
 @outline
 def _default_span(book: CopulaBook, slot: int, member: int, lines: Lines, b: int) -> tuple[Lanes, Lanes]:
+    """The first cell in which a member is in default, and the first after those."""
     obligor = book.obligors[slot]
-    drift = systematic(book.loadings, obligor.loading, lines.scene, b)
-    crossing = _crossing(obligor, member, drift - scene_row(lines.scene, b, SHOCK) * obligor.threshold, lines, b)
-    if lines.slopes[obligor.loading] > 0:
+    slope, drift = lines.slopes[obligor.loading], systematic(book.loadings, obligor.loading, lines.scene, b)
+    noise = normal(obligor_bits(lines.seed, lines.first_block + b, obligor.key, member, True))
+    margin = drift - scene_row(lines.scene, b, SHOCK) * obligor.threshold
+    crossing = _cell_past((noise * obligor.spread + margin) * (1.0 / slope), lines.points)
+    if slope > 0:
         return crossing, single(lines.points)
     return single(0.0), crossing
 
 
 @inline
-def _add_constant(steps: Floats, lines: Lines, cells: Lanes, amount: float) -> None:
-    store(lines.cells, 0, word(cells))
-    pending = lane_bits(cells < lines.points)
-    while pending:
-        lane = lowest_bit(pending)
-        steps[lines.cells[lane], lane] += amount
-        pending &= pending - np.uint64(1)
-
-
-@outline
 def _add_amounts(steps: Floats, lines: Lines, cells: Lanes, amounts: Lanes, wanted: Lanes) -> None:
-    store(lines.cells, 0, word(cells))
-    store(lines.amounts, 0, amounts)
     pending = lane_bits(wanted & (cells < lines.points))
+    if pending:
+        store(lines.cells, 0, word(cells))
+        store(lines.amounts, 0, amounts)
     while pending:
         lane = lowest_bit(pending)
         steps[lines.cells[lane], lane] += lines.amounts[lane]
         pending &= pending - np.uint64(1)
+
+
+@inline
+def _empty_queue(obligors: Records, queue: Queue, length: int, points: int, steps: Floats) -> None:
+    """Add each candidate's loss to its cell. One that does not cross after all goes to the spare last row."""
+    for row in range((length + WIDTH - 1) // WIDTH):
+        crossing = normal(load(queue.bits, row)) * load(queue.scales, row) + load(queue.offsets, row)
+        store(queue.bits, row, word(_cell_past(crossing, points)))
+    for entry in range(length):
+        place = queue.places[np.uint64(entry)]
+        steps[queue.bits[np.uint64(entry)], np.uint64(place & 63)] += obligors[np.uint64(place >> 6)].amount
 
 
 @inline
@@ -96,7 +117,7 @@ def _guarantor_span(book: CopulaBook, leg: Any, lines: Lines, b: int) -> tuple[L
 
 @outline
 def _sweep_members(book: CopulaBook, slot: int, lines: Lines, b: int, steps: Floats) -> None:
-    """An obligor with guarantees, random LGDs or several members."""
+    """An obligor with guarantees, random LGDs, several members, or a PD that falls along the line."""
     obligor = book.obligors[slot]
     for member in range(int(obligor.count)):
         begin, end = _default_span(book, slot, member, lines, b)
@@ -145,36 +166,52 @@ def _walk_pool(book: CopulaBook, slot: int, index: int, lines: Lines, b: int, le
         store(levels, k, load(levels, k) + where((first <= k) & (last > k), loss, 0.0))
 
 
+@inline
+def _sweep_simple_obligors(book: CopulaBook, lines: Lines, b: int, queue: Queue, steps: Floats) -> None:
+    """Most obligors survive the whole line in most lanes, which one comparison shows. Only the rest are queued."""
+    shock, drift, last_pd = scene_row(lines.scene, b, SHOCK), single(0.0), single(0.0)
+    loading, bounded_to, slope, length = -1, -np.inf, 0.0, 0
+    for slot in range(len(book.obligors)):
+        obligor = book.obligors[slot]
+        if obligor.loading != loading:
+            loading, bounded_to, slope = obligor.loading, -np.inf, lines.slopes[obligor.loading]
+            drift = systematic(book.loadings, loading, lines.scene, b)
+        if not obligor.is_simple or slope < 0 or obligor.amount == 0.0:
+            continue
+        if obligor.threshold > bounded_to:
+            bounded_to = obligor.threshold + _THRESHOLD_SLACK
+            last_pd = normal_cdf((shock * bounded_to - drift + slope * lines.points) * (1.0 / obligor.spread))
+        bits = obligor_bits(lines.seed, lines.first_block + b, obligor.key, 0, True)
+        may_default = uniform(bits) < last_pd
+        store(queue.scales[length:], 0, obligor.spread / slope)
+        append(queue.offsets, length, (drift - shock * obligor.threshold) * (1.0 / slope), may_default)
+        append(queue.places, length, lane_index() + (slot << 6), may_default)
+        length += append(queue.bits, length, bits, may_default)
+        if length > _QUEUE_LIMIT:
+            _empty_queue(book.obligors, queue, length, lines.points, steps)
+            length = 0
+    _empty_queue(book.obligors, queue, length, lines.points, steps)
+
+
 @kernel
-def line_losses(book: CopulaBook, lines: Lines, steps: Floats, loss: Floats) -> None:
-    """Fill loss[block, point, lane], which starts at zero. `steps` is work space of one block."""
+def line_losses(book: CopulaBook, lines: Lines, others: Ints, queue: Queue, steps: Floats, loss: Floats) -> None:
+    """Fill loss[block, point, lane], which starts at zero. `steps` is work space of one row more than the points.
+
+    `others` are the slots that are not simple, or whose PD falls along the line.
+    """
     for b in range(len(loss)):
         for k in range(lines.points):
             store(steps, k, 0.0)
-        drift, margin, falling = single(0.0), single(0.0), 0.0
-        loading, threshold = -1, np.float32(np.nan)
-        for slot in range(len(book.obligors)):
+        if len(others) < len(book.obligors):
+            _sweep_simple_obligors(book, lines, b, queue, steps)
+        for slot in others:
             obligor = book.obligors[slot]
-            if not obligor.is_simple:
-                if obligor.is_normal or obligor.count > SWEPT_MEMBERS:
-                    for index in range(obligor.first_leg, obligor.end_leg):
-                        _walk_pool(book, slot, index, lines, b, loss[b])
-                else:
-                    _sweep_members(book, slot, lines, b, steps)
-                continue
-            if obligor.amount == 0.0:
-                continue
-            if obligor.loading != loading:
-                loading, threshold = obligor.loading, np.float32(np.nan)
-                drift = systematic(book.loadings, loading, lines.scene, b)
-            if obligor.threshold != threshold:
-                threshold = obligor.threshold
-                margin = drift - scene_row(lines.scene, b, SHOCK) * threshold
-            amount = obligor.amount
-            if lines.slopes[loading] < 0:
-                falling, amount = falling + amount, -amount
-            _add_constant(steps, lines, _crossing(obligor, 0, margin, lines, b), amount)
-        running, largest = double(falling), double(abs(falling))
+            if obligor.is_normal or obligor.count > SWEPT_MEMBERS:
+                for index in range(obligor.first_leg, obligor.end_leg):
+                    _walk_pool(book, slot, index, lines, b, loss[b])
+            else:
+                _sweep_members(book, slot, lines, b, steps)
+        running, largest = double(0.0), double(0.0)
         for k in range(lines.points):
             running += load(steps, k)
             # Amounts that were added and taken away again must leave 0, not their rounding error.

@@ -11,7 +11,7 @@ import numpy as np
 from tailcap.arrays import Floats, Ints, Records
 from tailcap.kernels.jit import inline, kernel, outline
 from tailcap.kernels.lanes import Lanes, any_lane, double, load, maximum, minimum, single, store, where
-from tailcap.kernels.random import DEFAULT, POOL, SEVERITY, random_bits
+from tailcap.kernels.random import POOL, SEVERITY, obligor_bits
 from tailcap.kernels.scene import REACH, THETA, Loadings, forcing_ratio, is_forced, scene_row, systematic
 from tailcap.kernels.special import expm1, log1p, normal_cdf, uniform
 from tailcap.kernels.twist import Buckets, add_to_bucket, clear_buckets, odds_shift, summarise_block
@@ -50,6 +50,7 @@ class Market(NamedTuple):
     first_block: int
     scene: Floats
     basis: Floats  # [block, row, lane]; zero where the rate factor is at its mean
+    evenly: bool
     twisted: bool
     forcing: bool
 
@@ -137,20 +138,26 @@ def draw_states(issuer: Any, slot: int, changed: bool, market: Market, b: int, t
     if changed and market.twisted:
         theta, reach = scene_row(market.scene, b, THETA), scene_row(market.scene, b, REACH)
         twist_states(issuer.rating, theta, reach, table, plane, True)
-    own = (market.seed, market.first_block + b, DEFAULT, issuer.key)
+    block = market.first_block + b
     default, forced = table.shape[1] - 1, double(0.0)
     if market.forcing:
         forced = where(is_forced(market.scene, b, slot) & (cell(table, CHANCE, default) > 0.0), double(1.0), 0.0)
     left, passed = issuer.count - forced, double(0.0)
-    u = double(uniform(random_bits(own, 0)))
+    u = double(uniform(obligor_bits(market.seed, block, issuer.key, 0, market.evenly)))
     for state in range(default, 0, -1):
         q = cell(table, plane, state)
         if issuer.count == 1.0:
             count = where(u < passed + q, left, 0.0)
         else:
-            pool = (market.seed, market.first_block + b, POOL, issuer.key)
+            pool = (market.seed, block, POOL, issuer.key)
             hazard = minimum(maximum(q / maximum(1.0 - passed, 1e-30), 0.0), 1.0)
-            count = binomial(pool, state * BINOMIAL_TURNS, left, hazard, double(uniform(random_bits(own, state))))
+            count = binomial(
+                pool,
+                state * BINOMIAL_TURNS,
+                left,
+                hazard,
+                double(uniform(obligor_bits(market.seed, block, issuer.key, state, market.evenly))),
+            )
         put(table, COUNT, state, count + forced if state == default else count)
         left, passed = left - count, passed + q
     # Rounding may leave a sliver of probability over. It goes to the best state that can occur.

@@ -4,14 +4,18 @@ A draw is a pure function of (seed, block, stream, entity, turn). So figures dep
 any draw can be made again, and two books that share an obligor share its luck.
 """
 
+import numpy as np
+
 from tailcap.arrays import Floats, Ints
 from tailcap.kernels.jit import inline, kernel
-from tailcap.kernels.lanes import Lanes, join_quarters, quarter, quarter_index, reverse_bits, store
+from tailcap.kernels.lanes import WIDTH, Lanes, join_quarters, load, quarter, quarter_index, reverse_bits, store
 from tailcap.kernels.special import normal
 
 # Streams: what a draw is for. A variate that needs many draws takes them in turns from a stream of its own.
 DEFAULT, FACTOR, SCRAMBLE, SEVERITY, SPARE_SEVERITY, POOL = range(6)
 SOBOL_BITS = 14
+STRIDE_BITS = 9  # an obligor's even steps start afresh after 2⁹ blocks
+_STRIDE_COUNT, _LARGEST_TERM = 2**14, 9
 
 _LOW = 0xFFFFFFFF
 
@@ -33,6 +37,35 @@ def philox(c0: Lanes, c1: Lanes, c2: Lanes, c3: Lanes, key: int) -> Lanes:
 def random_bits(source: Source, turn: int) -> Lanes:
     seed, block, stream, entity = source
     return philox(quarter_index() + (stream << 4), quarter(entity), quarter(block), quarter(turn), seed)
+
+
+def _even_strides() -> Ints:
+    """Random fractions of 2³² whose multiples spread evenly: no term of their continued fraction is large."""
+    strides = np.random.default_rng(0).integers(1, 2**32, 2**16)
+    rest, denominator, before = strides / 2**32, np.ones(len(strides)), np.zeros(len(strides))
+    even = np.ones(len(strides), bool)
+    while (open_ := even & (denominator < 2**STRIDE_BITS)).any():
+        term, rest = np.divmod(1 / np.maximum(rest, 1e-12), 1)
+        even &= ~open_ | (term <= _LARGEST_TERM)
+        denominator, before = np.minimum(term * denominator + before, 2**STRIDE_BITS), denominator
+    return strides[even][: _STRIDE_COUNT + WIDTH].astype(np.uint32)
+
+
+_STRIDES = _even_strides()
+
+
+@inline
+def obligor_bits(seed: int, block: int, key: int, turn: int, evenly: bool) -> Lanes:
+    """The bits behind an obligor's idiosyncratic term.
+
+    If `evenly`, each lane steps round the unit circle from a random start, by a stride of the obligor's own. Every
+    scenario still has exactly the model's law, but over a run the obligor defaults very nearly as often as it should.
+    """
+    if not evenly:
+        return random_bits((seed, block, DEFAULT, key), turn)
+    # Strides differ by lane too, so that two large names that happen to keep step do so in one replicate only.
+    stride = load(_STRIDES[(key + 7919 * turn) & (_STRIDE_COUNT - 1) :], 0)
+    return random_bits((seed, block >> STRIDE_BITS, DEFAULT, key), turn) + (block & (2**STRIDE_BITS - 1)) * stride
 
 
 @inline

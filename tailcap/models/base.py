@@ -1,5 +1,6 @@
 """What the engine asks of any model, and what the schemes ask of a model with normal factors."""
 
+import math
 from abc import ABC, abstractmethod
 from functools import cached_property
 
@@ -187,7 +188,7 @@ def kernel_loadings(matrix: csr_array) -> Loadings:
 
 def work_space(*shape: int, dtype: type = np.float64) -> Floats:
     """Rows of 64 lanes that start on a cache line, as vector loads are fastest there."""
-    size = int(np.prod(shape)) * WIDTH * np.dtype(dtype).itemsize
+    size = math.prod(shape) * WIDTH * np.dtype(dtype).itemsize
     raw = np.zeros(size + 64, np.uint8)
     start = -raw.ctypes.data % 64
     return raw[start : start + size].view(dtype).reshape(*shape, WIDTH)

@@ -163,12 +163,12 @@ class CopulaModel(FactorLossModel):
 
     def cost(self, twists: int = 0) -> float:
         count = self.census
-        chances = 0.25 * count["chances"] + 0.03 * count["weights"]
-        nanoseconds = 0.3 * count["obligors"] + chances + 3 * count["pools"] + 1.2 * count["guaranteed"]
-        nanoseconds += 2 * count["severities"]
+        chances = 0.55 * count["chances"] + 0.05 * count["weights"]
+        nanoseconds = 0.55 * count["obligors"] + chances + 12 * count["pools"] + 1.4 * count["guaranteed"]
+        nanoseconds += 4 * count["severities"]
         if twists:
-            solving = chances + 0.1 * count["obligors"] + 3.5 * twists * len(self._buckets.members)
-            nanoseconds += solving + (0.3 + 0.55 * twists) * count["obligors"]
+            solving = chances + 0.3 * count["obligors"] + 25 * twists * len(self._buckets.members)
+            nanoseconds += solving + (0.6 + twists) * count["obligors"]
         return nanoseconds * 1e-9
 
     def guaranteed_loans(self) -> tuple[Ints, Floats]:

@@ -142,19 +142,25 @@ class MigrationModel(FactorLossModel):
         issuers, holdings = self.book.issuers, self.book.holdings
         odds, losses = (~issuers["same_odds"]).sum(), (~issuers["same_losses"]).sum()
         terms = losses * len(holdings) / len(issuers) * len(self.book.term_basis) / len(self.book.values)
-        filling = 0.25 * odds + 0.1 * losses + 0.03 * terms
-        per_state = 0.15 * len(issuers) + filling + 3 * (issuers["count"] > 1).sum()
+        filling = 0.55 * odds + 0.3 * losses + 0.06 * terms
+        per_state = 0.7 * len(issuers) + filling + 8 * (issuers["count"] > 1).sum()
         if twists:
-            solving = filling + 0.1 * losses + 3.5 * twists * len(self._buckets.members)
-            per_state += solving + 0.05 * twists * len(issuers) + 0.45 * (1 + twists) * max(odds, losses)
-        others = 2 * (holdings["lgd_sd"] > 0).sum() + 10 * self.valuations.basis_rows
+            solving = filling + 0.1 * len(issuers) + 0.2 * losses + 12 * twists * len(self._buckets.members)
+            per_state += solving + 0.25 * twists * len(issuers) + 0.9 * (1 + twists) * max(odds, losses)
+        others = 4 * (holdings["lgd_sd"] > 0).sum() + 10 * self.valuations.basis_rows
         return float(per_state * self.states + others) * 1e-9
 
     def _market(self, draw: Draw) -> Market:
         factor = draw.scene[:, rows.FACTORS + (self.rate_factor or 0)].ravel().astype(float)
         basis = self.valuations.basis(factor).reshape(-1, len(draw.scene), WIDTH).swapaxes(0, 1)
         return Market(
-            draw.seed, draw.first_block, draw.scene, np.ascontiguousarray(basis, np.float32), draw.twisted, draw.forcing
+            draw.seed,
+            draw.first_block,
+            draw.scene,
+            np.ascontiguousarray(basis, np.float32),
+            draw.evenly,
+            draw.twisted,
+            draw.forcing,
         )
 
     def _table(self, twists: int) -> Floats:

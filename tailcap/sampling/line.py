@@ -8,7 +8,7 @@ from scipy.special import ndtr, ndtri
 
 from tailcap.arrays import Floats
 from tailcap.kernels.lanes import WIDTH
-from tailcap.kernels.line import SWEPT_MEMBERS, Lines, line_losses, line_weights
+from tailcap.kernels.line import QUEUE_ROWS, SWEPT_MEMBERS, Lines, Queue, line_losses, line_weights
 from tailcap.kernels.twist import MEAN
 from tailcap.models.base import FactorLossModel, work_space
 from tailcap.models.copula import CopulaModel
@@ -24,8 +24,8 @@ _BEYOND = 2.2  # how far past a level's own quantile the line runs; its last poi
 _CURVED_AXES = 30
 _LOST_SHARE = 0.01
 _PICKS = 2
-_REFINING_SECONDS = 0.02
-_PILOT_SECONDS = 0.004
+_REFINING_SECONDS = 0.04
+_PILOT_SECONDS = 0.005
 
 
 class LinePlan(FactorPlan):
@@ -59,6 +59,7 @@ class LineSampler(FactorSampler):
         named = model.terms.factors.space.root.T @ self._direction[: model.factor_count]
         slopes = -(model.loadings @ named) * plan.step
         self._slopes = np.where(np.abs(slopes) < 1e-12, 1e-12, slopes).astype(np.float32)
+        self._others = np.flatnonzero(~model.book.obligors["is_simple"] | (self._slopes[model.loading] < 0))
         self.cost = self._modelled_cost()
 
     def _in_plane(self, law: Normal) -> Normal:
@@ -68,10 +69,10 @@ class LineSampler(FactorSampler):
     def _modelled_cost(self) -> float:
         obligors, census = self.model.book.obligors, self.model.census
         walked = obligors["is_normal"] | (obligors["count"] > SWEPT_MEMBERS)
-        swept = (obligors["count"] * ~walked * ~obligors["is_simple"]).sum()
-        sweeping = 0.9 * census["obligors"] + 1.5 * swept + census["guaranteed"] + 4 * census["severities"]
-        per_point = 8 + 5 * walked.sum()
-        return float(sweeping + 0.03 * census["weights"] + per_point * self._plan.points + 20 * len(self._plane)) * 1e-9
+        swept = (obligors["count"] * ~walked)[self._others].sum()
+        sweeping = 1.4 * (census["obligors"] - len(self._others)) + 0.3 * census["chances"] + 2.2 * swept
+        extras = 2 * census["guaranteed"] + 10 * census["severities"] + 0.05 * census["weights"]
+        return float(sweeping + extras + (6.5 + 9 * walked.sum()) * self._plan.points + 30 * len(self._plane)) * 1e-9
 
     def _weights_across(self, placed: Floats) -> Floats:
         return 1 / (self._shares @ self._across.ratios(placed)) if self._across else np.ones(placed.shape[1])
@@ -88,7 +89,10 @@ class LineSampler(FactorSampler):
         cells, amounts = work_space(dtype=np.uint32), work_space()
         lines = Lines(seed, blocks.start, self.model.scene(y), self._slopes, plan.points, cells, amounts)
         loss, weight = np.zeros((len(blocks), plan.points, WIDTH)), np.empty((len(blocks), plan.points, WIDTH))
-        line_losses(self.model.book, lines, work_space(plan.points), loss)
+        queue = Queue(
+            *(work_space(QUEUE_ROWS, dtype=kind).ravel() for kind in (np.uint32, np.uint32, np.float32, np.float32))
+        )
+        line_losses(self.model.book, lines, self._others, queue, work_space(plan.points + 1), loss)
         line_weights(starts, plan.step, self._weights_across(placed), weight)
         return y, loss, weight, spare
 
@@ -112,7 +116,7 @@ class LineSampler(FactorSampler):
             point = (passed < mark).sum(axis=1, keepdims=True)
             new_weight = passed[:, -1:] / np.take_along_axis(appeal, point, axis=1) / picks
             moved = y + np.outer(self._direction, point.ravel() * self._plan.step)
-            picked.append(self.untwisted(seed, blocks, moved, new_weight.ravel()))
+            picked.append(self.untwisted(seed, blocks, moved, new_weight.ravel(), evenly=True))
         return picked
 
     def weights_at(self, survey: Survey) -> Floats:

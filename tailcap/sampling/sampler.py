@@ -72,8 +72,8 @@ class FactorSampler(Sampler):
         """In proportion to the time that any given precision takes."""
         return self.relative_variance(survey) * self.cost
 
-    def untwisted(self, seed: int, blocks: range, y: Floats, weight: Floats) -> Scenarios:
-        draw = Draw(seed, blocks.start, self.model.scene(y))
+    def untwisted(self, seed: int, blocks: range, y: Floats, weight: Floats, evenly: bool = False) -> Scenarios:
+        draw = Draw(seed, blocks.start, self.model.scene(y), evenly)
         return Scenarios(draw, self.model.losses(draw, np.zeros((0, y.shape[1])), np.zeros(0))[0], weight)
 
     def point_cost(self, twists: int = 0) -> float:

@@ -83,7 +83,9 @@ class ShiftSampler(FactorSampler):
     def draw(self, seed: int, blocks: range) -> Sample:
         y, way = self.factors(seed, blocks)
         scene, reaches = self.model.scene(y), self._targets[:, 1]
-        draw = Draw(seed, blocks.start, scene, twisted=len(reaches) > 0, forcing=len(self._slots) > 0)
+        draw = Draw(
+            seed, blocks.start, scene, self._basis is not None, twisted=len(reaches) > 0, forcing=len(self._slots) > 0
+        )
         thetas, usual_theta, usual_reach = np.zeros((0, len(way))), None, 1.0
         if draw.twisted:
             thetas = self.model.summary(scene, self._targets)[PER_TARGET::2]

@@ -83,6 +83,10 @@ def grundke_bonds(rating, correlation, **columns):
     return names(500, ead=1.0, rating=rating, lgd=0.462, maturity=3.0, **loadings | columns)
 
 
+def grundke_calls(rating, correlation):
+    return grundke_bonds(rating, correlation, instrument="bond_call", expiry=2.0, strike=0.93449751)
+
+
 def sectors(count, seed=0):
     """A granular book on four independent sectors and a common factor."""
     random = np.random.default_rng(seed)

@@ -13,6 +13,7 @@ from tests.risk.helpers import (
     book,
     codes,
     grundke_bonds,
+    grundke_calls,
     homogeneous,
     lumpy,
     outcome,
@@ -118,7 +119,7 @@ def test_the_second_loss_region_that_grundke_missed():
 
 @pytest.mark.parametrize("method", ["auto", "two_step", "twisting", "delta_gamma", "three_step"])
 def test_grundke_table_7_where_no_twist_reaches_the_target(method):
-    rows = grundke_bonds("Aa", 0.1, instrument="bond_call", expiry=2.0, strike=0.93449751)
+    rows = grundke_calls("Aa", 0.1)
     answer = result(rows, model=GRUNDKE, method=method, confidence=[0.999, 0.95], scenarios=20_000)
     assert all(agrees(level.var, var, 0.002) for level, var in zip(answer.levels, [1.6996, 1.3780], strict=True))
     assert ("delta_gamma_fallback" in codes(answer)) == (method in ("delta_gamma", "three_step"))

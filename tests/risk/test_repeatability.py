@@ -35,7 +35,7 @@ def test_digits_do_not_depend_on_threads(case):
 
 def test_shards_may_run_anywhere_in_any_order():
     rows, asked = CASES["line"]
-    request = tailcap.Request(seed=1, **asked | {"precision": 0.002})
+    request = tailcap.Request(seed=1, **asked | {"precision": 0.0007})
 
     def elsewhere():
         return Calculation(book(rows), request, threads=1)
