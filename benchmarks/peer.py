@@ -43,7 +43,7 @@ def numpy_losses(book: Book, scenarios: int) -> tuple[np.ndarray, float]:
 
 
 def ccruncher_losses(program: Path, book: Book, scenarios: int) -> tuple[np.ndarray, float]:
-    """On one thread, with antithetics. The time of a run of 128 scenarios is taken off, as that is reading the input."""
+    """On one thread, with antithetics. A run of 128 scenarios, which is all reading, is taken off the time."""
     with tempfile.TemporaryDirectory() as folder:
         source = Path(folder, "book.xml")
         source.write_text(_ccruncher_input(book))

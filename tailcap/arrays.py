@@ -1,4 +1,4 @@
-"""Names for the array types that the library passes around."""
+"""Names for the array types that the library passes around, and sums by group."""
 
 from typing import Any, TypeAlias
 
@@ -9,3 +9,8 @@ Floats: TypeAlias = NDArray[np.floating[Any]]
 Ints: TypeAlias = NDArray[np.integer[Any]]
 Flags: TypeAlias = NDArray[np.bool_]
 Records: TypeAlias = NDArray[Any]
+
+
+def sums_by(codes: Ints, values: Floats | Flags, size: int = 0) -> Floats:
+    """The sum of the values that have each code. Unlike `np.bincount` it gives floats even for no values."""
+    return np.bincount(codes, values, size).astype(float, copy=False)

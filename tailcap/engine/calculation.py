@@ -78,7 +78,11 @@ class Calculation:
             return run.simulate(shard)
 
     def merge(self, fit: Fit, checkpoint: Checkpoint, tallies: Sequence[bytes], seconds: float) -> Checkpoint:
-        """Add the tallies of the round's shards, or of the first few of them, which took `seconds`."""
+        """Add the tallies of the round's shards, which took `seconds`.
+
+        The first few alone give a running estimate. But where the run stops depends on where it looks, so a run
+        that is to be repeatable goes on from whole rounds only.
+        """
         run = self._run(fit)
         assert run
         with one_blas_thread():
@@ -102,7 +106,7 @@ class Calculation:
         with one_blas_thread():
             answers = run.answers(checkpoint) if run else exact_answers(prepared, request)
             add_exponential_shortfalls(prepared.main, request, answers.findings)
-            tables = answers.allocation and contribution_tables(prepared, request, answers.allocation)
+            tables = contribution_tables(prepared, request, answers.allocation) if answers.allocation else None
             unmet = list(dict.fromkeys(answers.findings.unmet))
             ran_as_told = run is not None and run.fixed_blocks == state.blocks
             cut_short = run is not None and state.blocks < (run.fixed_blocks or 0)

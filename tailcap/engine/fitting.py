@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from tailcap.arrays import Floats
+from tailcap.arrays import Floats, sums_by
 from tailcap.checks import fit_key
 from tailcap.engine.prepared import Prepared
 from tailcap.engine.streams import BASE, MAIN, Sight, StreamFit, shortfall_role
@@ -92,7 +92,7 @@ def _sight(peak: Peak, weights: Floats) -> Sight:
     for need in peak.needs:
         # A point that alone would make up the share 1/k of a run's estimate is hit about k times its own share.
         rarity = np.log2(np.maximum(need.value * weights * _HITS_TO_BE_SEEN, 1))
-        by_rarity = np.bincount(np.minimum(rarity, len(unseen) - 1).astype(int), need.share, len(unseen))
+        by_rarity = sums_by(np.minimum(rarity, len(unseen) - 1).astype(int), need.share, len(unseen))
         unseen = np.maximum(unseen, np.cumsum(by_rarity[::-1])[::-1])
     variance = peak.needs[0].second_moment(weights) - 1
     gain = (1 / peak.chance - 1) / variance if variance > 0.5 else None

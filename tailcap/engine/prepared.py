@@ -39,11 +39,17 @@ def prepare(portfolio: Portfolio, request: Request) -> Prepared:
     with _lock:
         if key not in _kept:
             books, build = resolve_books(portfolio, request.model, request.changes), MODELS[request.model.type]
-            _kept[key] = Prepared(books, build(books.main), books.base and build(books.base))
+            _kept[key] = Prepared(books, build(books.main), build(books.base) if books.base else None)
         _kept.move_to_end(key)
         while len(_kept) > 1 and (len(_kept) > _KEPT_BOOKS or _positions_kept() > _KEPT_POSITIONS):
             _kept.popitem(last=False)
         return _kept[key]
+
+
+def forget() -> None:
+    """Drop every kept book, so that a benchmark can time a first question."""
+    with _lock:
+        _kept.clear()
 
 
 def _positions_kept() -> int:

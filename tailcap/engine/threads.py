@@ -24,7 +24,8 @@ def _controller() -> Any:
 
 def one_blas_thread() -> AbstractContextManager[Any]:
     """BLAS's own threads would fight the kernels', and its digits depend on how many there are."""
-    return _controller().limit(limits=1, user_api="blas")  # type: ignore[no-any-return]
+    limit: AbstractContextManager[Any] = _controller().limit(limits=1, user_api="blas")
+    return limit
 
 
 def in_order(work: Callable[[Item], Answer], items: Iterable[Item], threads: int) -> Iterator[Answer]:

@@ -59,7 +59,7 @@ class Lines(NamedTuple):
 
 
 class Queue(NamedTuple):
-    """Work space for (obligor, lane) pairs that may default somewhere on their line. A crossing is ε · scale + offset."""
+    """Work space for (obligor, lane) pairs that may default on their line. A crossing is ε · scale + offset."""
 
     bits: Ints
     places: Ints  # slot · 64 + lane

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtrit
 
-from tailcap.arrays import Floats, Ints
+from tailcap.arrays import Floats, Ints, sums_by
 from tailcap.kernels.lanes import WIDTH
 from tailcap.kernels.tally import BINS_PER_BAND, HEAVIEST, HIGHEST, LOWEST, MOMENT, SQUARES, WEIGHT
 from tailcap.measures.shortfall import polynomial_loss, polynomial_root
@@ -58,7 +58,7 @@ class SampledLaw:
         # Within a band, each replicate is taken to split its weight as all of them together do.
         last_of_band = np.searchsorted(self._band, self._band, side="right") - 1
         within = self.above - self.above[last_of_band]
-        self._band_share = np.clip(within / np.bincount(self._band, self.weight)[self._band], 0, 1)
+        self._band_share = np.clip(within / sums_by(self._band, self.weight)[self._band], 0, 1)
         self._errors = self._tail_errors()
         # The weight of a typical scenario further out: what the tail would gain if one more landed there.
         self._next_weight = np.minimum(self._squares_above / np.maximum(self.above, 1e-300), 1 / scenarios)
@@ -68,7 +68,8 @@ class SampledLaw:
         above, own = (part - part.mean(axis=0) for part in (self._bands_above, self._bands[:, :, WEIGHT]))
         a, b, c = ((x * y).sum(axis=0)[self._band] for x, y in ((above, above), (above, own), (own, own)))
         variance = (a + self._band_share * (2 * b + self._band_share * c)) / (WIDTH * (WIDTH - 1))
-        return np.sqrt(np.maximum(variance, 0))
+        errors: Floats = np.sqrt(np.maximum(variance, 0))
+        return errors
 
     @property
     def could_lose_more(self) -> bool:
@@ -186,8 +187,8 @@ class SampledLaw:
     def polynomial_shortfall(self, asked: PolynomialShortfall, doubt: float = 0.0) -> Estimate:
         capital, scale = polynomial_root(self._centre, self.weight, asked)
         size = self._bands.shape[1]
-        value = np.bincount(self._band, self.weight * polynomial_loss(self._centre, capital, asked), size)
-        per_weight = value / np.maximum(np.bincount(self._band, self.weight, size), 1e-300) / asked.level
+        value = sums_by(self._band, self.weight * polynomial_loss(self._centre, capital, asked), size)
+        per_weight = value / np.maximum(sums_by(self._band, self.weight, size), 1e-300) / asked.level
         estimate = around(capital, scale * standard_error(self._bands[:, :, WEIGHT] @ per_weight))
         # With only a few scenarios past the root, the true one may lie anywhere beyond them.
         past = self._centre > capital

@@ -25,7 +25,7 @@ def polynomial_root(loss: Floats, weight: Floats, asked: PolynomialShortfall) ->
         return float(weight @ np.where(inside > 0, np.abs(inside) ** power, 0))
 
     def surplus(log_gap: float) -> float:
-        return asked.gamma * log_gap + float(np.log(mean_power(log_gap, asked.gamma))) - wanted
+        return float(asked.gamma * log_gap + np.log(mean_power(log_gap, asked.gamma)) - wanted)
 
     low = (wanted - np.log(weight.sum())) / asked.gamma
     log_gap = float(brentq(surplus, low - 1, float(np.logaddexp(low, np.log(depth.max() + 1e-300))) + 1, xtol=1e-13))

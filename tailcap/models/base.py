@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array
 from scipy.special import ndtr, ndtri
 
-from tailcap.arrays import Flags, Floats, Ints
+from tailcap.arrays import Flags, Floats, Ints, Records
 from tailcap.kernels import scene as rows
 from tailcap.kernels.allocate import Focus
 from tailcap.kernels.copula import Draw
@@ -186,7 +186,7 @@ def kernel_loadings(matrix: csr_array) -> Loadings:
     return Loadings(matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32), matrix.data.astype(np.float32))
 
 
-def work_space(*shape: int, dtype: type = np.float64) -> Floats:
+def work_space(*shape: int, dtype: type = np.float64) -> Records:
     """Rows of 64 lanes that start on a cache line, as vector loads are fastest there."""
     size = math.prod(shape) * WIDTH * np.dtype(dtype).itemsize
     raw = np.zeros(size + 64, np.uint8)

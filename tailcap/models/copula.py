@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtr, ndtri, stdtrit
 
-from tailcap.arrays import Floats, Ints
+from tailcap.arrays import Floats, Ints, sums_by
 from tailcap.kernels.allocate import Focus, allocate_copula
 from tailcap.kernels.copula import LEG, OBLIGOR, CopulaBook, Draw, copula_forcing_ratios, copula_losses, copula_summary
 from tailcap.kernels.twist import PLANES, Buckets
@@ -34,7 +34,7 @@ class CopulaModel(FactorLossModel):
         self.tied = np.bincount(self._pairs.ravel(), minlength=len(self.leader)) > 0
 
         member_loss = self._exposure * terms.lgd / terms.count
-        self._own = np.bincount(slot, member_loss * (terms.guarantor < 0))
+        self._own = sums_by(slot, member_loss * (terms.guarantor < 0))
         self.size = self._own + self._shares_of_guarantees(member_loss[self._guaranteed])
         legs, obligors = np.zeros(len(slot), LEG), np.zeros(len(self.leader), OBLIGOR)
         order = self.position_of_leg
@@ -46,7 +46,7 @@ class CopulaModel(FactorLossModel):
         backed = np.flatnonzero(guarantor >= 0)
         first_backed = offsets(np.bincount(guarantor[backed], minlength=len(obligors)))
         count, special = terms.count[self.leader], np.bincount(slot[~fixed], minlength=len(obligors))
-        obligors["amount"], obligors["count"] = np.bincount(slot, member_loss * fixed), count
+        obligors["amount"], obligors["count"] = sums_by(slot, member_loss * fixed), count
         obligors["key"], obligors["loading"] = terms.obligor[self.leader], self.loading
         obligors["threshold"], obligors["spread"] = self.threshold, self.spread
         obligors["is_normal"] = (count > 1) & (terms.model.pools == "normal")
@@ -64,7 +64,8 @@ class CopulaModel(FactorLossModel):
 
     def _thresholds(self, pd: Floats) -> Floats:
         if self._dof is None:
-            return np.clip(ndtri(pd), -NEVER, NEVER)  # type: ignore[no-any-return]
+            thresholds: Floats = np.clip(ndtri(pd), -NEVER, NEVER)
+            return thresholds
         kind, first = classes_of(pd)
         quantiles = np.clip(stdtrit(self._dof, np.clip(pd[first], 1e-30, 1 - 1e-16)), -1e15, 1e15)[kind]
         return np.where(pd == 0, -NEVER, np.where(pd == 1, NEVER, quantiles))
@@ -83,21 +84,22 @@ class CopulaModel(FactorLossModel):
         scale = np.abs(sizes) @ chances + 3 * np.sqrt(sizes**2 @ chances) + 1e-30
 
         def in_tail(slot: Ints, stake: Floats) -> Floats:
-            return np.maximum(pd[slot], np.minimum(np.abs(stake) / scale, 1) * (pd[slot] > 0))
+            chance: Floats = np.maximum(pd[slot], np.minimum(np.abs(stake) / scale, 1) * (pd[slot] > 0))
+            return chance
 
-        backing = np.bincount(guarantor, amount * count[borrower] * in_tail(borrower, amount), slots)
+        backing = sums_by(guarantor, amount * count[borrower] * in_tail(borrower, amount), slots)
         stake = np.maximum(np.abs(self._own + backing)[guarantor], np.abs(amount))
-        return backing + np.bincount(borrower, amount * in_tail(guarantor, stake), slots)
+        return backing + sums_by(borrower, amount * in_tail(guarantor, stake), slots)
 
     def _bucketed(self, count: Floats) -> tuple[Ints, Buckets]:
         pd = self.terms.pd[self.leader]
         bucket = _exact_or_sized(self.size, pd, self.loading)
-        total = np.bincount(bucket, self.size * count)
-        own_share = np.divide(np.bincount(bucket, self._own * count), total, np.zeros(len(total)), where=total != 0)
+        total = sums_by(bucket, self.size * count)
+        own_share = np.divide(sums_by(bucket, self._own * count), total, np.zeros(len(total)), where=total != 0)
         ends = bucket[self._pairs]
         link, first = classes_of(ends[:, 0], ends[:, 1])
-        link_amount = np.bincount(link, (self._exposure * self.terms.lgd)[self._guaranteed]).astype(float)
-        return bucket, Buckets(1, np.bincount(bucket, count), own_share, np.ascontiguousarray(ends[first]), link_amount)
+        link_amount = sums_by(link, (self._exposure * self.terms.lgd)[self._guaranteed])
+        return bucket, Buckets(1, sums_by(bucket, count), own_share, np.ascontiguousarray(ends[first]), link_amount)
 
     @property
     def dimensions(self) -> int:

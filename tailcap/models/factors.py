@@ -95,4 +95,5 @@ def nearest_correlation(matrix: Floats) -> Floats:
         if np.abs(unit_diagonal - definite).max() < 1e-9:
             break
     scale = np.sqrt(np.diag(definite))
-    return definite / np.outer(scale, scale)
+    correlation: Floats = definite / np.outer(scale, scale)
+    return correlation

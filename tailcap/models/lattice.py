@@ -12,7 +12,7 @@ import numpy as np
 from scipy import fft
 from scipy.special import log1p
 
-from tailcap.arrays import Floats
+from tailcap.arrays import Floats, Ints, sums_by
 from tailcap.errors import InputError
 from tailcap.models.poisson_mixture import PoissonMixture
 
@@ -95,10 +95,7 @@ class Lattice:
             if not rates.any() and not large:
                 continue
             cells, parts = self._cells[rows], self._parts[rows]
-            spectrum = np.bincount(
-                np.append(cells, cells + 1), np.append(rates * (1 - parts), rates * parts), self.size
-            )
-            spectrum = spectrum.astype(float)  # NumPy counts no weights at all as integers
+            spectrum = sums_by(np.append(cells, cells + 1), np.append(rates * (1 - parts), rates * parts), self.size)
             spectrum[0] = 0
             used = np.flatnonzero(spectrum)
             total = spectrum.sum() + large
@@ -162,11 +159,11 @@ def chance_of_loss(law: PoissonMixture) -> float:
     return -math.expm1(law.log_transform(-law.intensity.sum(axis=0)))
 
 
-def _split(amount: Floats, unit: float) -> tuple[Floats, Floats]:
+def _split(amount: Floats, unit: float) -> tuple[Ints, Floats]:
     """The lattice point at or below each amount, and the share of it that goes to the next one up."""
     steps = amount / unit
     steps = np.where(np.abs(steps - np.round(steps)) <= 1e-11 * steps, np.round(steps), steps)
-    return np.floor(steps).astype(np.int64), steps % 1  # type: ignore[return-value]
+    return np.floor(steps).astype(np.int64), steps % 1
 
 
 def _round_down(value: float) -> float:

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from tailcap.arrays import Flags, Floats, Ints
+from tailcap.arrays import Flags, Floats, Ints, sums_by
 from tailcap.kernels import scene as rows
 from tailcap.kernels.allocate import Focus, allocate_migration
 from tailcap.kernels.copula import Draw
@@ -48,7 +48,7 @@ class MigrationModel(FactorLossModel):
         self.row, first = classes_of(terms.rating[leader], terms.pd[leader])
         self.thresholds = _thresholds(transition_matrix(model)[terms.rating[leader[first]]], terms.pd[leader[first]])
         self.threshold = self.thresholds[self.row, -1]
-        self.size = np.bincount(slot, self.position_losses(self.states - 1, np.zeros(1))[:, 0] / terms.count)
+        self.size = sums_by(slot, self.position_losses(self.states - 1, np.zeros(1))[:, 0] / terms.count)
         self.tied = np.zeros(len(leader), bool)
         self.bounded, self.certain = False, np.zeros(len(slot), bool)
 
@@ -64,7 +64,7 @@ class MigrationModel(FactorLossModel):
         lone, lead = np.diff(self.first_leg) == 1, holdings[self.first_leg[:-1]]
         issuers["same_losses"] = lone & _repeats(lone, issuers["rating"], lead["face"], lead["lgd"], lead["valuation"])
         bucket = size_classes(self.size, terms.pd[leader], terms.rating[leader], most=MOST_BUCKETS // 4)
-        issuers["bucket"], members = bucket, np.bincount(bucket, terms.count[leader])
+        issuers["bucket"], members = bucket, sums_by(bucket, terms.count[leader])
         self._buckets = Buckets(self.states, members, np.ones(len(members)), np.zeros((0, 2), np.int64), np.zeros(0))
         self.book = MigrationBook(
             issuers,
@@ -97,7 +97,8 @@ class MigrationModel(FactorLossModel):
     def state_chances(self, slots: Ints, drift: Floats, deviation: Floats) -> Floats:
         """[state, slot, point], for returns with this drift[slot, point] and deviation[slot]."""
         worse = ndtr((self.thresholds[self.row[slots]].T[:, :, None] - drift) / deviation[:, None])
-        return -np.diff(worse, axis=0, prepend=1, append=0)
+        chances: Floats = -np.diff(worse, axis=0, prepend=1, append=0)
+        return chances
 
     @property
     def rate_law(self) -> tuple[float, Floats]:
@@ -188,7 +189,10 @@ def _thresholds(transitions: Floats, pd: Floats) -> Floats:
     chances = np.column_stack([transitions[:, :-1] / np.maximum(survivors, 1e-300) * (1 - pd[:, None]), pd])
     chances[:, -2] += np.where(survivors[:, 0] == 0, 1 - pd, 0)
     better, worse = np.cumsum(chances, axis=1)[:, :-1], np.cumsum(chances[:, ::-1], axis=1)[:, -2::-1]
-    return np.clip(np.where(worse < 0.5, ndtri(np.minimum(worse, 1)), -ndtri(np.minimum(better, 1))), -NEVER, NEVER)
+    thresholds: Floats = np.clip(
+        np.where(worse < 0.5, ndtri(np.minimum(worse, 1)), -ndtri(np.minimum(better, 1))), -NEVER, NEVER
+    )
+    return thresholds
 
 
 def _repeats(*columns: Floats | Ints | Flags) -> Flags:

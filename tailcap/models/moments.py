@@ -9,7 +9,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.special import expit, gammaln, hyp1f1, log_ndtr, logsumexp, ndtr
 
-from tailcap.arrays import Floats, Ints
+from tailcap.arrays import Floats, Ints, sums_by
 from tailcap.models.base import FactorLossModel
 from tailcap.models.classes import classes_of
 from tailcap.models.copula import CopulaModel
@@ -48,7 +48,7 @@ def log_severity_moment(s: Floats, mean: Floats, sd: Floats) -> Floats:
     result[random] = np.maximum(s, 0) + np.where(
         (value > 1e-290) & (depth < 1e8), np.log(np.maximum(value, 1e-300)), far
     )
-    return result  # type: ignore[no-any-return]
+    return result
 
 
 def _log_mixture(score: Floats, gain: Floats) -> Floats:
@@ -63,19 +63,20 @@ def _log_mixture(score: Floats, gain: Floats) -> Floats:
 def _drifts(model: FactorLossModel, slots: Ints, y: Floats) -> Floats:
     space = model.terms.factors.space
     named = space.root.T @ y[: model.factor_count] + space.offset[:, None]
-    return (model.loadings @ named)[model.loading[slots]]  # type: ignore[no-any-return]
+    drifts: Floats = (model.loadings @ named)[model.loading[slots]]
+    return drifts
 
 
 def _copula(model: CopulaModel, beta: float) -> LogMoment:
     obligors, legs = model.book.obligors, model.book.legs
     size, backed = len(obligors), legs["guarantor"] >= 0
     gains = log_severity_moment(beta * legs["exposure"], legs["lgd"], legs["lgd_sd"])
-    own = np.bincount(legs["owner"], gains * ~backed, size)
+    own = sums_by(legs["owner"], gains * ~backed, size)
     # Obligors that are alike and have no ties are done once.
     kind, slots = classes_of(
         model.loading, model.threshold, own, obligors["is_normal"], model.tied * np.arange(1, size + 1)
     )
-    members, own, normal = np.bincount(kind, obligors["count"]), own[slots, None], obligors["is_normal"][slots]
+    members, own, normal = sums_by(kind, obligors["count"]), own[slots, None], obligors["is_normal"][slots]
     ends = (kind[legs["owner"][backed]], kind[legs["guarantor"][backed]])
     ties = csr_array((gains[backed], ends), shape=(len(slots), len(slots)))
     guarantors, pairs = np.unique(ends[1]), ties.tocoo()
@@ -83,7 +84,8 @@ def _copula(model: CopulaModel, beta: float) -> LogMoment:
     def raised_by(score: Floats, rows: Ints, by: Ints) -> Floats:
         """[kind, point]: how much the default of `by` raises the log moment of the `rows` that it is tied to."""
         step = _log_mixture(score[rows], own[rows] + pairs.data[:, None]) - _log_mixture(score[rows], own[rows])
-        return csr_array((members[rows], (by, np.arange(len(by)))), shape=(len(slots), len(by))) @ step  # type: ignore[no-any-return]
+        raised: Floats = csr_array((members[rows], (by, np.arange(len(by)))), shape=(len(slots), len(by))) @ step
+        return raised
 
     def log_moment(y: Floats, random: np.random.Generator) -> Floats:
         score = (np.outer(model.threshold[slots], model.shock(y[-1])) - _drifts(model, slots, y)) / model.spread[
@@ -102,7 +104,7 @@ def _copula(model: CopulaModel, beta: float) -> LogMoment:
             terms[guarantors] = failed[guarantors] * (gain[guarantors] - tilt) + _log_mixture(score[guarantors], tilt)
         p = ndtr(score[normal])
         terms[normal] = p * gain[normal] * (1 + (1 - p) * gain[normal] / 2)
-        return members @ terms  # type: ignore[no-any-return]
+        return members @ terms
 
     return log_moment
 
@@ -126,6 +128,7 @@ def _migration(model: MigrationModel, beta: float) -> LogMoment:
         chances = np.maximum(model.state_chances(slots, _drifts(model, slots, y), model.spread[slots]), 0)
         with np.errstate(divide="ignore"):
             logs = np.log(chances) + np.array([by_owner @ gain for gain in gains])
-        return members @ logsumexp(logs, axis=0)  # type: ignore[no-any-return]
+        total: Floats = members @ logsumexp(logs, axis=0)
+        return total
 
     return log_moment

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.sparse import csc_array, csr_array, diags_array, hstack
 
-from tailcap.arrays import Flags, Floats
+from tailcap.arrays import Flags, Floats, sums_by
 from tailcap.models.names import look_up_names
 from tailcap.models.terms import Terms
 from tailcap.schema.models import CreditRiskPlus
@@ -32,7 +32,7 @@ class PoissonMixture:
         size = int(terms.obligor.max()) + 1
         rate, pattern = np.zeros(size), np.zeros(size, np.int64)
         rate[terms.obligor], pattern[terms.obligor] = terms.pd * terms.count, terms.pattern
-        amount = np.bincount(terms.obligor, terms.ead * terms.lgd / terms.count)
+        amount = sums_by(terms.obligor, terms.ead * terms.lgd / terms.count)
         # An obligor that cannot lose must not bound θ, nor count against P(L = 0).
         live = (amount > 0) & (rate > 0)
         return cls(amount * live, csc_array(diags_array(rate * live) @ shares[pattern]), variance)
@@ -101,7 +101,7 @@ class PoissonMixture:
         """A loss x with P(L > x) · e^(tilt · x) below e^log_chance, by Chernoff's bound."""
         shares = np.concatenate([np.geomspace(1e-4, 0.4, 12), 1 - np.geomspace(0.5, 0.01, 6)])
         thetas = tilt + (self.pole - tilt) * shares
-        return min((self.cumulant(theta) - log_chance) / (theta - tilt) for theta in thetas.tolist())
+        return float(min((self.cumulant(theta) - log_chance) / (theta - tilt) for theta in thetas.tolist()))
 
 
 def factor_shares(terms: Terms) -> tuple[csr_array, Floats]:

@@ -8,11 +8,13 @@ from tailcap.schema.models import Vasicek
 
 
 def _duration(rates: Vasicek, years: Floats) -> Floats:
-    return -np.expm1(-rates.kappa * years) / rates.kappa
+    duration: Floats = -np.expm1(-rates.kappa * years) / rates.kappa
+    return duration
 
 
 def _rate_deviation(rates: Vasicek, years: Floats) -> Floats:
-    return rates.sigma * np.sqrt(-np.expm1(-2 * rates.kappa * years) / (2 * rates.kappa))
+    deviation: Floats = rates.sigma * np.sqrt(-np.expm1(-2 * rates.kappa * years) / (2 * rates.kappa))
+    return deviation
 
 
 def zero_bond(rates: Vasicek, years: Floats) -> tuple[Floats, Floats]:

@@ -52,7 +52,7 @@ def resolve(portfolio: Portfolio, model: ModelSpec, own: int) -> Terms:
     if isinstance(model, CreditRiskPlus):
         faults.add(portfolio.ead < 0, "ead", "creditrisk_plus does not take shorts", portfolio.ead)
         factors, pattern = _gamma_factors(portfolio, model, faults, warnings)
-        r2 = np.zeros(len(portfolio))
+        r2: Floats = np.zeros(len(portfolio))
     else:
         factors, pattern, r2 = _normal_factors(portfolio, model, pd, faults, warnings)
     faults.raise_any()

@@ -8,7 +8,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from tailcap.arrays import Floats, Ints
+from tailcap.arrays import Floats, Ints, sums_by
 from tailcap.models.base import FactorLossModel
 from tailcap.models.classes import classes_of
 
@@ -43,7 +43,7 @@ def _compress(model: FactorLossModel) -> FactorLossModel:
         rest, kind = rest[order], kind[order]
         chosen, pool = _cut_into_pools(kind, mass[rest])
         chosen = rest[chosen]
-        total, squares = np.bincount(pool, mass[rest]), np.bincount(pool, mass[rest] * size[rest])
+        total, squares = sums_by(pool, mass[rest]), sums_by(pool, mass[rest] * size[rest])
         per_member = mass[chosen] / (size[chosen] * count[chosen])
         # The pool has the mean and variance of its names at their stressed PDs.
         members[chosen] = np.clip(np.round(total**2 / (squares * per_member)), 1, 1e9)
@@ -62,7 +62,7 @@ def _neighbourhoods(model: FactorLossModel, mass: Floats) -> Ints:
     rows = model.loadings.shape[0]
     if rows <= _POOLS // 2:
         return np.arange(rows)
-    root, weight = model.terms.factors.space.root, np.bincount(model.loading, mass, rows)
+    root, weight = model.terms.factors.space.root, sums_by(model.loading, mass, rows)
     sample = np.searchsorted(np.cumsum(weight), np.linspace(0, weight.sum(), 1026)[1:-1])
     slopes = model.loadings[sample] @ root.T
     slopes -= slopes.mean(axis=0)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tailcap.arrays import Floats
+from tailcap.arrays import Floats, Ints
 from tailcap.sampling.normals import Normal, unit
 
 _MOST_CLUSTERS = 24
@@ -34,13 +34,13 @@ def fit_clusters(y: Floats, share: Floats, starts: Floats) -> tuple[Floats, Floa
     return means[order], weights[order] / weights.sum(), np.sqrt(variances)[order]
 
 
-def _merged(means: Floats) -> Floats:
+def _merged(means: Floats) -> Ints:
     """For each mean, the first that is so near that one law serves both."""
     near = np.linalg.norm(means[:, None] - means, axis=2) < _SAME_PLACE
     owner = np.arange(len(means))
     for row in range(1, len(means)):
         owner[row] = np.argmax(near[row, : row + 1] & (owner[: row + 1] == np.arange(row + 1)))
-    return owner  # type: ignore[return-value]
+    return owner
 
 
 def _shrunk(before: Floats, found: Floats, sizes: Floats) -> Floats:

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 from scipy.special import ndtr, ndtri
 
-from tailcap.arrays import Floats
+from tailcap.arrays import Floats, sums_by
 from tailcap.kernels import scene as rows
 from tailcap.kernels.copula import Draw, project_noise
 from tailcap.kernels.lanes import WIDTH
@@ -37,7 +37,7 @@ def leading_eigenvector(model: FactorLossModel) -> tuple[float, Floats]:
     # Not all ones, which is orthogonal to the eigenvector of a book that is evenly long and short a factor.
     vector, value = 1 + np.random.default_rng(0).uniform(-0.5, 0.5, len(count)), 0.0
     for _ in range(100):
-        on_factors = model.loadings.T @ np.bincount(model.loading, count * vector)
+        on_factors = model.loadings.T @ sums_by(model.loading, count * vector)
         image = (model.loadings @ (root.T @ (root @ on_factors)))[model.loading] + model.spread**2 * vector
         before, value = value, float(np.sqrt(count @ image**2))
         vector = image / value
@@ -52,7 +52,7 @@ class EigenSampler(FactorSampler):
         self.cost = self.point_cost() + 1e-9 * len(model.leader)
         vector, count = leading_eigenvector(model)[1], model.terms.count[model.leader]
         on_factors = np.zeros(model.dimensions)
-        named = model.loadings.T @ np.bincount(model.loading, count * vector)
+        named = model.loadings.T @ sums_by(model.loading, count * vector)
         on_factors[: model.factor_count] = model.terms.factors.space.root @ named
         on_noise = np.where(count == 1, vector * model.spread, 0)
         length = float(np.sqrt(on_factors @ on_factors + on_noise @ on_noise))
@@ -62,7 +62,7 @@ class EigenSampler(FactorSampler):
         self._keys = model.terms.obligor[model.leader].astype(np.int64)
 
     def _weights(self, stretched: Floats) -> Floats:
-        return self._sigma * np.exp(-(1 - self._sigma**-2) * stretched**2 / 2)  # type: ignore[no-any-return]
+        return self._sigma * np.exp(-(1 - self._sigma**-2) * stretched**2 / 2)
 
     def scenarios(self, seed: int, blocks: range) -> Scenarios:
         y, _ = self._shock.factors(seed, blocks)

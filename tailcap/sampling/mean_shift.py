@@ -62,7 +62,8 @@ def tail_bound_optimum(survey: Survey, peak: int, target: tuple[float, float], f
     """The best mean that differs from `fixed` only along the orthonormal rows of `free`."""
 
     def bound(y: Floats) -> Floats:
-        return survey.model.summary_at(y, np.array([target]))[PER_TARGET + 1]  # type: ignore[no-any-return]
+        log_bound: Floats = survey.model.summary_at(y, np.array([target]))[PER_TARGET + 1]
+        return log_bound
 
     regions = survey.clusters[peak][0][:6]
     found = [most_likely_point(bound, fixed + free.T @ (free @ centre), free) for centre in regions]

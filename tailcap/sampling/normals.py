@@ -85,7 +85,7 @@ class Normals:
 
     def draw(self, law: Ints, standard: Floats) -> Floats:
         """Move standard normal points so that point j follows law[j]."""
-        y = standard + self.means.T[:, law]
+        y: Floats = standard + self.means.T[:, law]
         if len(self._axes):
             stretch = (self._deviations[:, None] - 1) * (self._owner[:, None] == law)
             y += np.dot(self._axes.T, stretch * np.dot(self._axes, standard))

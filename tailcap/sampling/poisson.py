@@ -39,7 +39,8 @@ class PoissonSampler(Sampler):
         self._factor_scales = np.column_stack([1 / (1 - law.variance * law.growth(theta)) for theta in self.thetas])
 
     def weights(self, loss: Floats) -> Floats:
-        return 1 / (self._shares @ bounded_exp(np.outer(self.thetas, loss) - self._cumulants[:, None]))
+        weights: Floats = 1 / (self._shares @ bounded_exp(np.outer(self.thetas, loss) - self._cumulants[:, None]))
+        return weights
 
     def scenarios(self, seed: int, blocks: range) -> Scenarios:
         twist = choose(self._shares, standard_normals(_CHOOSING_SEED + seed, blocks, 1, quasi=False)[0])

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.optimize import minimize
 
-from tailcap.arrays import Floats
+from tailcap.arrays import Floats, sums_by
 from tailcap.kernels.twist import MEAN, SPREAD
 from tailcap.models.base import FactorLossModel
 from tailcap.sampling.normals import unit
@@ -60,7 +60,7 @@ def most_likely_point(log_value: Surface, start: Floats, free: Floats | None = N
 
 def _row_weights(model: FactorLossModel) -> Floats:
     stake = np.abs(model.size) * model.terms.count[model.leader] * model.stressed_pd
-    return np.bincount(model.loading, stake / (stake.max() or 1))
+    return sums_by(model.loading, stake / (stake.max() or 1))
 
 
 def principal_directions(model: FactorLossModel) -> Floats:
@@ -96,7 +96,8 @@ def loss_directions(model: FactorLossModel, radius: float, extra: Floats) -> tup
 
     def surface(y: Floats) -> Floats:
         summary = model.summary_at(y)
-        return summary[MEAN] + summary[SPREAD]  # type: ignore[no-any-return]
+        high_loss: Floats = summary[MEAN] + summary[SPREAD]
+        return high_loss
 
     directions = starting_directions(model, surface, extra)
     heights, slopes = slopes_at(surface, radius * directions, 0.1)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import numpy as np
 from pydantic import AfterValidator, ValidationInfo
 
-from tailcap.arrays import Floats, Ints
+from tailcap.arrays import Floats, Ints, sums_by
 from tailcap.kernels import scene as rows
 from tailcap.kernels.copula import Draw
 from tailcap.kernels.lanes import WIDTH
@@ -66,7 +66,7 @@ class ShiftSampler(FactorSampler):
         self._first_forced = 1 + len(plan.targets)
         self.cost = self.point_cost(len(plan.targets)) + 12e-9 * len(plan.laws) + 8e-9 * len(plan.forced)
         present, forced_shares = self._slots >= 0, self._shares[:, self._first_forced :].sum(axis=0)
-        often = np.bincount(self._slots[present], forced_shares[present.nonzero()[0]])
+        often = sums_by(self._slots[present], forced_shares[present.nonzero()[0]])
         self.counted = tuple(np.flatnonzero(often > 10 * model.terms.pd[model.leader[: len(often)]]).tolist())
 
     def factors(self, seed: int, blocks: range) -> tuple[Floats, Ints]:
@@ -86,7 +86,8 @@ class ShiftSampler(FactorSampler):
         draw = Draw(
             seed, blocks.start, scene, self._basis is not None, twisted=len(reaches) > 0, forcing=len(self._slots) > 0
         )
-        thetas, usual_theta, usual_reach = np.zeros((0, len(way))), None, 1.0
+        thetas: Floats = np.zeros((0, len(way)))
+        usual_theta, usual_reach = None, 1.0
         if draw.twisted:
             thetas = self.model.summary(scene, self._targets)[PER_TARGET::2]
             twisted = (way > 0) & (way < self._first_forced)

@@ -42,7 +42,8 @@ class Survey:
 
     def centre(self, peak: int) -> Floats:
         """The middle of a peak's heaviest region."""
-        return self.clusters[peak][0][0]  # type: ignore[no-any-return]
+        centre: Floats = self.clusters[peak][0][0]
+        return centre
 
 
 def survey_book(book: FactorLossModel, aims: Aims) -> Survey:
@@ -60,7 +61,7 @@ def survey_book(book: FactorLossModel, aims: Aims) -> Survey:
         sample = sampler.draw(PILOT_SEED + stage, range(blocks))
         loss, weight = sample.scenarios.loss, sample.scenarios.weight / (blocks * WIDTH)
         outlook = read_outlook(loss, weight, aims, book.expected_loss, ceiling)
-        known = [means for means, _, _ in survey.clusters] if survey else []
+        known: list[Floats] = [means for means, _, _ in survey.clusters] if survey else []
         starts = distinct(np.vstack([*known, scouts]), apart=0.5)
         clusters = [fit_clusters(sample.y, peak.share, starts) for peak in outlook.peaks]
         survey = Survey(model, sample.y, sample.ways, targets, rare, outlook, clusters, scouts)

@@ -1,0 +1,51 @@
+"""Measure tailcap, and print the tables of docs/performance.md and docs/validation.md.
+
+    python -m benchmarks [--books FOLDER]... [--ccruncher PROGRAM] [PART]...
+
+Run it from the project's root with nothing else running. Without parts it runs all the speed parts.
+"""
+
+import argparse
+import platform
+from pathlib import Path
+
+from benchmarks import scale, service, speed, validation
+from benchmarks.books import Shelf
+from tailcap.engine import warm_up
+from tailcap.engine.threads import available_cores
+
+SPEED = ("peers", "vectors", "books", "methods", "scale", "cores", "service")
+
+
+def processor() -> str:
+    described = Path("/proc/cpuinfo").read_text().splitlines() if Path("/proc/cpuinfo").exists() else []
+    return next((line.split(":")[1].strip() for line in described if line.startswith("model name")), platform.machine())
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of: {', '.join(SPEED)}, validation")
+    parser.add_argument("--books", type=Path, action="append", default=[], help="a folder of books to use instead")
+    parser.add_argument("--ccruncher", type=Path, help="the path of ccruncher-cmd; without it the peer is NumPy")
+    options = parser.parse_args()
+    shelf = Shelf(tuple(options.books))
+    parts = {
+        "peers": lambda: speed.peers(shelf, options.ccruncher),
+        "vectors": speed.vectors,
+        "books": lambda: speed.books(shelf),
+        "methods": lambda: speed.methods(shelf),
+        "scale": lambda: scale.large_books(shelf),
+        "cores": lambda: speed.cores(shelf),
+        "service": service.main,
+        "validation": lambda: validation.main(shelf),
+    }
+    if unknown := set(options.parts) - set(parts):
+        parser.error(f"unknown parts: {', '.join(sorted(unknown))}")
+    warm_up()
+    print(f"{processor()}, {available_cores()} cores, Python {platform.python_version()}")
+    for part in options.parts or SPEED:
+        parts[part]()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,60 @@
+"""Large books from file to figures and contributions, each in a process of its own."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+
+from benchmarks.books import DESIGNS, LARGE, Shelf, bank
+from benchmarks.markdown import table
+
+
+def _written(folder: Path, name: str, columns: dict[str, np.ndarray], model: dict[str, object]) -> Path:
+    path = folder / f"{name}.csv"
+    pyarrow.csv.write_csv(pa.table({"id": np.arange(len(columns["ead"])), **columns}), path)
+    path.with_suffix(".model.json").write_text(json.dumps(model))
+    return path
+
+
+def _row(path: Path, folder: Path, reference: dict[str, float]) -> list[object]:
+    command = [Path(sys.executable).with_name("tailcap"), "run", path, "--model", path.with_suffix(".model.json")]
+    command += ["--seed", "1", "--json", "--contributions", folder / "contributions.parquet"]
+    # Linux hands a parent's peak memory down to its child, so a small process stands between this one and the run.
+    watcher = "import os, subprocess, sys; subprocess.run(sys.argv[1:], check=True); "
+    watcher += "import resource; print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss, file=sys.stderr)"
+    started = time.perf_counter()
+    done = subprocess.run([sys.executable, "-c", watcher, *command], check=True, capture_output=True, text=True)
+    seconds, result = time.perf_counter() - started, json.loads(done.stdout)
+    peak = int(done.stderr.split()[-1]) / (2**30 if os.uname().sysname == "Darwin" else 2**20)
+    level = result["levels"][0]
+    figures = [
+        f"{level[name]['value'] / 1e6:,.0f} ± {(level[name]['high'] - level[name]['low']) / 2e6:,.0f}"
+        + (f" ({reference[name] / 1e6:,.0f})" if reference else "")
+        for name in ("var", "es")
+    ]
+    return [f"`{path.stem}`", seconds, result["run"]["seconds"]["total"], peak, *figures]
+
+
+def large_books(shelf: Shelf) -> None:
+    with tempfile.TemporaryDirectory() as name:
+        folder, random, references = Path(name), np.random.default_rng(0), shelf.references()
+        paths = [shelf.file(book) or _written(folder, book, *DESIGNS[book](random)) for book in LARGE]
+        paths.append(_written(folder, "bank_10m", *bank(random, 10_000_000)))
+        known = {book: references[book]["levels"]["0.999"] for book in LARGE if book in references and shelf.file(book)}
+        header = [
+            "book",
+            "seconds in all",
+            "of which calculating",
+            "peak GiB",
+            "VaR, millions (reference)",
+            "ES, millions (reference)",
+        ]
+        rows = (_row(path, folder, known.get(path.stem, {})) for path in paths)
+        table("`tailcap run` with contributions, at 99.9% and the default precision", header, rows)
