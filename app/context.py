@@ -9,8 +9,8 @@ from fastapi import Depends, Request
 from app.cache import SizedCache
 from app.queue import JobQueue
 from app.settings import Settings
+from app.store.books import Books
 from app.store.database import Database
-from app.store.portfolios import Books
 from app.watcher import Watcher
 from tailcap.measures.contribution_tables import ContributionTables
 

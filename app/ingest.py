@@ -6,20 +6,22 @@ the system afterwards, and if memory runs out the API lives on.
 
 import io
 import json
-import re
 import signal
 import subprocess
 import sys
 import tempfile
+from dataclasses import replace
 from datetime import date
 from typing import IO, Any, NamedTuple
 
 from pydantic import BaseModel, Field
 
-from app import documents, logs
+from app import logs
+from app.problems import validate
 from app.processes import child_command, describe_exit
 from app.schemas import Columns, Label, PortfolioSummary
 from app.settings import MIB, Settings
+from tailcap.documents import parse_json
 from tailcap.errors import Fault, InputError, TooLargeError
 from tailcap.portfolio import (
     Limits,
@@ -32,10 +34,10 @@ from tailcap.portfolio import (
     to_blob,
 )
 
-_SMALL_TEXT_BYTES = 2 * MIB
-_SMALL_PACKED_BYTES = 64 * 1024
-_PACKED_SIGNATURES = (b"PK\x03\x04", b"PAR1")  # xlsx and Parquet, which unfold to many times their size
-_JSON_START = re.compile(rb"(\xef\xbb\xbf)?\s*(\[\s*)?\{")
+Reading = tuple[dict[str, Any], IO[bytes]]  # a `PortfolioSummary` and the blob to store; or `Columns` and nothing
+
+_SMALL_BYTES = 2 * MIB
+_SMALL_CELLS = 2_000_000
 
 
 class UploadOptions(ReadOptions):
@@ -77,25 +79,33 @@ def upload_limit(settings: Settings, is_json: bool) -> SizeLimit:
     return SizeLimit(settings.max_upload_bytes, "An upload")
 
 
-def is_small(body: IO[bytes]) -> bool:
-    size = body.seek(0, io.SEEK_END)
-    body.seek(0)
-    return size <= (_SMALL_PACKED_BYTES if body.read(4) in _PACKED_SIGNATURES else _SMALL_TEXT_BYTES)
+def _limits(settings: Settings) -> Limits:
+    return Limits(
+        settings.max_positions, settings.max_factors, settings.max_upload_bytes, settings.max_json_upload_bytes
+    )
 
 
-def read_here(body: IO[bytes], order: Order, settings: Settings) -> tuple[dict[str, Any], IO[bytes]]:
-    """A `PortfolioSummary` and the blob to store; or `Columns` and nothing."""
+def read_if_small(body: IO[bytes], order: Order, settings: Settings) -> Reading | None:
+    """Read it in this process, unless it is large. A few kilobytes of xlsx or Parquet can turn out to be."""
+    if body.seek(0, io.SEEK_END) > _SMALL_BYTES:
+        return None
+    small = replace(_limits(settings), max_bytes=min(settings.max_upload_bytes, _SMALL_BYTES), max_cells=_SMALL_CELLS)
+    try:
+        return _read(body, order, settings, small)
+    except TooLargeError:
+        return None
+
+
+def _read(body: IO[bytes], order: Order, settings: Settings, limits: Limits) -> Reading:
     body.seek(0)
     source, records, given = body.read(), None, order.options
-    upload_limit(settings, order.is_json or bool(_JSON_START.match(source))).check(len(source))
     if order.is_json:
-        records, in_body = _positions(documents.parse(source, settings.max_json_depth))
+        records, in_body = _positions(parse_json(source, settings.max_json_depth))
         if twice := sorted(in_body.keys() & given.keys()):
             raise InputError.at(f"/{twice[0]}", f"{twice[0]} is given both in the query and in the body.")
         given = {**given, **in_body}
-    options = documents.validate(UploadOptions, given)
+    options = validate(UploadOptions, given)
     reading = options.for_reader()
-    limits = Limits(settings.max_positions, settings.max_factors, settings.max_upload_bytes)
 
     if order.headers_only:
         names = peek_columns(source, reading, limits) if records is None else [name for row in records for name in row]
@@ -104,7 +114,7 @@ def read_here(body: IO[bytes], order: Order, settings: Settings) -> tuple[dict[s
         read_portfolio(source, reading, limits) if records is None else portfolio_from_records(records, reading, limits)
     )
     del source, records
-    return _summary(book, options.name or order.file_name, options.as_of), io.BytesIO(to_blob(book))
+    return _summary(book, options, order.file_name), io.BytesIO(to_blob(book))
 
 
 def _positions(document: Any) -> tuple[list[dict[str, Any]], dict[str, Any]]:
@@ -117,22 +127,23 @@ def _positions(document: Any) -> tuple[list[dict[str, Any]], dict[str, Any]]:
     return records, document
 
 
-def _summary(book: Portfolio, name: str | None, as_of: date | None) -> dict[str, Any]:
+def _summary(book: Portfolio, options: UploadOptions, file_name: str | None) -> dict[str, Any]:
     return PortfolioSummary(
-        name=name,
-        as_of=as_of,
+        name=options.name or file_name,
+        as_of=options.as_of,
         currency=book.currency and book.currency.replace("\0", ""),  # PostgreSQL's text cannot hold that
         positions=len(book),
         obligors=len(book.obligor.names),
         exposure=book.exposure,
         sha256=book.sha256,
+        options=options.for_reader().model_dump(mode="json", exclude_defaults=True),
         groupings=grouping_names(book),
         warnings=list(book.warnings),
     ).model_dump(mode="json")
 
 
-def read_apart(body: IO[bytes], order: Order, settings: Settings) -> tuple[dict[str, Any], IO[bytes]]:
-    """The same as `read_here`, in a child. It answers with a line of JSON and then the blob."""
+def read_apart(body: IO[bytes], order: Order, settings: Settings) -> Reading:
+    """Read it in a child, which answers with a line of JSON and then the blob."""
     answer = tempfile.TemporaryFile()  # noqa: SIM115 (the caller reads the blob from it)
     with tempfile.TemporaryFile() as instructions:
         instructions.write(order.model_dump_json().encode())
@@ -159,7 +170,7 @@ def main(body_descriptor: str, answer_descriptor: str) -> None:
     order = Order.model_validate_json(sys.stdin.buffer.read())
     with open(int(body_descriptor), "rb") as body, open(int(answer_descriptor), "wb") as answer:  # noqa: PTH123
         try:
-            head, blob = read_here(body, order, settings)
+            head, blob = _read(body, order, settings, _limits(settings))
         except InputError as error:
             faults = [fault.model_dump() for fault in error.faults]
             head, blob = (

@@ -2,11 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from http import HTTPStatus
-from typing import Any
+from typing import Any, TypeVar
 
-from pydantic import BaseModel, Field, SerializerFunctionWrapHandler, model_serializer
+from pydantic import BaseModel, Field, SerializerFunctionWrapHandler, ValidationError, model_serializer
 
 from tailcap.errors import MAX_FAULTS, Fault, InputError, TooLargeError
+
+Shape = TypeVar("Shape", bound=BaseModel)
 
 MEDIA_TYPE = "application/problem+json"
 
@@ -37,9 +39,9 @@ def problem(status: int, detail: str, code: str | None = None, faults: Sequence[
 
 
 def input_problem(error: InputError) -> Problem:
-    if isinstance(error, TooLargeError):
-        return problem(413, error.detail, "too-large", error.faults)
-    return problem(422, error.detail, "invalid-input", error.faults)
+    """A cause that has no place is listed too, so that a caller who shows `errors` always has something to show."""
+    status, code = (413, "too-large") if isinstance(error, TooLargeError) else (422, "invalid-input")
+    return problem(status, error.detail, code, error.faults or [Fault(detail=error.detail)])
 
 
 class Refusal(Exception):
@@ -53,6 +55,13 @@ class Refusal(Exception):
 
 class SetupError(Exception):
     """The operator has something to put right. The message says what."""
+
+
+def validate(shape: type[Shape], document: Any) -> Shape:
+    try:
+        return shape.model_validate(document)
+    except ValidationError as error:
+        raise invalid(error.errors(), document) from None
 
 
 def invalid(errors: Sequence[Mapping[str, Any]], document: Any) -> InputError:

@@ -4,19 +4,18 @@ Figures go to standard output, and progress and errors to standard error. The li
 other commands start without it.
 """
 
-import json
 from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
-from pydantic import BaseModel, ValidationError
 from rich.console import Console
 from rich.progress import BarColumn, TaskProgressColumn, TextColumn, TimeElapsedColumn
 from rich.progress import Progress as ProgressBar
 
-from app.problems import invalid
+from app.problems import Shape, validate
+from tailcap.documents import parse_json
 from tailcap.errors import InputError
 from tailcap.schema.request import Request
 from tailcap.schema.result import Fit, Progress
@@ -26,8 +25,6 @@ if TYPE_CHECKING:
     from tailcap.engine import Outcome
     from tailcap.export import Format
     from tailcap.portfolio import Portfolio, ReadOptions
-
-Parsed = TypeVar("Parsed", bound=BaseModel)
 
 _CANNOT_WRITE, _BAD_INPUT = 1, 2
 _TABLE_FORMATS: dict[str, "Format"] = {".csv": "csv", ".xlsx": "xlsx", ".parquet": "parquet"}
@@ -134,21 +131,21 @@ def _check_output(flag: str, path: Path | None, suffixes: Sequence[str], taken: 
 
 def _read_json(path: Path) -> dict[str, Any]:
     try:
-        document = json.loads(path.read_bytes())
+        document = parse_json(path.read_bytes())
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from error
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} is not valid JSON: {error}.") from error
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
     if not isinstance(document, dict):
         raise InputError(f"{path} must hold a JSON object.")
     return document
 
 
-def _parse(schema: type[Parsed], document: Mapping[str, Any], what: str) -> Parsed:
+def _parse(schema: type[Shape], document: Mapping[str, Any], what: str) -> Shape:
     try:
-        return schema.model_validate(document)
-    except ValidationError as error:
-        raise InputError(f"Cannot use {what}.", invalid(error.errors(), document).faults) from error
+        return validate(schema, document)
+    except InputError as error:
+        raise InputError(f"Cannot use {what}.", error.faults) from error
 
 
 def _question(asked: dict[str, Any], overrides: Mapping[str, Any], has_fit: bool) -> Request:

@@ -49,6 +49,10 @@ class PortfolioSummary(BaseModel):
     obligors: int = Field(examples=[7_412])
     exposure: float = Field(examples=[5.2e9])
     sha256: str = Field(description="Of the positions as parsed, with `columns` and `defaults` applied.")
+    options: dict[str, Any] = Field(
+        description="The options that the file was read with, such as `columns` and `defaults`.",
+        examples=[{"columns": {"ead": "balance"}, "defaults": {"lgd": 0.45}}],
+    )
     groupings: list[str] = Field(description="What contributions can be grouped by.", examples=[["position", "sector"]])
     warnings: list[Notice]
 

@@ -18,8 +18,8 @@ from rq.serializers import JSONSerializer
 from app.processes import die_with
 from app.queue import JobQueue, connect
 from app.settings import Settings
+from app.store.books import Books
 from app.store.database import Database
-from app.store.portfolios import Books
 from tailcap.engine.threads import available_cores
 from worker.leases import holder_name
 from worker.tasks import Workplace

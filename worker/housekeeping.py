@@ -60,12 +60,11 @@ def _expire(database: Database, cutoff: datetime) -> None:
             with suppress(Refusal):  # someone deleted it, or used it, meanwhile
                 remove(database, id, resources.SERVICE)
 
-    named = JobRow.request["fit_id"].as_string()
     with database.write() as session:
         abandoned = select(FitRow).where(
             FitRow.created_at < cutoff,
             FitRow.portfolio_id.not_in(select(PortfolioRow.id)),
-            FitRow.id.not_in(select(named).where(named.is_not(None))),
+            ~exists().where(JobRow.fit_id == FitRow.id),
         )
         for fit in session.scalars(abandoned.with_for_update()).all():
             resources.remove(session, fit, resources.SERVICE)

@@ -18,8 +18,8 @@ from app.problems import Problem, input_problem, problem
 from app.queue import JobQueue
 from app.schemas import JobProgress, JobRequest
 from app.store import blobs, fits, resources
+from app.store.books import Books
 from app.store.database import OUTAGE, Database, explain
-from app.store.portfolios import Books
 from app.store.tables import FitRow, JobRow, PortfolioRow, RunRow, TaskRow
 from tailcap.checks import fit_key
 from tailcap.engine import Calculation, Checkpoint, Shard

@@ -16,10 +16,10 @@ from starlette.concurrency import run_in_threadpool
 from starlette.datastructures import UploadFile
 from starlette.formparsers import MultiPartException, MultiPartParser
 
-from app import documents
 from app.context import Service, context_of
 from app.ingest import SizeLimit, upload_limit
 from app.settings import MIB, Settings
+from tailcap.documents import parse_json
 from tailcap.errors import InputError
 
 JSON_OPTIONS = ("columns", "defaults")  # in a query or a form they are JSON text
@@ -70,7 +70,7 @@ class JsonRoute(APIRoute):
 
 def _parse(body: bytes, settings: Settings) -> tuple[Any, str]:
     """The document, and a digest that spacing does not change."""
-    document = documents.parse(body, settings.max_json_depth)
+    document = parse_json(body, settings.max_json_depth)
     if not isinstance(document, dict):
         raise InputError.at("", "The body must be a JSON object.")
     return document, hashlib.sha256(json.dumps(document, sort_keys=True).encode()).hexdigest()
@@ -132,7 +132,7 @@ def _options(given: Iterable[tuple[str, str]], settings: Settings) -> dict[str, 
     options: dict[str, Any] = {name: texts if len(texts) > 1 else texts[0] for name, texts in repeats.items()}
     for name in JSON_OPTIONS:
         if isinstance(options.get(name), str):
-            options[name] = documents.parse(options[name], settings.max_json_depth, f"/{name}")
+            options[name] = parse_json(options[name], settings.max_json_depth, f"/{name}")
     return options
 
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from fastapi.exceptions import RequestValidationError
+from fastapi.routing import iter_route_contexts
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect, Request
 from starlette.responses import Response
@@ -36,9 +37,11 @@ def describe(error: Exception, request: Request) -> tuple[Problem, Mapping[str, 
         return input_problem(error), {}
     if isinstance(error, RequestValidationError):
         return input_problem(_invalid_request(error)), {}
+    if isinstance(error, HTTPException) and error.status_code == 405:
+        return problem(405, f"This path does not take {request.method}."), {"Allow": _allowed_methods(request)}
     if isinstance(error, HTTPException):
-        details = {404: f"There is nothing at {request.url.path}.", 405: f"This path does not take {request.method}."}
-        return problem(error.status_code, details.get(error.status_code, error.detail)), error.headers or {}
+        detail = f"There is nothing at {request.url.path}." if error.status_code == 404 else error.detail
+        return problem(error.status_code, detail), error.headers or {}
     if isinstance(error, ClientDisconnect):
         return problem(400, "The connection closed before the whole body had come."), {}
     if isinstance(error, OUTAGE):
@@ -46,6 +49,13 @@ def describe(error: Exception, request: Request) -> tuple[Problem, Mapping[str, 
         return problem(503, "The database cannot be reached. Try again shortly.", "store-down"), {"Retry-After": "2"}
     log.error("A request failed", exc_info=error)
     return problem(500, f"Something went wrong in the service. Its log has more under {logs.request_id()}."), {}
+
+
+def _allowed_methods(request: Request) -> str:
+    """Starlette names only those of the first route that has this path."""
+    routes = iter_route_contexts(request.app.routes)
+    same = [route for route in routes if route.methods and route.path_regex.match(request.scope["path"])]
+    return ", ".join(sorted({method for route in same for method in route.methods or ()})) or "GET, HEAD"
 
 
 def _invalid_request(error: RequestValidationError) -> InputError:

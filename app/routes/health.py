@@ -17,12 +17,14 @@ from tailcap.version import VERSION
 router = APIRouter(tags=["service"])
 
 
+@router.head("/healthz", include_in_schema=False)
 @router.get("/healthz")
 async def alive() -> Health:
     """The API process answers. It asks nothing of the store or the queue."""
     return Health(version=VERSION)
 
 
+@router.head("/readyz", include_in_schema=False)
 @router.get("/readyz", responses=problems(503))
 def ready(service: Service) -> Readiness:
     """The store, the queue and at least one worker are up."""

@@ -7,11 +7,12 @@ from anyio import to_thread
 from fastapi import APIRouter, Response
 from sqlalchemy.orm import Session
 
-from app import documents, ingest
+from app import ingest
 from app.context import Caller, Context, Service
 from app.http.bodies import ReceivedUpload, Upload
 from app.http.idempotency import Answer, Once, Post
 from app.http.openapi import problems, upload_operation
+from app.problems import validate
 from app.routes.paging import PageQuery
 from app.schemas import Columns, Page, Portfolio, PortfolioSummary
 from app.store import blobs, portfolios, resources
@@ -59,22 +60,28 @@ async def _read(
     *,
     headers_only: bool,
 ) -> Response:
-    small = ingest.is_small(upload.body)
+    validate(ingest.UploadOptions, upload.options)
+    order = ingest.Order(
+        is_json=upload.is_json, options=upload.options, file_name=upload.file_name, headers_only=headers_only
+    )
 
-    def read() -> Response:
-        documents.validate(ingest.UploadOptions, upload.options)
+    def answer(reading: ingest.Reading) -> Response:
+        head, blob = reading
+        with blob:
+            return finish(head, blob)
+
+    def quickly() -> Response | None:
         if post.key:
             post.request.state.body_digest = upload.digest()
         if earlier := post.replay():
             return earlier
-        order = ingest.Order(
-            is_json=upload.is_json, options=upload.options, file_name=upload.file_name, headers_only=headers_only
-        )
-        head, blob = (ingest.read_here if small else ingest.read_apart)(upload.body, order, service.settings)
-        with blob:
-            return finish(head, blob)
+        reading = ingest.read_if_small(upload.body, order, service.settings)
+        return answer(reading) if reading else None
 
-    return await to_thread.run_sync(read, limiter=None if small else service.large_uploads)
+    def apart() -> Response:
+        return answer(ingest.read_apart(upload.body, order, service.settings))
+
+    return await to_thread.run_sync(quickly) or await to_thread.run_sync(apart, limiter=service.large_uploads)
 
 
 @router.get("")

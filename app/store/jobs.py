@@ -27,6 +27,7 @@ def accept(session: Session, request: JobRequest, actor: str, max_queued: int) -
         created_by=actor,
         request_id=logs.request_id(),
         portfolio_id=request.portfolio_id,
+        fit_id=request.fit_id,
         status="queued",
         attempts=0,
         progress=JobProgress(stage="queued", fraction=0).model_dump(mode="json"),

@@ -79,6 +79,7 @@ class PortfolioRow(Resource):
     obligors: Mapped[int]
     exposure: Mapped[float]
     sha256: Mapped[str]
+    options: Mapped[Json]
     groupings: Mapped[list[str]] = mapped_column(JSON)
     warnings: Mapped[list[Json]] = mapped_column(JSON)
     blob_id: Mapped[str]
@@ -115,6 +116,7 @@ class JobRow(Resource):
     created_by: Mapped[str]
     request_id: Mapped[str | None]
     portfolio_id: Mapped[str] = mapped_column(ForeignKey("portfolios.id"), index=True)
+    fit_id: Mapped[str | None]  # the one that its request names
     status: Mapped[str]
     attempts: Mapped[int]
     started_at: Mapped[datetime | None]

@@ -37,12 +37,15 @@ class ContributionTables:
         name = "position" if fold(by) == "id" else fold(by)
         grouping = next((known for known in self.groupings if fold(known) == name), None)
         if grouping is None:
-            raise InputError(f"There are no contributions by {by[:60]!r}. Choose from: {', '.join(self.groupings)}.")
+            choices = ", ".join(self.groupings)
+            raise InputError.at("/by", f"There are no contributions by {by[:60]!r}. Choose from: {choices}.")
         asked = self.confidence[-1] if confidence is None else confidence
         level = min(self.confidence, key=lambda known: abs(known - asked))
         if not math.isclose(level, asked, rel_tol=1e-12):
             choices = ", ".join(map(str, self.confidence))
-            raise InputError(f"There are no contributions at confidence {asked}. Choose from: {choices}.")
+            raise InputError.at(
+                "/confidence", f"There are no contributions at confidence {asked}. Choose from: {choices}."
+            )
         return self._load(self._members[grouping, level])
 
     def to_bytes(self) -> bytes:

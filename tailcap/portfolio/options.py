@@ -1,11 +1,11 @@
 """What a caller can say about a file, and how large a file may be."""
 
-import json
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, StrictFloat, StrictStr
 
+from tailcap.documents import parse_json
 from tailcap.errors import TooLargeError
 from tailcap.schema.base import Input, Name
 
@@ -14,7 +14,7 @@ def _listed(value: Any) -> Any:
     """Lets a query string or a command line give a list as JSON text, or as `a,b`."""
     if not isinstance(value, str):
         return value
-    return json.loads(value) if value.lstrip().startswith("[") else [part for part in value.split(",") if part]
+    return parse_json(value) if value.lstrip().startswith("[") else [part for part in value.split(",") if part]
 
 
 def _tab_by_name(value: Any) -> Any:
@@ -58,12 +58,17 @@ class Limits:
     max_positions: int = 10_000_000
     max_factors: int = 500
     max_bytes: int = 2**31
+    max_json_bytes: int = 2**31
     max_tags: int = 500
     max_cells: int = 300_000_000
 
     def check_bytes(self, size: int, what: str = "The file") -> None:
         if size > self.max_bytes:
             raise TooLargeError(f"{what} is larger than the limit of {self.max_bytes:,} bytes.")
+
+    def check_json_bytes(self, size: int) -> None:
+        if size > self.max_json_bytes:
+            raise TooLargeError(f"A JSON file may have at most {self.max_json_bytes:,} bytes. Use CSV or Parquet.")
 
     def check_shape(self, rows: int, columns: int) -> None:
         """Called as a file is read, so that a small file cannot unfold into more than memory holds."""

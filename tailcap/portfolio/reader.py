@@ -98,6 +98,10 @@ def _read_file(source: Source, options: ReadOptions, limits: Limits, headers_onl
     for signature, description in _OTHER_FORMATS.items():
         if data.startswith(signature):
             raise InputError(f"The file is {description}.")
-    data, warnings = to_utf8(data, options.encoding)
-    sheet = read_json(data, limits) if _JSON_START.match(data) else read_delimited(data, options, limits, headers_only)
+    text, warnings = to_utf8(data, options.encoding)
+    if _JSON_START.match(text):
+        limits.check_json_bytes(len(data))
+        sheet = read_json(text, limits)
+    else:
+        sheet = read_delimited(text, options, limits, headers_only)
     return replace(sheet, warnings=[*warnings, *sheet.warnings])

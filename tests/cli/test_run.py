@@ -118,6 +118,7 @@ def test_it_says_when_the_kernels_compile(monkeypatch):
         ("book.csv --decimal x", "/decimal"),
         ("book.csv --model none.json", "Cannot read none.json"),
         ("book.csv --model book.csv", "not valid JSON"),
+        ("book.csv --request twice.json", "'seed' twice"),
         ("book.csv --model typo.json", "/model/dfo"),
         ("book.csv --request stored.json", "--model"),
         ("book.csv --request fitted.json", "--fit"),
@@ -134,6 +135,7 @@ def test_it_says_when_the_kernels_compile(monkeypatch):
 def test_bad_input_is_named_and_nothing_is_printed(words, message):
     Path("bad.csv").write_text("ead,pd,lgd\n1,0.1,0.5\n1,soon,0.5\n")
     save("typo.json", {"type": "student_t", "dof": 5, "dfo": 5})
+    Path("twice.json").write_text('{"seed": 1, "seed": 2}')
     save("stored.json", {"model_id": "model_1"})
     save("fitted.json", {"fit_id": "fit_1"})
     outcome = run(*words.split(), code=2)

@@ -205,7 +205,7 @@ def test_bodies_past_their_limits_get_413(locked):
         ("/v1/portfolios", {"files": {"file": b"x" * 100_001}}, "100,000"),
         ("/v1/portfolios", {"content": packed.getvalue()}, "100,000"),
         ("/v1/portfolios", {"json": json.loads(records)}, "20,000"),
-        ("/v1/portfolios", {"content": records}, "20,000"),
+        ("/v1/portfolios", {"content": records.encode("utf-16")}, "20,000"),
         ("/v1/portfolios", {"content": loan_book(101)}, "100"),
         ("/v1/portfolios", {"content": "ead,pd,lgd,r2,w_a,w_b,w_c,w_d\n1,0.1,0.5,0.2,1,1,1,1\n"}, "3"),
         ("/v1/jobs", {"json": {"portfolio_id": "x" * 5_000}}, "5,000"),

@@ -205,4 +205,6 @@ def test_what_does_not_exist_is_a_problem(service, path):
 
 
 def test_a_wrong_method_is_a_problem(service):
-    refused(service.client.put("/v1/jobs"), 405)
+    answer = service.client.put("/v1/jobs")
+    refused(answer, 405)
+    assert answer.headers["allow"] == "GET, POST"

@@ -54,3 +54,7 @@ def test_only_workers_load_the_compiler(service, finished_job):
 
     assert has_compiler("worker.process")
     assert not has_compiler("app.server")
+
+
+def test_a_load_balancer_may_probe_with_head(service):
+    assert [service.client.head(path).status_code for path in ("/healthz", "/readyz")] == [200, 200]

@@ -43,6 +43,7 @@ def test_the_three_kinds_of_body_give_the_same_portfolio(service):
         "positions": 2,
         "obligors": 2,
         "exposure": 350.5,
+        "options": {"columns": {"ead": "balance"}, "defaults": {"lgd": 0.4, "currency": "EUR"}},
     }
     for answer in answers:
         assert answer.status_code == 201, answer.text
@@ -75,6 +76,7 @@ def test_a_bad_file_gets_its_first_faults_and_is_not_stored(service):
         ({"content": BOOK, "params": {"as_of": "yesterday"}}, "/as_of"),
         ({"content": BOOK, "params": {"name": "a\0b"}}, "/name"),
         ({"content": BOOK, "params": [("name", "a"), ("name", "b")]}, "/name"),
+        ({"content": BOOK, "params": {"percent": "[" * 5000}}, "/percent"),
         ({"files": {"book": ("book.csv", BOOK)}}, "/file"),
         ({"content": b"junk", "headers": {"Content-Type": "multipart/form-data"}}, "/file"),
         ({"content": b"junk", "headers": {"Content-Type": "multipart/form-data; boundary=x"}}, "/file"),
@@ -87,6 +89,17 @@ def test_a_bad_file_gets_its_first_faults_and_is_not_stored(service):
 )
 def test_a_bad_option_or_body_is_named(service, call, pointer):
     assert pointers(service.client.post(PATH, **call)) == [pointer]
+
+
+def test_a_fault_without_a_place_is_listed_too(service):
+    problem = refused(service.client.post(PATH, content=b""), 422)
+    assert problem["errors"] == [{"detail": problem["detail"]}]
+
+
+def test_the_report_shows_the_options_of_the_upload(service):
+    job_id = service.submit(service.upload(BOOK, **AS_TEXT), scenarios=1000)
+    service.result(job_id)
+    assert "balance" in service.client.get(f"/v1/jobs/{job_id}/report").text.partition("Read options")[2]
 
 
 def test_a_list_option_may_be_repeated_or_joined(service):
@@ -156,6 +169,16 @@ def test_other_requests_are_answered_while_a_large_upload_is_read(service, large
         path = f"{PATH}/{uploading.result()}"
     assert service.get(path)["sha256"] == read_portfolio(large_book).sha256
     assert service.get(f"{path}/positions", page_token="row_149999")["items"][0]["id"] == "L149999"
+
+
+def test_a_small_file_that_unfolds_is_read_apart_too(service):
+    columns = {name: pyarrow.repeat(0.1, 700_000) for name in ("ead", "pd", "lgd")}
+    content = write_table(pyarrow.table(columns), "parquet")
+    assert len(content) < 50_000
+    with ThreadPoolExecutor() as pool:
+        uploading = pool.submit(service.upload, content)
+        assert reader_of(service)
+        assert service.get(f"{PATH}/{uploading.result()}")["positions"] == 700_000
 
 
 def test_a_large_file_gets_its_faults_too(service, large_book):

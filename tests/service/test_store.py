@@ -43,6 +43,7 @@ def reread(database, job):
 @pytest.fixture
 def job(database):
     summary = {"positions": 1, "obligors": 1, "exposure": 1, "sha256": "", "groupings": [], "warnings": []}
+    summary["options"] = {}
     row = PortfolioRow(id=new_id("pf"), created_by="me", blob_id=blobs.put(database, io.BytesIO(b"x")), **summary)
     write(database, lambda session: session.add(row))
     return write(database, jobs.accept, JobRequest(portfolio_id=row.id), "me", 10)
@@ -146,3 +147,13 @@ def test_retention_keeps_what_a_recent_job_needs(database, job):
     change(database, JobRow, finished_at=long_ago)
     housekeeping.tidy(database, retention_days=30)
     assert [count(database, table) for table in tables] == [0, 0, 0, 0]
+
+
+def test_retention_keeps_a_fit_that_a_job_names_whatever_else_its_request_holds(database, job):
+    named, _ = (write(database, fits.keep, key, "{}", job) for key in ("named", "abandoned"))
+    change(database, FitRow, created_at=now() - timedelta(days=31), portfolio_id="deleted")
+    model = {"pd_by_rating": {"PostgreSQL cannot look into JSON that holds \0": 0.1}}
+    write(database, jobs.accept, JobRequest(portfolio_id=job.portfolio_id, fit_id=named.id, model=model), "me", 10)
+    housekeeping.tidy(database, retention_days=30)
+    with database.read() as session:
+        assert session.scalars(select(FitRow.id)).all() == [named.id]

@@ -1,12 +1,12 @@
 """Positions as JSON records."""
 
-import json
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pyarrow as pa
 
+from tailcap.documents import parse_json
 from tailcap.errors import Fault, InputError
 from tailcap.portfolio.options import Limits
 from tailcap.portfolio.sheet import Cells, Sheet, pointer_token, refusal, trim
@@ -17,10 +17,7 @@ _NESTED = (dict, list, tuple, set)
 
 def read_json(data: bytes, limits: Limits) -> Sheet:
     """A file that holds a list of records, bare or as `{"positions": [...]}`."""
-    try:
-        document = json.loads(data)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"The file starts as JSON does, but is not valid JSON: {error}") from None
+    document = parse_json(data)
     if isinstance(document, dict) and list(document) == ["positions"]:
         document = document["positions"]
     if not isinstance(document, list):

@@ -3,21 +3,17 @@
 import json
 import re
 from collections import Counter
-from typing import Any, TypeVar
+from typing import Any
 
-from pydantic import BaseModel, ValidationError
-
-from app.problems import invalid
 from tailcap.errors import InputError
-
-Shape = TypeVar("Shape", bound=BaseModel)
 
 _ESCAPED_SURROGATE = re.compile(r"\\u[dD][89a-fA-F]")
 
 
-def parse(source: bytes | str, max_depth: int, pointer: str = "") -> Any:
+def parse_json(source: bytes | str, max_depth: int | None = None, pointer: str = "") -> Any:
     """NaN and infinity get through, so that the schema can refuse them by their place."""
-    too_deep = InputError.at(pointer, f"The JSON is nested more than {max_depth} levels deep.")
+    depth = f"more than {max_depth} levels deep" if max_depth else "too deeply"
+    too_deep = InputError.at(pointer, f"The JSON is nested {depth}.")
     try:
         text = source if isinstance(source, str) else source.decode(json.detect_encoding(source))
         document = json.loads(text, object_pairs_hook=_without_repeats)
@@ -29,14 +25,17 @@ def parse(source: bytes | str, max_depth: int, pointer: str = "") -> Any:
         raise InputError.at(pointer, "The JSON holds text that is not valid Unicode.") from None
     except ValueError as error:
         raise InputError.at(pointer, f"This is not valid JSON: {error}.") from None
+    if max_depth and _is_deeper(document, max_depth):
+        raise too_deep
+    return document
 
+
+def _is_deeper(document: Any, max_depth: int) -> bool:
     level = [document]
     for _ in range(max_depth):
         members = (node.values() if isinstance(node, dict) else node for node in level if isinstance(node, dict | list))
         level = [member for group in members for member in group if isinstance(member, dict | list)]
-    if level:
-        raise too_deep
-    return document
+    return bool(level)
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -45,10 +44,3 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         [(name, _)] = Counter(name for name, _ in pairs).most_common(1)
         raise ValueError(f"an object has the name {name!r} twice")
     return members
-
-
-def validate(shape: type[Shape], document: Any) -> Shape:
-    try:
-        return shape.model_validate(document)
-    except ValidationError as error:
-        raise invalid(error.errors(), document) from None
