@@ -118,7 +118,7 @@ def main() -> None:
         return book.run(confidence=[level], precision=0.001).result.levels[0].var.value
 
     _table("Grundke's Table 1: VaR under `auto`", var, _VAR, digits="{:.2f}".format)
-    title = f"Grundke's Table 1: standard error of VaR at 10,000 scenarios, `auto` over {_SEEDS} seeds (his two-step scheme)"
+    title = f"Grundke's Table 1: standard error of VaR at 10,000 scenarios, `auto` over {_SEEDS} seeds"
     _table(title, _scatter_of_auto, _VAR_ERROR, digits="{:.4f}".format)
     _table("Grundke's Table 1: standard-error ratios of `two_step`", _ratio("two_step"), _TWO_STEP)
     _table("Grundke's Table 2: the same with the credit factor unshifted", _ratio_without("credit"), _CREDIT_UNSHIFTED)

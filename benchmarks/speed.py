@@ -59,7 +59,7 @@ def peers(shelf: Shelf, ccruncher: Path | None) -> None:
     header = ["engine", "ns per obligor and scenario", f"scenarios a second, over {peer}", "99% VaR, as a check"]
     table(f"One core on `sectors`, whose 99% VaR is {known.levels[0].var.value:,.0f}", header, rows)
 
-    # Plain sampling knows P(L > VaR) to a relative error of √(α / (n (1 − α))), and the curve's slope turns that into VaR's.
+    # Plain sampling has P(L > VaR) to a relative error of √(α / (n (1 − α))). The curve's slope makes that VaR's.
     below, level, above = book.run(confidence=[0.9988, 0.999, 0.9992], precision=0.0003).result.levels
     slope = (above.var.value - below.var.value) / np.log(0.0012 / 0.0008) / level.var.value
     needed = 999 * (1.96 * slope / 0.001) ** 2

@@ -66,13 +66,10 @@ def coverage(shelf: Shelf) -> None:
             np.mean([e.low <= truth <= e.high for e in (getattr(level, m) for level in levels)])
             for m, truth in (("var", var), ("es", es))
         ]
-        claimed, scatter = (
-            np.mean([level.es.std_error for level in levels]),
-            np.std([level.es.value for level in levels], ddof=1),
-        )
-        return [f"`{name}`", f"{held[0]:.1%}", f"{held[1]:.1%}", float(claimed / scatter)]
+        misses = [(level.es.value - es) / level.es.std_error for level in levels]
+        return [f"`{name}`", f"{held[0]:.1%}", f"{held[1]:.1%}", f"{np.mean(misses):+.2f}", f"{np.std(misses):.2f}"]
 
-    header = ["book", "VaR held", "ES held", "ES standard error over the scatter between seeds"]
+    header = ["book", "VaR held", "ES held", "mean miss of ES, in standard errors", "its deviation"]
     table(
         f"How often the 95% interval holds the exact figure, in {_SEEDS} runs to the default precision",
         header,

@@ -83,7 +83,8 @@ class Reading:
         if var_ratio > 1 and es_ratio <= 1 and _is_on_jump(quantile, es_ratio):
             detail = (
                 f"VaR at {at} sits on a jump of the loss distribution: it is near {level.var.low:.8g} or near "
-                f"{level.var.high:.8g}, with hardly any loss in between, so its interval cannot shrink. ES is unaffected."
+                f"{level.var.high:.8g}, with hardly any loss in between, so its interval cannot shrink. "
+                "ES is unaffected."
             )
             self.findings.warnings.append(Notice(code="var_on_jump", detail=detail))
         else:

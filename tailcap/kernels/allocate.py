@@ -7,26 +7,25 @@ alone. With q = p that is E[c · p · g(L₋ᵢ + c)]; under a twist it also lea
 
 from typing import NamedTuple
 
-import numpy as np
-
 from tailcap.arrays import Flags, Floats
 from tailcap.kernels import migration
 from tailcap.kernels.copula import (
     CopulaBook,
     Draw,
-    default_score,
     draw_defaults,
     leg_loss,
+    no_odds,
+    odds_of,
     redraw_defaults,
     twist_terms,
     unguaranteed_loss,
 )  # fmt: skip
 from tailcap.kernels.jit import inline, kernel, outline
 from tailcap.kernels.lanes import Lanes, add_folded, double, load, single, store, where
-from tailcap.kernels.migration import Market, MigrationBook, cell, holding_loss, recovery_surprise
+from tailcap.kernels.migration import Market, MigrationBook, holding_loss, recovery_surprise
 from tailcap.kernels.random import SEVERITY, SPARE_SEVERITY
-from tailcap.kernels.scene import systematic
-from tailcap.kernels.special import exp, normal_cdf
+from tailcap.kernels.scene import cell
+from tailcap.kernels.special import exp
 
 WINDOW_LOW, WINDOW_HIGH, BEYOND = range(3)  # columns of Focus.levels: the losses that count as VaR, and as beyond it
 
@@ -87,19 +86,12 @@ def allocate_copula(
     for b in range(len(focus.loss)):
         loss, weight = load(focus.loss, b), single(load(focus.weight, b))
         measure_weights(focus, loss, weight, work, 0)
-        drift, score, p = single(0.0), single(0.0), single(0.0)
-        loading, threshold = -1, np.float32(np.nan)
+        odds = no_odds()
         for slot in range(first, end):
-            obligor = book.obligors[slot]
+            obligor, odds = book.obligors[slot], odds_of(book, slot, slot == first, odds, draw.scene, b)
             if obligor.amount == 0.0 and obligor.end_leg - obligor.first_fixed == 1 and obligor.is_simple:
                 continue
-            if obligor.loading != loading:
-                loading, threshold = obligor.loading, np.float32(np.nan)
-                drift = systematic(book.loadings, loading, draw.scene, b)
-            if obligor.threshold != threshold:
-                threshold = obligor.threshold
-                score = default_score(obligor, drift, draw.scene, b)
-                p = normal_cdf(score)
+            _, score, p = odds
             defaults = draw_defaults(obligor, slot, score, p, draw, b)
             as_drawn, as_if = p, p
             if obligor.is_normal or focus.counted[slot]:

@@ -8,7 +8,7 @@ from tailcap.arrays import Floats, Ints, Records
 from tailcap.kernels.jit import inline, kernel, outline
 from tailcap.kernels.lanes import Lanes, double, load, single, sqrt, store, where
 from tailcap.kernels.random import DEFAULT, POOL, SEVERITY, obligor_bits, random_bits
-from tailcap.kernels.scene import NUDGE, REACH, SHOCK, THETA, Loadings, forcing_ratio, is_forced, scene_row, systematic
+from tailcap.kernels.scene import NUDGE, REACH, SHOCK, THETA, Loadings, cell, forcing_ratio, is_forced, systematic
 from tailcap.kernels.special import expm1, log1p, normal, normal_cdf, uniform
 from tailcap.kernels.twist import Buckets, add_to_bucket, clear_buckets, odds_shift, summarise_block
 from tailcap.kernels.variates import binomial, severity_sum
@@ -27,6 +27,9 @@ LEG = np.dtype(
     [("exposure", "f8"), ("lgd", "f8"), ("lgd_sd", "f8"), ("key", "i4"), ("owner", "i4"), ("guarantor", "i4")],
     align=True,
 )
+
+
+Odds = tuple[Lanes, Lanes, Lanes]
 
 
 class CopulaBook(NamedTuple):
@@ -53,7 +56,25 @@ class Draw(NamedTuple):
 @inline
 def default_score(obligor: Any, drift: Lanes, scene: Floats, b: int) -> Lanes:
     """Φ of this is the PD given the scene, where `drift` is the systematic part of the return."""
-    return (scene_row(scene, b, SHOCK) * obligor.threshold - drift) * (1.0 / obligor.spread)
+    return (cell(scene, b, SHOCK) * obligor.threshold - drift) * (1.0 / obligor.spread)
+
+
+@inline
+def no_odds() -> Odds:
+    return single(0.0), single(0.0), single(0.0)
+
+
+@inline
+def odds_of(book: CopulaBook, slot: int, fresh: bool, before: Odds, scene: Floats, b: int) -> Odds:
+    """An obligor's drift, score and PD given the scene, taken from those of the slot before where they are the same."""
+    obligor, (drift, score, p) = book.obligors[slot], before
+    fresh = fresh or obligor.loading != book.obligors[slot - 1].loading
+    if fresh:
+        drift = systematic(book.loadings, obligor.loading, scene, b)
+    if fresh or obligor.threshold != book.obligors[slot - 1].threshold:
+        score = default_score(obligor, drift, scene, b)
+        p = normal_cdf(score)
+    return drift, score, p
 
 
 @inline
@@ -69,10 +90,10 @@ def draw_defaults(obligor: Any, slot: int, score: Lanes, p: Lanes, draw: Draw, b
     block, q, shift = draw.first_block + b, p, single(0.0)
     bits = obligor_bits(draw.seed, block, obligor.key, 0, draw.evenly)
     if draw.twisted:
-        shift, growth = twist_terms(obligor, p, scene_row(draw.scene, b, THETA), scene_row(draw.scene, b, REACH))
+        shift, growth = twist_terms(obligor, p, cell(draw.scene, b, THETA), cell(draw.scene, b, REACH))
         q = (p + growth) / (growth + 1.0)
     elif len(draw.nudges):
-        q = normal_cdf(score - scene_row(draw.scene, b, NUDGE) * draw.nudges[slot])
+        q = normal_cdf(score - cell(draw.scene, b, NUDGE) * draw.nudges[slot])
     if obligor.count == 1.0:
         failed = uniform(bits) < q
         return where(
@@ -89,9 +110,8 @@ def draw_defaults(obligor: Any, slot: int, score: Lanes, p: Lanes, draw: Draw, b
 @outline
 def redraw_defaults(book: CopulaBook, slot: int, draw: Draw, b: int) -> Lanes:
     """Another obligor's defaults. Drawing them again from its key costs less than keeping them."""
-    obligor = book.obligors[slot]
-    score = default_score(obligor, systematic(book.loadings, obligor.loading, draw.scene, b), draw.scene, b)
-    return draw_defaults(obligor, slot, score, normal_cdf(score), draw, b)
+    _, score, p = odds_of(book, slot, True, no_odds(), draw.scene, b)
+    return draw_defaults(book.obligors[slot], slot, score, p, draw, b)
 
 
 @outline
@@ -126,17 +146,10 @@ def copula_losses(book: CopulaBook, draw: Draw, thetas: Floats, reaches: Floats,
     """Fill loss[block, lane], and ratios[twist, block, lane] with log dQ/dP of the defaults under each twist."""
     blocks = len(loss)
     for b in range(blocks):
-        total, drift, score, p = double(0.0), single(0.0), single(0.0), single(0.0)
-        loading, threshold = -1, np.float32(np.nan)
+        total, odds = double(0.0), no_odds()
         for slot in range(len(book.obligors)):
-            obligor = book.obligors[slot]
-            if obligor.loading != loading:
-                loading, threshold = obligor.loading, np.float32(np.nan)
-                drift = systematic(book.loadings, loading, draw.scene, b)
-            if obligor.threshold != threshold:
-                threshold = obligor.threshold
-                score = default_score(obligor, drift, draw.scene, b)
-                p = normal_cdf(score)
+            obligor, odds = book.obligors[slot], odds_of(book, slot, slot == 0, odds, draw.scene, b)
+            _, score, p = odds
             defaults = draw_defaults(obligor, slot, score, p, draw, b)
             total += defaults * obligor.amount
             for index in range(obligor.first_leg, obligor.first_fixed):
@@ -154,9 +167,7 @@ def copula_forcing_ratios(book: CopulaBook, draw: Draw, slots: Ints, out: Floats
     for place, slot in enumerate(slots):
         obligor = book.obligors[slot]
         for b in range(len(draw.scene)):
-            p = normal_cdf(
-                default_score(obligor, systematic(book.loadings, obligor.loading, draw.scene, b), draw.scene, b)
-            )
+            p = odds_of(book, slot, True, no_odds(), draw.scene, b)[2]
             ratio = forcing_ratio(redraw_defaults(book, slot, draw, b), obligor.count, double(p))
             store(out, place * len(draw.scene) + b, double(1.0) if obligor.is_normal else ratio)
 

@@ -220,7 +220,7 @@ def _join_quarters(typing: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
     return WORD(a, b, c, d), emit
 
 
-def _append(typing: Any, array: Any, at: Any, value: Any, mask: Any) -> Any:
+def _compress(typing: Any, array: Any, at: Any, value: Any, mask: Any) -> Any:
     """Write the masked lanes side by side from array[at], and give their count. Up to 64 entries are overwritten."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -257,5 +257,5 @@ def _add_folded(typing: Any, array: Any, row: Any, value: Any) -> Any:
     return (types.none(array, types.int64, SINGLE), emit) if array.dtype == types.float32 else None
 
 
-where, load, store, append, add_folded = (intrinsic(f) for f in (_where, _load, _store, _append, _add_folded))
+where, load, store, compress, add_folded = (intrinsic(f) for f in (_where, _load, _store, _compress, _add_folded))
 lane_index, quarter_index, join_quarters = (intrinsic(f) for f in (_lane_index, _quarter_index, _join_quarters))

@@ -15,7 +15,6 @@ from tailcap.kernels.lanes import (
     WIDTH,
     Lanes,
     absolute,
-    append,
     double,
     floor,
     lane_bits,
@@ -30,8 +29,9 @@ from tailcap.kernels.lanes import (
     where,
     word,
 )  # fmt: skip
+from tailcap.kernels.queues import append
 from tailcap.kernels.random import DEFAULT, POOL, SEVERITY, obligor_bits, random_bits
-from tailcap.kernels.scene import SHOCK, scene_row, systematic
+from tailcap.kernels.scene import SHOCK, cell, systematic
 from tailcap.kernels.special import exp, normal, normal_cdf, uniform
 from tailcap.kernels.variates import BINOMIAL_TURNS, binomial, severity_sum
 
@@ -78,7 +78,7 @@ def _default_span(book: CopulaBook, slot: int, member: int, lines: Lines, b: int
     obligor = book.obligors[slot]
     slope, drift = lines.slopes[obligor.loading], systematic(book.loadings, obligor.loading, lines.scene, b)
     noise = normal(obligor_bits(lines.seed, lines.first_block + b, obligor.key, member, True))
-    margin = drift - scene_row(lines.scene, b, SHOCK) * obligor.threshold
+    margin = drift - cell(lines.scene, b, SHOCK) * obligor.threshold
     crossing = _cell_past((noise * obligor.spread + margin) * (1.0 / slope), lines.points)
     if slope > 0:
         return crossing, single(lines.points)
@@ -169,7 +169,7 @@ def _walk_pool(book: CopulaBook, slot: int, index: int, lines: Lines, b: int, le
 @inline
 def _sweep_simple_obligors(book: CopulaBook, lines: Lines, b: int, queue: Queue, steps: Floats) -> None:
     """Most obligors survive the whole line in most lanes, which one comparison shows. Only the rest are queued."""
-    shock, drift, last_pd = scene_row(lines.scene, b, SHOCK), single(0.0), single(0.0)
+    shock, drift, last_pd = cell(lines.scene, b, SHOCK), single(0.0), single(0.0)
     loading, bounded_to, slope, length = -1, -np.inf, 0.0, 0
     for slot in range(len(book.obligors)):
         obligor = book.obligors[slot]

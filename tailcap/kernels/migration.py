@@ -12,7 +12,7 @@ from tailcap.arrays import Floats, Ints, Records
 from tailcap.kernels.jit import inline, kernel, outline
 from tailcap.kernels.lanes import Lanes, any_lane, double, load, maximum, minimum, single, store, where
 from tailcap.kernels.random import POOL, SEVERITY, obligor_bits
-from tailcap.kernels.scene import REACH, THETA, Loadings, forcing_ratio, is_forced, scene_row, systematic
+from tailcap.kernels.scene import REACH, THETA, Loadings, cell, forcing_ratio, is_forced, put, systematic
 from tailcap.kernels.special import expm1, log1p, normal_cdf, uniform
 from tailcap.kernels.twist import Buckets, add_to_bucket, clear_buckets, odds_shift, summarise_block
 from tailcap.kernels.variates import BINOMIAL_TURNS, binomial, severity_sum
@@ -56,20 +56,10 @@ class Market(NamedTuple):
 
 
 @inline
-def cell(table: Floats, plane: int, state: int) -> Lanes:
-    return load(table, plane * table.shape[1] + state)
-
-
-@inline
-def put(table: Floats, plane: int, state: int, value: Lanes) -> None:
-    store(table, plane * table.shape[1] + state, value)
-
-
-@inline
 def _unit_value(book: MigrationBook, valuation: int, state: int, market: Market, b: int) -> Lanes:
     change = single(0.0)
     for term in range(book.first_term[valuation], book.first_term[valuation + 1]):
-        change += scene_row(market.basis, b, book.term_basis[term]) * book.term_values[term, state]
+        change += cell(market.basis, b, book.term_basis[term]) * book.term_values[term, state]
     return double(change) + book.values[valuation, state]
 
 
@@ -136,7 +126,7 @@ def draw_states(issuer: Any, slot: int, changed: bool, market: Market, b: int, t
     """Fill the COUNT plane with how many members end in each state."""
     plane = SAMPLED if market.twisted else CHANCE
     if changed and market.twisted:
-        theta, reach = scene_row(market.scene, b, THETA), scene_row(market.scene, b, REACH)
+        theta, reach = cell(market.scene, b, THETA), cell(market.scene, b, REACH)
         twist_states(issuer.rating, theta, reach, table, plane, True)
     block = market.first_block + b
     default, forced = table.shape[1] - 1, double(0.0)

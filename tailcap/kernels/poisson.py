@@ -9,7 +9,7 @@ from tailcap.kernels.allocate import Focus, measure_weights
 from tailcap.kernels.jit import inline, kernel, outline
 from tailcap.kernels.lanes import Lanes, add_folded, any_lane, double, floor, load, maximum, single, store, where
 from tailcap.kernels.random import DEFAULT, FACTOR, POOL, Source, random_bits
-from tailcap.kernels.scene import THETA, Loadings, scene_row, systematic
+from tailcap.kernels.scene import THETA, Loadings, cell, systematic
 from tailcap.kernels.special import exp, uniform
 from tailcap.kernels.variates import BINOMIAL_TURNS, GAMMA_TURNS, INVERSION_MEAN, binomial, log_gamma_variate
 
@@ -86,7 +86,7 @@ def poisson_losses(book: PoissonBook, seed: int, first_block: int, scene: Floats
             if counter.loading != loading:
                 loading = counter.loading
                 level = systematic(book.loadings, loading, scene, b)
-            mean = double(level) * double(exp(scene_row(scene, b, THETA) * counter.amount)) * counter.intensity
+            mean = double(level) * double(exp(cell(scene, b, THETA) * counter.amount)) * counter.intensity
             u = double(uniform(random_bits((seed, first_block + b, DEFAULT, counter.key), 0)))
             if any_lane(u < mean):  # P(count > 0) is below the mean
                 total += poisson((seed, first_block + b, POOL, counter.key), mean, u) * counter.amount

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from tailcap.arrays import Floats, Ints
 from tailcap.kernels.jit import inline
-from tailcap.kernels.lanes import Lanes, load, single, where
+from tailcap.kernels.lanes import Lanes, load, single, store, where
 
 SHOCK = 0  # multiplies default thresholds under the t copula, else 1
 NUDGE = 1  # moves every idiosyncratic term along the leading eigenvector
@@ -23,13 +23,19 @@ class Loadings(NamedTuple):
 
 
 @inline
-def scene_row(scene: Floats, b: int, row: int) -> Lanes:
-    return load(scene, b * scene.shape[1] + row)
+def cell(table: Floats, plane: int, row: int) -> Lanes:
+    """table[plane, row], such as a row of one block's scene."""
+    return load(table, plane * table.shape[1] + row)
+
+
+@inline
+def put(table: Floats, plane: int, row: int, value: Lanes) -> None:
+    store(table, plane * table.shape[1] + row, value)
 
 
 @inline
 def is_forced(scene: Floats, b: int, slot: int) -> Lanes:
-    return (scene_row(scene, b, FORCED) == slot) | (scene_row(scene, b, FORCED + 1) == slot)
+    return (cell(scene, b, FORCED) == slot) | (cell(scene, b, FORCED + 1) == slot)
 
 
 @inline
@@ -43,5 +49,5 @@ def systematic(loadings: Loadings, loading: int, scene: Floats, b: int) -> Lanes
     """The systematic part of the asset return of every obligor with this row of loadings."""
     total = single(0.0)
     for entry in range(loadings.start[loading], loadings.start[loading + 1]):
-        total += scene_row(scene, b, FACTORS + loadings.factor[entry]) * loadings.weight[entry]
+        total += cell(scene, b, FACTORS + loadings.factor[entry]) * loadings.weight[entry]
     return total

@@ -14,7 +14,6 @@ from tailcap.kernels.lanes import (
     absolute,
     any_lane,
     double,
-    load,
     maximum,
     minimum,
     single,
@@ -22,6 +21,7 @@ from tailcap.kernels.lanes import (
     store,
     where,
 )  # fmt: skip
+from tailcap.kernels.scene import cell, put
 from tailcap.kernels.special import exp, expm1, log, log1p
 
 MEAN, SPREAD, PER_TARGET = 0, 1, 2  # rows of a summary; each target then has its θ and its log tail bound
@@ -63,16 +63,6 @@ def odds_shift(p: Lanes, amount: Lanes, theta: Lanes, reach: Lanes) -> Lanes:
 
 
 @inline
-def _cell(table: Floats, plane: int, row: int) -> Lanes:
-    return load(table, plane * table.shape[1] + row)
-
-
-@inline
-def _put(table: Floats, plane: int, row: int, value: Lanes) -> None:
-    store(table, plane * table.shape[1] + row, value)
-
-
-@inline
 def clear_buckets(table: Floats) -> None:
     for row in range(2 * table.shape[1]):
         store(table, row, 0.0)
@@ -80,8 +70,8 @@ def clear_buckets(table: Floats) -> None:
 
 @inline
 def add_to_bucket(table: Floats, row: int, p: Lanes, amount: Lanes) -> None:
-    _put(table, MASS, row, _cell(table, MASS, row) + amount * double(p))
-    _put(table, TOTAL, row, _cell(table, TOTAL, row) + amount)
+    put(table, MASS, row, cell(table, MASS, row) + amount * double(p))
+    put(table, TOTAL, row, cell(table, TOTAL, row) + amount)
 
 
 @outline
@@ -92,23 +82,23 @@ def _twisted_mean(buckets: Buckets, table: Floats, theta: Lanes, reach: Lanes, m
         rows = range(bucket * buckets.moves, (bucket + 1) * buckets.moves)
         growth, moved = single(0.0), single(0.0)
         for row in rows:
-            p, tilt = single(_cell(table, CHANCE, row)), single(_cell(table, TILT, row))
+            p, tilt = single(cell(table, CHANCE, row)), single(cell(table, TILT, row))
             shift = odds_shift(p, tilt, theta, reach)
             extra = p * expm1(shift)
             growth, moved = growth + extra, moved + (p + extra) * shift
-            _put(table, TWISTED, row, p + extra)
+            put(table, TWISTED, row, p + extra)
         scale = 1.0 / (growth + 1.0)
         for row in rows:
-            q = _cell(table, TWISTED, row) * double(scale)
-            _put(table, TWISTED, row, q)
-            amount = _cell(table, TOTAL, row) * _cell(table, KEPT, row) * buckets.own_share[bucket]
-            rise += amount * (q - _cell(table, CHANCE, row))
+            q = cell(table, TWISTED, row) * double(scale)
+            put(table, TWISTED, row, q)
+            amount = cell(table, TOTAL, row) * cell(table, KEPT, row) * buckets.own_share[bucket]
+            rise += amount * (q - cell(table, CHANCE, row))
         if measure:
             entropy += (moved * scale - log1p(growth)) * buckets.members[bucket]
     for link in range(len(buckets.link_amount)):
         i, j = buckets.link_ends[link, 0], buckets.link_ends[link, 1]
-        both = _cell(table, TWISTED, i) * _cell(table, TWISTED, j) - _cell(table, CHANCE, i) * _cell(table, CHANCE, j)
-        rise += both * maximum(_cell(table, KEPT, i), _cell(table, KEPT, j)) * buckets.link_amount[link]
+        both = cell(table, TWISTED, i) * cell(table, TWISTED, j) - cell(table, CHANCE, i) * cell(table, CHANCE, j)
+        rise += both * maximum(cell(table, KEPT, i), cell(table, KEPT, j)) * buckets.link_amount[link]
     return rise, entropy
 
 
@@ -117,22 +107,22 @@ def _beyond_reach(buckets: Buckets, table: Floats, reach: float) -> Lanes:
     """Fill the KEPT plane with each amount's share within the reach. Gives the part of the mean that lies beyond."""
     excess = double(0.0)
     for row in range(len(buckets.members) * buckets.moves):
-        p, kept = _cell(table, CHANCE, row), minimum(reach / absolute(_cell(table, TILT, row)), 1.0)
-        size = minimum(absolute(_cell(table, TILT, row)) / reach, 1.0)
-        _put(table, KEPT, row, kept * (size * size * size * size * _LARGE_CREDIT + 1.0))
-        amount = _cell(table, TOTAL, row) * buckets.own_share[row // buckets.moves]
+        p, kept = cell(table, CHANCE, row), minimum(reach / absolute(cell(table, TILT, row)), 1.0)
+        size = minimum(absolute(cell(table, TILT, row)) / reach, 1.0)
+        put(table, KEPT, row, kept * (size * size * size * size * _LARGE_CREDIT + 1.0))
+        amount = cell(table, TOTAL, row) * buckets.own_share[row // buckets.moves]
         excess += amount * (1.0 - kept) * where(p > 0.5, p - 1.0, p)
     for link in range(len(buckets.link_amount)):
         i, j = buckets.link_ends[link, 0], buckets.link_ends[link, 1]
-        p = _cell(table, CHANCE, i) * _cell(table, CHANCE, j)
-        kept = minimum(maximum(_cell(table, KEPT, i), _cell(table, KEPT, j)), 1.0)
+        p = cell(table, CHANCE, i) * cell(table, CHANCE, j)
+        kept = minimum(maximum(cell(table, KEPT, i), cell(table, KEPT, j)), 1.0)
         excess += (1.0 - kept) * where(p > 0.5, p - 1.0, p) * buckets.link_amount[link]
     return excess
 
 
 @inline
 def _solve(buckets: Buckets, table: Floats, needed: Lanes, reach: Lanes) -> tuple[Lanes, Lanes]:
-    """The θ that raises the mean by `needed`, by bisection on its logarithm and one secant step; and where none does."""
+    """The θ that raises the mean by `needed`, by bisection on its log and a secant step; and where none does."""
     low, width = single(_LOG_THETA_LOW), _LOG_THETA_HIGH - _LOG_THETA_LOW
     theta_low, rise_low = single(0.0), double(0.0)
     theta_high, rise_high = exp(single(_LOG_THETA_HIGH)) / reach, needed
@@ -160,15 +150,15 @@ def summarise_block(
     mean, variance = base, double(0.0)
     for row in range(len(buckets.members) * buckets.moves):
         bucket = row // buckets.moves
-        mass, total = _cell(table, MASS, row), _cell(table, TOTAL, row)
+        mass, total = cell(table, MASS, row), cell(table, TOTAL, row)
         p, tilt = minimum(maximum(mass / total, 0.0), 1.0), total / buckets.members[bucket]
-        _put(table, CHANCE, row, p)
-        _put(table, TILT, row, tilt)
+        put(table, CHANCE, row, p)
+        put(table, TILT, row, tilt)
         mean += mass * buckets.own_share[bucket]
         variance += total * tilt * p * (1.0 - p)
     for link in range(len(buckets.link_amount)):
         i, j = buckets.link_ends[link, 0], buckets.link_ends[link, 1]
-        mean += _cell(table, CHANCE, i) * _cell(table, CHANCE, j) * buckets.link_amount[link]
+        mean += cell(table, CHANCE, i) * cell(table, CHANCE, j) * buckets.link_amount[link]
     blocks = out.shape[1]
     store(out, MEAN * blocks + b, mean)
     store(out, SPREAD * blocks + b, sqrt(variance))

@@ -1,4 +1,4 @@
-"""Grundke's schemes for market risk: the delta-gamma twist of the rate factor, alone and as the first of three steps."""
+"""Grundke's schemes for market risk: the delta-gamma twist of the rate factor, alone and as one of three steps."""
 
 import numpy as np
 from scipy.optimize import brentq

@@ -95,7 +95,7 @@ def conditional_pds(rows, dof=None, held=None):
 
 
 def copula_law(rows, dof=None, held=None):
-    """Rows as they would be uploaded, with `id`, `pd`, `r2`, `ead`, `lgd` and any of `obligor`, `count`, `guarantor`."""
+    """Rows as they would be uploaded, with id, pd, r2, ead, lgd and any of obligor, count and guarantor."""
     leaders = {row.get("obligor", row["id"]): row for row in rows}
     place = {name: i for i, name in enumerate(leaders)}
     counts = [row.get("count", 1) for row in leaders.values()]

@@ -6,9 +6,10 @@ import pytest
 from scipy import special, stats
 
 from tailcap.kernels import special as ours
-from tailcap.kernels.lanes import WIDTH, double, load, quarter, store
+from tailcap.kernels.lanes import WIDTH, compress, double, load, quarter, store
 from tailcap.kernels.poisson import poisson
-from tailcap.kernels.random import philox, random_bits
+from tailcap.kernels.queues import append_lane_by_lane
+from tailcap.kernels.random import obligor_bits, philox, random_bits
 from tailcap.kernels.variates import binomial, severity_sum
 from tailcap.sampling.normals import standard_normals
 
@@ -78,6 +79,31 @@ def test_normal_quantiles_hold_out_to_1e_10_in_both_tails():
     truth = special.ndtri((lower + 0.5) / 2**32)
     both = lanewise(ours.normal, np.append(lower, ~lower))
     np.testing.assert_allclose(both, np.append(truth, -truth), rtol=1e-6, atol=3e-7)
+
+
+@pytest.mark.parametrize("append", [compress, append_lane_by_lane])
+def test_both_ways_of_packing_lanes_keep_the_picked_ones_in_order(append):
+    @numba.njit
+    def pack(values, out):
+        return append(out, 3, load(values, 0), load(values, 0) > 0.0)
+
+    values, out = np.random.default_rng(0).normal(size=WIDTH).astype(np.float32), np.zeros(2 * WIDTH, np.float32)
+    count = pack(values, out)
+    assert out[: 3 + count].tolist() == [0, 0, 0, *values[values > 0]]
+
+
+def test_even_steps_keep_each_draw_uniform_and_spread_a_run_of_them():
+    @numba.njit
+    def fill(out):
+        for key in range(len(out)):
+            for block in range(out.shape[1]):
+                store(out[key], block, ours.uniform(obligor_bits(3, block, key, 0, True)))
+
+    u = np.empty((100, 256, WIDTH))
+    fill(u)
+    assert stats.kstest(u[:, 200].ravel(), "uniform").pvalue > 1e-3
+    assert abs(np.corrcoef(u[:-1, 200].ravel(), u[1:, 200].ravel())[0, 1]) < 4 / np.sqrt(99 * WIDTH)
+    assert (u < 0.1).sum(axis=1).var() < 0.1 * 256 * 0.1 * 0.9
 
 
 def test_pseudo_random_normals_are_normal_and_independent():
