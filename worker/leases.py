@@ -48,14 +48,15 @@ class Lease:
         job = resources.find(session, JobRow, self.job_id, lock=True)
         if job is None or job.status not in UNFINISHED:
             return None
-        if task := self._held(session):
-            return job, task
-        task = session.scalar(
-            select(TaskRow).filter_by(job_id=job.id).where(TASK_IS_FREE).order_by(TaskRow.number).limit(1)
+        candidates = select(TaskRow, clock(session)).where(
+            TaskRow.job_id == job.id, TASK_IS_FREE | (TaskRow.holder == self.holder)
         )
-        if task is None:
+        found = session.execute(candidates.order_by(TaskRow.holder.is_(None), TaskRow.number).limit(1)).first()
+        if found is None:
             return None
-        moment = session.execute(select(clock(session))).scalar_one()
+        task, moment = found
+        if task.holder:
+            return job, task
         task.holder, task.claimed_at, task.lease_until = self.holder, moment, moment + self.seconds
         if job.status == "queued":
             job.status, job.started_at, job.attempts = "running", now(), 1

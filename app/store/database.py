@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from selectors import EVENT_READ, PollSelector
 from typing import Any
 
 from sqlalchemy import URL, ColumnElement, Double, create_engine, event, exc, func, literal_column, make_url, select
@@ -34,10 +35,11 @@ class Database:
             pool_size=10,
             max_overflow=30 if self.is_sqlite else 10,
             pool_timeout=10,
-            pool_pre_ping=not self.is_sqlite,
             hide_parameters=True,
         )
         event.listen(self._engine, "connect", self._set_up)
+        if not self.is_sqlite:
+            event.listen(self._engine, "checkout", _replace_if_closed)
 
     def __str__(self) -> str:
         return str(self.file or self.url.set(query={}).render_as_string(hide_password=True))
@@ -76,6 +78,14 @@ class Database:
 
     def after_fork(self) -> None:
         self._engine.dispose(close=False)
+
+
+def _replace_if_closed(connection: Any, _record: Any, _proxy: Any) -> None:
+    """An idle connection has nothing to read unless it was closed. A ping would tell the same, for a round trip."""
+    with PollSelector() as selector:
+        selector.register(connection.fileno(), EVENT_READ)
+        if selector.select(0):
+            raise exc.DisconnectionError
 
 
 def _parse(text: str) -> URL:

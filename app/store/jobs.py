@@ -8,7 +8,7 @@ from app.problems import Problem, Refusal
 from app.schemas import UNFINISHED, JobProgress, JobRequest, Status
 from app.store import blobs, resources
 from app.store.database import Database, take_turn, upsert
-from app.store.tables import JobRow, PortfolioRow, ResultRow, RunRow, TaskRow, TotalRow, new_id, now
+from app.store.tables import ID, JobRow, PortfolioRow, ResultRow, RunRow, TaskRow, TotalRow, new_id, now
 
 STEP = -1  # the number of the task that is no shard
 SECONDS_BUCKETS = ("0.1", "0.25", "0.5", "1.0", "2.5", "5.0", "10.0", "30.0", "60.0", "300.0", "3600.0", "+Inf")
@@ -69,12 +69,14 @@ def cancel(session: Session, job_id: str, actor: str) -> JobRow:
 
 def result_of(database: Database, job_id: str) -> ResultRow:
     with database.read() as session:
-        job = resources.get(session, JobRow, job_id)
-        if result := session.get(ResultRow, job.id):
+        if ID.fullmatch(job_id) and (result := session.get(ResultRow, job_id)):
             return result
+        job = resources.get(session, JobRow, job_id)
+        if job.status == "succeeded":  # just now
+            return result_of(database, job_id)
     if job.status in UNFINISHED:
         raise Refusal(409, f"The job is {job.status}: it has no result yet.", "no-result", {"Retry-After": "1"})
-    why = f"failed: {job.error['detail']}" if job.error else "was cancelled or deleted."
+    why = f"failed: {job.error['detail']}" if job.error else "was cancelled."
     raise Refusal(409, f"The job has no result. It {why}", "no-result")
 
 

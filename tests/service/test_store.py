@@ -2,6 +2,7 @@ import io
 import os
 from datetime import timedelta
 
+import psutil
 import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.runtime.migration import MigrationContext
@@ -14,6 +15,8 @@ from app.settings import Settings
 from app.store import blobs, fits, jobs, keys, schema
 from app.store.database import Database
 from app.store.tables import AnswerRow, Base, Chunk, FitRow, JobRow, PortfolioRow, TaskRow, new_id, now
+from tests.support import faults, until
+from tests.support.service import is_alive
 from worker import housekeeping, reconciler
 from worker.leases import Lease, LeaseLost
 
@@ -106,6 +109,23 @@ def test_a_task_has_one_holder_and_an_expired_holder_cannot_write(database, job,
     with pytest.raises(LeaseLost):
         write(database, heir.fail, problem(500, "too late"))
     assert (reread(database, job).status, reread(database, job).attempts) == ("succeeded", 2)
+
+
+def test_a_claim_whose_answer_was_lost_gives_the_same_task_again(database, job):
+    lease = Lease(job.id, "worker/1", 60)
+    _, first = write(database, lease.claim)
+    write(database, lambda session: session.add(TaskRow(job_id=job.id, number=first.number - 1)))
+    _, again = write(database, lease.claim)
+    assert (again.number, again.claimed_at, reread(database, job).attempts) == (first.number, first.claimed_at, 1)
+
+
+@pytest.mark.postgres
+def test_a_connection_that_the_server_closed_is_replaced_unnoticed(database, backends):
+    with database.read() as session:
+        backend = psutil.Process(session.scalar(select(func.pg_backend_pid())))
+    with faults.postgres_down(backends):
+        until(lambda: not is_alive(backend))
+    assert count(database, JobRow) == 0
 
 
 def test_a_cancelled_job_takes_no_result(database, job):
