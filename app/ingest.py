@@ -10,7 +10,7 @@ import signal
 import subprocess
 import sys
 import tempfile
-from dataclasses import replace
+from contextlib import suppress
 from datetime import date
 from typing import IO, Any, NamedTuple
 
@@ -79,24 +79,33 @@ def upload_limit(settings: Settings, is_json: bool) -> SizeLimit:
     return SizeLimit(settings.max_upload_bytes, "An upload")
 
 
-def _limits(settings: Settings) -> Limits:
-    return Limits(
-        settings.max_positions, settings.max_factors, settings.max_upload_bytes, settings.max_json_upload_bytes
-    )
+class _NotSmall(TooLargeError):
+    """Within the service's limits so far, but too much for the API's own process."""
+
+
+class _SmallLimits(Limits):
+    """A few kilobytes of xlsx or Parquet can unfold to gigabytes, which shows only as they are read."""
+
+    def check_bytes(self, size: int, what: str = "The file") -> None:
+        super().check_bytes(size, what)
+        if size > _SMALL_BYTES:
+            raise _NotSmall(what)
+
+    def check_cells(self, cells: int, cost: int = 1) -> None:
+        super().check_cells(cells, cost)
+        if cells * cost > _SMALL_CELLS:
+            raise _NotSmall("The table")
 
 
 def read_if_small(body: IO[bytes], order: Order, settings: Settings) -> Reading | None:
-    """Read it in this process, unless it is large. A few kilobytes of xlsx or Parquet can turn out to be."""
-    if body.seek(0, io.SEEK_END) > _SMALL_BYTES:
-        return None
-    small = replace(_limits(settings), max_bytes=min(settings.max_upload_bytes, _SMALL_BYTES), max_cells=_SMALL_CELLS)
-    try:
-        return _read(body, order, settings, small)
-    except TooLargeError:
-        return None
+    """Read it in this process, unless it turns out to be large."""
+    if body.seek(0, io.SEEK_END) <= _SMALL_BYTES:
+        with suppress(_NotSmall):
+            return _read(body, order, settings, _SmallLimits)
+    return None
 
 
-def _read(body: IO[bytes], order: Order, settings: Settings, limits: Limits) -> Reading:
+def _read(body: IO[bytes], order: Order, settings: Settings, kind: type[Limits]) -> Reading:
     body.seek(0)
     source, records, given = body.read(), None, order.options
     if order.is_json:
@@ -106,6 +115,9 @@ def _read(body: IO[bytes], order: Order, settings: Settings, limits: Limits) -> 
         given = {**given, **in_body}
     options = validate(UploadOptions, given)
     reading = options.for_reader()
+    limits = kind(
+        settings.max_positions, settings.max_factors, settings.max_upload_bytes, settings.max_json_upload_bytes
+    )
 
     if order.headers_only:
         names = peek_columns(source, reading, limits) if records is None else [name for row in records for name in row]
@@ -170,7 +182,7 @@ def main(body_descriptor: str, answer_descriptor: str) -> None:
     order = Order.model_validate_json(sys.stdin.buffer.read())
     with open(int(body_descriptor), "rb") as body, open(int(answer_descriptor), "wb") as answer:  # noqa: PTH123
         try:
-            head, blob = _read(body, order, settings, _limits(settings))
+            head, blob = _read(body, order, settings, Limits)
         except InputError as error:
             faults = [fault.model_dump() for fault in error.faults]
             head, blob = (
