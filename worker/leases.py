@@ -82,6 +82,9 @@ class Lease:
         """Give back whatever is still held. `loss` says how the task's process died, if it did."""
         job = session.get(JobRow, self.job_id, with_for_update=True)
         if job and (task := self._held(session)):
+            # Horses that die together, as when their host runs out of memory, are one attempt.
+            if loss and (task.claimed_at or 0) >= job.crashed_at:
+                job.crashes, job.crashed_at = job.crashes + 1, session.execute(select(clock(session))).scalar_one()
             give_back(session, job, task, loss)
 
     def report(self, session: Session, progress: Progress) -> None:
@@ -138,13 +141,17 @@ class Lease:
 
 
 def give_back(session: Session, job: JobRow, task: TaskRow, loss: str | None) -> None:
-    """Free a task of a locked job. Losses count by task, so a long job outlasts any number of unrelated faults."""
+    """Free a task of a locked job.
+
+    A horse that dies under a living worker is held against the job. A silent worker is held only against the task,
+    so that a long job outlasts any number of hosts that come and go.
+    """
     task.holder = task.claimed_at = task.lease_until = None
     if loss is None:
         return
     task.losses += 1
     log.warning("A task was lost: %s", loss, extra={"job_id": job.id, "task": task.number, "losses": task.losses})
-    if task.losses >= MAX_ATTEMPTS:
+    if max(task.losses, job.crashes) >= MAX_ATTEMPTS:
         session.flush()
-        detail = f"The same part of this job lost its worker in {MAX_ATTEMPTS} attempts. The last time, {loss}."
+        detail = f"This job lost its worker in {MAX_ATTEMPTS} attempts. The last time, {loss}."
         jobs.end(session, job, "failed", resources.SERVICE, problem(500, detail, "worker-lost"))

@@ -119,6 +119,9 @@ class JobRow(Resource):
     fit_id: Mapped[str | None]  # the one that its request names
     status: Mapped[str]
     attempts: Mapped[int]
+    # How often a horse has died on it, and when last, on the database's clock.
+    crashes: Mapped[int] = mapped_column(default=0)
+    crashed_at: Mapped[float] = mapped_column(default=0.0)
     started_at: Mapped[datetime | None]
     finished_at: Mapped[datetime | None]
     progress: Mapped[Json]

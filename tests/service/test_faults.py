@@ -135,7 +135,6 @@ def test_postgres_restarts_and_callers_get_503_meanwhile(victim, backends, book,
 
 def test_a_job_that_keeps_killing_its_worker_fails_and_says_why(victim, book):
     job_id = victim.submit(book, method="plain", scenarios=10**10)
-    until(lambda: victim.job(job_id)["progress"]["scenarios"] > 10**6)  # by now a shard outlasts a look at it
     for _ in range(3):
         faults.kill([caught_in_a_shard(victim, job_id)])
     job = victim.ended(job_id)

@@ -1,12 +1,13 @@
 import io
 import os
+import time
 from datetime import timedelta
 
 import psutil
 import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.runtime.migration import MigrationContext
-from sqlalchemy import func, select, text, update
+from sqlalchemy import delete, func, select, text, update
 
 from app.problems import Refusal, SetupError, problem
 from app.queue import JobQueue
@@ -126,6 +127,21 @@ def test_a_connection_that_the_server_closed_is_replaced_unnoticed(database, bac
     with faults.postgres_down(backends):
         until(lambda: not is_alive(backend))
     assert count(database, JobRow) == 0
+
+
+def test_three_dead_horses_in_turn_fail_a_job_even_on_different_shards(database, job):
+    def die(*shards):
+        write(database, lambda session: session.execute(delete(TaskRow)))
+        write(database, lambda session: session.add_all(TaskRow(job_id=job.id, number=number) for number in shards))
+        leases = [Lease(job.id, f"horse/{number}", 60) for number in shards]
+        for lease in leases:
+            write(database, lease.claim)
+        time.sleep(0.002)  # SQLite's clock counts milliseconds
+        for lease in leases:
+            write(database, lease.release, "its process was killed")
+        return reread(database, job).status
+
+    assert [die(0, 1, 2), die(3), die(4)] == ["running", "running", "failed"]
 
 
 def test_a_cancelled_job_takes_no_result(database, job):

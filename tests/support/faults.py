@@ -19,7 +19,8 @@ def kill(processes):
 
 
 def kill_horse(service):
-    return kill(service.horses()[:1])
+    """Not on a job that has lost one already, since a job is meant to fail at its third."""
+    return kill(service.horses(JobRow.crashes == 0)[:1])
 
 
 def kill_worker(service):

@@ -16,7 +16,7 @@ from sqlalchemy import select
 
 from app.settings import Settings
 from app.store.database import Database
-from app.store.tables import TaskRow
+from app.store.tables import JobRow, TaskRow
 
 TAILCAP = str(Path(sys.executable).with_name("tailcap"))
 COMPILING_SECONDS = 600
@@ -135,10 +135,11 @@ class Service:
                 found += [child] if module in child.cmdline() else []
         return found
 
-    def horses(self):
-        """The work horses that hold a task at this moment."""
+    def horses(self, *conditions):
+        """The work horses that hold a task at this moment, of a job that meets the conditions."""
+        held = select(TaskRow.holder).join(JobRow).where(TaskRow.holder.is_not(None), *conditions)
         with self.database.read() as session:
-            holders = session.scalars(select(TaskRow.holder).where(TaskRow.holder.is_not(None))).all()
+            holders = session.scalars(held).all()
         pids = {int(holder.rpartition(":")[2]) for holder in holders}
         return [process for process in self.family() if process.pid in pids and is_alive(process)]
 
