@@ -1,5 +1,6 @@
 """The entry point of every child process: it ties itself to its parent before the slow imports."""
 
+import gc
 import sys
 from importlib import import_module
 
@@ -8,4 +9,9 @@ from app.processes import die_with
 if __name__ == "__main__":
     parent, module, *arguments = sys.argv[1:]
     die_with(int(parent))
-    import_module(module).main(*arguments)
+    # What imports make lasts for ever, so looking for garbage in it only slows the start and every later collection.
+    gc.disable()
+    main = import_module(module).main
+    gc.freeze()
+    gc.enable()
+    main(*arguments)

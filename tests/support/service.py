@@ -48,7 +48,7 @@ class Service:
         self.folder, self.arguments = Path(folder), arguments
         self.folder.mkdir(parents=True, exist_ok=True)
         self.given = {"data": self.folder / "data", "port": 0, "workers": 1, **settings}
-        self.process = None
+        self.process, self._log = None, []
         self.client = httpx.Client(timeout=90, trust_env=False)
         if key := settings.get("api_key"):
             self.client.headers["Authorization"] = f"Bearer {key}"
@@ -116,7 +116,9 @@ class Service:
         return (self.folder / "log.txt").read_text()
 
     def log(self):
-        return [json.loads(line) for line in self.log_text().split("\n")[:-1]]
+        """Tests poll this, so each line is parsed only once."""
+        self._log += map(json.loads, self.log_text().split("\n")[len(self._log) : -1])
+        return self._log
 
     @cached_property
     def database(self):
