@@ -133,12 +133,13 @@ class _Visit:
         )
 
     def _simulate(self, run: RunRow, shard: Shard) -> None:
+        # Before the shard and not after it, where it would hold up the step that follows a round's last.
+        if time.monotonic() - self.reported > PREVIEW_SECONDS:
+            self._preview(run)
         began = time.monotonic()
         tally = self.calculation.simulate(_parsed(run.plan), shard)
         self.place.write(partial(self.lease.finish_shard, tally=tally, seconds=time.monotonic() - began))
         log.debug("Simulated a shard", extra={"shard": shard.index})
-        if time.monotonic() - self.reported > PREVIEW_SECONDS:
-            self._preview(run)
 
     def _preview(self, run: RunRow) -> None:
         """Show the estimate so far. It is not kept: merging part of a round would let timing steer the run."""
