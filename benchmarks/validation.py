@@ -103,7 +103,7 @@ def morokoff_tables(shelf: Shelf) -> None:
             f"{deviation:.4%}",
             f"{np.sqrt(draws.mean(squares)):.4%}",
             "0.8845%",
-            draws.error_ratio(loss**2) ** 2,
+            draws.error_ratio(squares) ** 2,
             20.4,
         ],
     ]

@@ -60,7 +60,7 @@ class Calculation:
                     role: Stream(base if role == BASE and base else main, StreamFit.model_validate(stream))
                     for role, stream in sorted(fit.parameters["streams"].items())
                 }
-            self._last_run = fit, Run(streams, self._request, self._threads) if streams else None
+            self._last_run = fit, Run(streams, self._request, self._prepared.books, self._threads) if streams else None
         return self._last_run[1]
 
     def start(self) -> Checkpoint:

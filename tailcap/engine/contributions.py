@@ -62,11 +62,11 @@ def allocate(stream: Stream, law: SampledLaw, found: Findings, seed: int, blocks
             measure_mass(weighted, work_space(measures, dtype=np.float32), counted)
             mass += counted
 
-    certain, expected = model.certain[legs], model.expected_losses[legs]
+    certain, expected, most = model.certain[legs], model.expected_losses[legs], model.full_losses()[legs]
     covariance = (sums[:, 0].sum(axis=1, dtype=float) - expected * mass[0].sum()) / (blocks * WIDTH)
 
     def parts(measure: int, total: Estimate) -> Parts:
-        return sampled_parts(sums[:, measure], mass[measure], total, certain, expected)
+        return sampled_parts(sums[:, measure], mass[measure], total, certain, expected, most)
 
     by_level, spare = [], iter(range(2 + 2 * len(asked), measures, 2))
     for number, level in enumerate(found.levels):
@@ -74,7 +74,7 @@ def allocate(stream: Stream, law: SampledLaw, found: Findings, seed: int, blocks
         es = _es_parts(var, level, above, partial(parts, 2 + 2 * number))
         others = [parts(next(spare), level.es).value for _ in doubtful[number]]
         by_level.append((var, es.doubting(others) if others else es))
-    return Allocation(adding_up(covariance * ~certain, found.deviation.value, certain)[0], by_level)
+    return Allocation(adding_up(covariance * ~certain, found.deviation.value, 1.0 * ~certain)[0], by_level)
 
 
 def _es_parts(var: Parts, level: Level, above: Estimate, parts_beyond: Callable[[Estimate], Parts]) -> Parts:

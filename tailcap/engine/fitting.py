@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from tailcap.arrays import Floats, sums_by
+from tailcap.arrays import Floats
 from tailcap.checks import fit_key
 from tailcap.engine.prepared import Prepared
 from tailcap.engine.streams import BASE, MAIN, Sight, StreamFit, shortfall_role
@@ -20,7 +20,6 @@ from tailcap.sampling.knots import place_knots
 from tailcap.sampling.poisson import PoissonSampler, fit_poisson
 from tailcap.sampling.sampler import FactorSampler, Fitted, Plan
 from tailcap.sampling.schemes import SCHEMES
-from tailcap.sampling.shifts import ShiftPlan
 from tailcap.sampling.survey import Survey, survey_book
 from tailcap.schema.base import Notice, fold
 from tailcap.schema.request import Method, PolynomialShortfall, Request
@@ -28,7 +27,8 @@ from tailcap.schema.result import Fit
 from tailcap.version import VERSION
 
 ANALYTIC = "analytic"
-_HITS_TO_BE_SEEN = 5
+_HITS_TO_BE_SEEN = 2
+_MINDED_NAMES = 2
 _STALE_VARIANCE, _STALE_MOVE = 2.0, 0.25
 
 
@@ -88,12 +88,15 @@ class Pilot:
 
 
 def _sight(peak: Peak, weights: Floats) -> Sight:
-    unseen = np.zeros(48)
+    unseen, counts = np.zeros(48), 2.0 ** np.arange(48)
     for need in peak.needs:
-        # A point that alone would make up the share 1/k of a run's estimate is hit about k times its own share.
-        rarity = np.log2(np.maximum(need.value * weights * _HITS_TO_BE_SEEN, 1))
-        by_rarity = sums_by(np.minimum(rarity, len(unseen) - 1).astype(int), need.share, len(unseen))
-        unseen = np.maximum(unseen, np.cumsum(by_rarity[::-1])[::-1])
+        # The points that a run is least likely to draw come first. It draws each share / (value · weight) of the time.
+        counted = need.share > 0
+        share, rarity = need.share[counted], (need.value * weights)[counted]
+        order = np.argsort(-rarity, kind="stable")
+        hits = np.append(0, np.cumsum((share / np.maximum(rarity, 1e-300))[order]))
+        unseen = np.maximum(unseen, np.interp(_HITS_TO_BE_SEEN / counts, hits, np.append(0, np.cumsum(share[order]))))
+    unseen[unseen < 1e-7] = 0
     variance = peak.needs[0].second_moment(weights) - 1
     gain = (1 / peak.chance - 1) / variance if variance > 0.5 else None
     return Sight(
@@ -125,6 +128,8 @@ def fit_streams(prepared: Prepared, request: Request, sha256: str, stored: Fit |
         aims = Aims(tuple(sorted(request.confidence)), tuple(request.thresholds))
         pilot = Pilot.of(model, aims)
         fitted = _adopted(pilot, stored, method, names) if stored else pilot.fit(method)
+        if prepared.base and len(touched := prepared.books.stakes.obligors) <= _MINDED_NAMES:
+            fitted = replace(fitted, plan=fitted.plan.minding(touched.tolist()))
         streams[MAIN] = pilot.stream(fitted)
         if prepared.base:
             streams[BASE] = _base_stream(Pilot.of(prepared.base, replace(aims, thresholds=())), streams[MAIN], method)
@@ -133,7 +138,6 @@ def fit_streams(prepared: Prepared, request: Request, sha256: str, stored: Fit |
                 pilot = Pilot.of(model, Aims(shortfall=asked))
                 streams[shortfall_role(number)] = pilot.stream(pilot.fit(request.method if stored else method))
     main = streams.get(MAIN)
-    forced = main.plan.forced if main and isinstance(main.plan, ShiftPlan) else []
     pilot_figures = [sight.model_dump(include={"loss", "variance_gain"}) for sight in main.sights] if main else []
     return Fit(
         method=main.method if main else ANALYTIC,
@@ -146,7 +150,7 @@ def fit_streams(prepared: Prepared, request: Request, sha256: str, stored: Fit |
             "given": method.model_dump(exclude_none=True, exclude={"name"}),
             "key": fit_key(sha256, request),
             "factors": list(model.terms.factors.names),
-            "obligors": {names[key].as_py(): key for event in forced for key in event if key >= 0},
+            "obligors": {names[key].as_py(): key for key in (main.plan.obligors() if main else ()) if key >= 0},
             "streams": {role: stream.model_dump(mode="json") for role, stream in streams.items()},
         },
         diagnostics={
@@ -160,7 +164,9 @@ def fit_streams(prepared: Prepared, request: Request, sha256: str, stored: Fit |
 def _base_stream(pilot: Pilot, changed: StreamFit, method: Method) -> StreamFit:
     """One plan for both books makes their scenarios the same, unless the change is too large for that."""
     fitted = pilot.fit(method)
-    if pilot.serves(changed.plan, [sight.loss for sight in changed.sights], fitted.plan):
+    if pilot.serves(
+        changed.plan, [sight.loss for sight in changed.sights], fitted.plan.minding(changed.plan.obligors())
+    ):
         fitted = replace(fitted, plan=changed.plan)
     return pilot.stream(fitted)
 

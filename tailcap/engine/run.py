@@ -15,6 +15,7 @@ from tailcap.engine.summary import Answers
 from tailcap.engine.threads import in_order
 from tailcap.kernels.lanes import WIDTH
 from tailcap.measures.tally import Tally
+from tailcap.models.changes import Books
 from tailcap.schema.request import Request
 from tailcap.schema.result import CurvePoint, TracePoint
 
@@ -25,8 +26,8 @@ _TRACE_POINTS = 200
 
 
 class Run:
-    def __init__(self, streams: Mapping[str, Stream], request: Request, threads: int) -> None:
-        self.streams, self._request, self._threads = streams, request, threads
+    def __init__(self, streams: Mapping[str, Stream], request: Request, books: Books, threads: int) -> None:
+        self.streams, self._request, self._books, self._threads = streams, request, books, threads
         samplers = [stream.sampler for stream in streams.values()]
         self._schedule = Schedule(WIDTH * sum(s.cost for s in samplers), max(s.least_blocks for s in samplers))
         self.fixed_blocks = request.scenarios and -(-request.scenarios // WIDTH)
@@ -100,7 +101,7 @@ class Run:
     def _read(self, values: Floats, blocks: int) -> Reading:
         tallies = dict(zip(self.streams, self._tallies(values), strict=True))
         laws = {role: stream.law(tallies[role], blocks * WIDTH) for role, stream in self.streams.items()}
-        return Reading(self.streams, laws, self._request)
+        return Reading(self.streams, laws, self._request, self._books)
 
     def answers(self, checkpoint: Checkpoint) -> Answers:
         request, main, blocks = self._request, self.streams[MAIN], checkpoint.state.blocks

@@ -2,11 +2,15 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
 
 from tailcap.engine.findings import Findings, percent, shortness
 from tailcap.engine.streams import BASE, MAIN, Sight, Stream, shortfall_role
 from tailcap.measures.differences import level_change
 from tailcap.measures.sampled_law import Quantile, SampledLaw
+from tailcap.models.changes import Books, Stakes
 from tailcap.schema.base import Notice
 from tailcap.schema.request import PolynomialShortfall, Request
 from tailcap.schema.result import Estimate
@@ -24,7 +28,9 @@ _OVERSHOOT = 1.15  # aiming past the precision means that few runs stop on a luc
 class Reading:
     """`wanted` is the forecast count of scenarios, and equals `scenarios` when the run may stop."""
 
-    def __init__(self, streams: Mapping[str, Stream], laws: Mapping[str, SampledLaw], request: Request) -> None:
+    def __init__(
+        self, streams: Mapping[str, Stream], laws: Mapping[str, SampledLaw], request: Request, books: Books
+    ) -> None:
         self._request, self._streams, self.law = request, streams, laws[MAIN]
         self.scenarios = self.wanted = self.law.scenarios
         self._cost = sum(stream.sampler.cost for stream in streams.values())
@@ -33,7 +39,7 @@ class Reading:
         found.levels = [quantile.level for quantile in self._quantiles]
         self._wish(shortness(found.deviation, _DEVIATION_PRECISION * request.precision), _DEVIATION_SECONDS)
         if BASE in laws:
-            self._compare_with(laws[BASE])
+            self._compare_with(laws[BASE], books.stakes)
         for number, asked in enumerate(request.shortfall_risk):
             if isinstance(asked, PolynomialShortfall):
                 found.shortfalls[number] = self._shortfall(number, laws[shortfall_role(number)], asked)
@@ -50,7 +56,7 @@ class Reading:
 
     def _has_missed(self, name: str, sight: Sight, figure: Estimate) -> bool:
         """Whether the part of an aim that the run has probably not reached yet is large enough to matter."""
-        harmless = max(0.5 * figure.std_error, 0.1 * self._request.precision * abs(figure.value))
+        harmless = max(figure.std_error, 0.1 * self._request.precision * abs(figure.value))
         unseen = sight.unseen_after(self.scenarios)
         if unseen * sight.scale <= harmless:
             return False
@@ -104,11 +110,13 @@ class Reading:
             asked, -sight.scale * math.log1p(-min(sight.unseen_after(self.scenarios), 0.999))
         )
 
-    def _compare_with(self, base: SampledLaw) -> None:
+    def _compare_with(self, base: SampledLaw, stakes: Stakes) -> None:
+        exact = np.intersect1d(self._streams[MAIN].sampler.exact_in, self._streams[BASE].sampler.exact_in)
+        sampled = replace(stakes, amount=stakes.amount * ~np.isin(stakes.obligors, exact))
         found, precision = self.findings, self._request.precision
         for number, after in enumerate(self._quantiles):
             before = self._quantile(BASE, base, after.level.confidence)
-            change = level_change(base, before, self.law, after)
+            change = level_change(base, before, self.law, after, sampled)
             found.base.append(before.level)
             found.change.append(change)
             # The change is known better than either VaR, so the changed book's is made to agree with it.

@@ -34,7 +34,7 @@ class Sight(BaseModel):
 
     loss: float
     scale: float  # how far the figure moves if its expectation is out by a factor of e
-    unseen: list[float]  # the share of it that a run of 2^k scenarios would not hit a few times; 0 past the end
+    unseen: list[float]  # the share of it that a run of 2^k scenarios would hit only a couple of times in all
     variance_gain: float | None
 
     def unseen_after(self, scenarios: int) -> float:

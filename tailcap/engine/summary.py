@@ -71,7 +71,7 @@ def add_exponential_shortfalls(model: LossModel, request: Request, found: Findin
             capital = Estimate.exact(exponential_capital(model.law.cumulant(asked.beta / asked.unit), asked))
         else:
             assert isinstance(model, FactorLossModel)
-            capital = exponential_shortfall(model, asked, request.precision, request.seed)
+            capital = exponential_shortfall(model, number, request, found.deviation)
         found.shortfalls[number] = capital
         if shortness(capital, request.precision) > 1:
             found.unmet.append(f"shortfall risk {number + 1}")

@@ -56,27 +56,30 @@ class Allocation:
     levels: list[tuple[Parts, Parts]]
 
 
-def adding_up(value: Floats, total: float, certain: Flags) -> tuple[Floats, Floats]:
-    """Spread what the parts lack of their total over the uncertain ones, by size. Gives the parts and the shares."""
-    size = np.abs(value) * ~certain
+def adding_up(value: Floats, total: float, room: Floats) -> tuple[Floats, Floats]:
+    """Spread what the parts lack of their total over them, by size times `room`. Gives the parts and the shares."""
+    size = np.abs(value) * room
     share = size / size.sum() if size.any() else size
     return value + share * (total - value.sum()), share
 
 
-def sampled_parts(sums: Floats, mass: Floats, total: Estimate, certain: Flags, expected: Floats) -> Parts:
+def sampled_parts(sums: Floats, mass: Floats, total: Estimate, certain: Flags, expected: Floats, most: Floats) -> Parts:
     """From Σ weight · loss · g(L) as sums[leg, replicate], and Σ weight · g(L) as mass[replicate].
 
-    A leg whose loss is certain keeps its expected loss. If no scenario counted, the parts follow the expected
+    `most` is the size of each leg's full loss. A leg whose loss is certain keeps its expected loss. If no scenario counted, the parts follow the expected
     losses, and their errors say that this is a guess.
     """
     if not mass.sum() > 0:
-        return Parts(*adding_up(expected, total.value, certain), max(total.std_error, abs(total.value)))
+        return Parts(*adding_up(expected, total.value, 1.0 * ~certain), max(total.std_error, abs(total.value)))
     scale = float(np.abs(sums).max() / mass.sum()) or 1.0
     scatter = sums * np.float32(REPLICATES / (scale * mass.sum()))
     mean = scatter.mean(axis=1, dtype=float)
     scatter -= np.outer(mean.astype(np.float32), (mass * (REPLICATES / mass.sum())).astype(np.float32))
     scatter[certain] = 0
-    value, share = adding_up(np.where(certain, expected, mean * scale), total.value, certain)
+    value = np.where(certain, expected, mean * scale)
+    # A leg that is nearly always lost in full has little room to be wrong.
+    room = np.maximum(1 - np.abs(value) / np.maximum(most, 1e-300), 0.01) * ~certain
+    value, share = adding_up(value, total.value, room)
     scatter -= np.outer(share.astype(np.float32), scatter.sum(axis=0, dtype=float).astype(np.float32))
     return Parts(value, share, total.std_error, scatter, scale)
 

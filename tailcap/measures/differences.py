@@ -4,13 +4,14 @@ import numpy as np
 
 from tailcap.arrays import Floats
 from tailcap.measures.sampled_law import Quantile, SampledLaw, around, standard_error
+from tailcap.models.changes import Stakes
 from tailcap.schema.result import Estimate, Level
 
 # Tail chances, in units of 1 − α, whose mean logarithm is 0: over them an exponential tail's mean VaR is its VaR.
 _WINDOW = (0.8, 1.2143)
 
 
-def level_change(base: SampledLaw, before: Quantile, changed: SampledLaw, after: Quantile) -> Level:
+def level_change(base: SampledLaw, before: Quantile, changed: SampledLaw, after: Quantile, stakes: Stakes) -> Level:
     """Most of the two books' noise is common, and cancels replicate by replicate."""
     confidence = before.level.confidence
     chance = 1 - confidence
@@ -19,7 +20,12 @@ def level_change(base: SampledLaw, before: Quantile, changed: SampledLaw, after:
         (old, old_replicates), (new, new_replicates) = base.tail_integral(tail), changed.tail_integral(tail)
         return new - old, new_replicates - old_replicates
 
-    es = around(after.level.es.value - before.level.es.value, standard_error(integral_change(chance)[1]) / chance)
+    # The books differ only where a touched name defaults. If that is rare, the scatter may not show it yet, so
+    # the interval allows for three more such scenarios in the tail.
+    tail_size = min(after.level.effective_tail_size or 1, changed.scenarios)
+    unmet = float((stakes.amount * np.minimum(3 / tail_size, stakes.chance / chance)).max(initial=0))
+    error = standard_error(integral_change(chance)[1]) / chance
+    es = around(after.level.es.value - before.level.es.value, error, unmet)
     old, new = before.level.var, after.level.var
     value = new.value - old.value
     half = float(np.hypot(new.high - new.low, old.high - old.low)) / 2
@@ -29,6 +35,7 @@ def level_change(base: SampledLaw, before: Quantile, changed: SampledLaw, after:
             var = var.model_copy(update={"low": new.low - old.high, "high": new.high - old.low})
     else:
         smooth = _smooth_change(integral_change(_WINDOW[0] * chance), integral_change(_WINDOW[1] * chance), chance)
+        smooth = around(smooth.value, smooth.std_error, unmet)
         agrees = abs(smooth.value - value) <= half
         var = smooth if agrees and smooth.std_error < var.std_error / 3 else var
     capital = var.shifted(base.mean - changed.mean)

@@ -17,6 +17,8 @@ from tailcap.schema.request import PolynomialShortfall
 from tailcap.schema.result import Estimate, Level
 
 T_95 = float(stdtrit(WIDTH - 1, 0.975))
+# No sampled expectation is claimed more closely than float32 weights and the ends of a line allow.
+_LEAST_ERROR = 5e-5
 _SURE = 3.7  # standard errors
 
 
@@ -127,7 +129,9 @@ class SampledLaw:
 
         integral, replicates = self.tail_integral(chance)
         blur = float(self.highest[place] - self._centre[place]) * min(self.weight[place] / chance, 1)
-        es = around(max(integral / chance, value), standard_error(replicates) / chance, blur if low < high else 0.0)
+        shortfall = max(integral / chance, value)
+        es_error = max(standard_error(replicates) / chance, _LEAST_ERROR * (shortfall - value))
+        es = around(shortfall, es_error, blur if low < high else 0.0)
         es = es.model_copy(update={"low": max(es.low, low), "high": max(es.high + doubt, high)})
         es.std_error = es.std_error or (es.high - es.low) / (2 * T_95)
         tail, error = self.above[place], self._errors[place]
@@ -158,6 +162,7 @@ class SampledLaw:
         if place < 0:
             return Estimate(value=1, std_error=0, low=max(0, 1 - 3 / self.scenarios), high=1)
         value, error = min(float(self.above[place]), 1.0), float(self._errors[place])
+        error = max(error, _LEAST_ERROR * value)
         lift = T_95**2 * float(self._next_weight[place]) / 2
         high = min(value + lift + float(np.hypot(T_95 * error, lift)), 1.0)
         return Estimate(value=value, std_error=error or lift / T_95, low=max(value - T_95 * error, 0), high=high)
@@ -180,7 +185,7 @@ class SampledLaw:
         variance, error = float(self._deviations.mean()), standard_error(self._deviations)
         if variance <= (1e-12 * self.mean) ** 2:
             return Estimate.exact(0.0)
-        value = float(np.sqrt(variance))
+        value, error = float(np.sqrt(variance)), max(error, _LEAST_ERROR * variance)
         low, high = (float(np.sqrt(max(variance + side * T_95 * error, 0))) for side in (-1, 1))
         return Estimate(value=value, std_error=error / (2 * value), low=low, high=high)
 
@@ -191,7 +196,7 @@ class SampledLaw:
         per_weight = value / np.maximum(sums_by(self._band, self.weight, size), 1e-300) / asked.level
         estimate = around(capital, scale * standard_error(self._bands[:, :, WEIGHT] @ per_weight))
         # With only a few scenarios past the root, the true one may lie anywhere beyond them.
-        past = self._centre > capital
+        past = self._centre >= capital
         few = self.weight[past].sum() ** 2 < 5 * self._squares[past].sum() or not past.any()
         return estimate.model_copy(update={"high": max(estimate.high + doubt, self._range[1] if few else -np.inf)})
 

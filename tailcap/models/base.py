@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array
 from scipy.special import ndtr, ndtri
 
-from tailcap.arrays import Flags, Floats, Ints, Records
+from tailcap.arrays import Flags, Floats, Ints, Records, sums_by
 from tailcap.kernels import scene as rows
 from tailcap.kernels.allocate import Focus
 from tailcap.kernels.copula import Draw
@@ -61,6 +61,10 @@ class LossModel(ABC):
     def loss_range(self) -> tuple[float, float]:
         """The least and greatest loss; if the model has none, losses that are out of all reach."""
 
+    def full_losses(self) -> Floats:
+        """By position: the size of the most that it can lose, where the model bounds that."""
+        return np.full(len(self.terms.ead), np.inf)
+
     @abstractmethod
     def cost(self, twists: int = 0) -> float:
         """Seconds for one scenario on one core, by a fixed model: choices must not depend on the clock."""
@@ -80,6 +84,7 @@ class FactorLossModel(LossModel):
     loadings: csr_array  # on the named factors
     threshold: Floats  # by slot: of default
     size: Floats  # by slot: what one member's default loses, or its share of that where a guarantor is involved
+    stake: Floats  # by slot: the size of what that default may well lose or gain, however its positions net
     tied: Flags  # by slot: it gives or has a guarantee
 
     def __init__(self, terms: Terms) -> None:
@@ -99,6 +104,12 @@ class FactorLossModel(LossModel):
         order = order[np.argsort(loading[order].astype(np.min_scalar_type(len(first))), kind="stable")]
         self.loading = loading[order]
         return leader[order]
+
+    def _random_stakes(self, slot: Ints) -> Floats:
+        """By slot: what Beta LGDs add to a stake. A skewed one counts at its mean weighted by itself."""
+        terms = self.terms
+        excess = terms.lgd_sd + terms.lgd_sd**2 / np.maximum(terms.lgd, 1e-12)
+        return sums_by(slot, np.abs(terms.ead) * terms.guarantor_lgd / terms.count * np.minimum(excess, 1))
 
     @cached_property
     def kernel_loadings(self) -> Loadings:

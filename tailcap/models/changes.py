@@ -1,18 +1,20 @@
 """What-if questions: the book before and after, laid out alike so that both draw the same random numbers."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from tailcap.arrays import Flags, Floats
+from tailcap.arrays import Flags, Floats, Ints, sums_by
 from tailcap.errors import InputError
 from tailcap.models.faults import pointer
 from tailcap.models.names import index_by_name, look_up, place_of
 from tailcap.models.resolve import resolve
 from tailcap.models.terms import FactorTerms, Terms
 from tailcap.portfolio import Portfolio, grouping, with_added
+from tailcap.portfolio.vocabulary import QUANTITIES
 from tailcap.schema.base import Notice, fold
 from tailcap.schema.models import CreditRiskPlus, ModelSpec
 from tailcap.schema.request import Changes, Shock
@@ -29,6 +31,30 @@ class Books:
     held: Flags
     main: Terms
     base: Terms | None
+
+    @cached_property
+    def stakes(self) -> "Stakes":
+        return _stakes(self.base or self.main, self.main)
+
+
+@dataclass(frozen=True)
+class Stakes:
+    """The obligors that a what-if touches, what one default of each changes the loss by, and its chance."""
+
+    obligors: Ints
+    amount: Floats
+    chance: Floats
+
+
+def _stakes(base: Terms, changed: Terms) -> Stakes:
+    before, after = (terms.ead * terms.lgd * terms.guarantor_lgd / terms.count for terms in (base, changed))
+    moved = (base.pd != changed.pd) | (base.r2 != changed.r2)
+    moved |= np.isin(base.guarantor, base.obligor[moved])
+    amount = sums_by(base.obligor, np.where(moved, np.maximum(np.abs(before), np.abs(after)), np.abs(after - before)))
+    chance = np.zeros(len(amount))
+    chance[base.obligor] = np.maximum(base.pd, changed.pd) * base.count
+    touched = np.flatnonzero(amount * chance)
+    return Stakes(touched, amount[touched], chance[touched])
 
 
 def resolve_books(portfolio: Portfolio, model: ModelSpec, changes: Changes | None) -> Books:
@@ -102,6 +128,11 @@ def _shocked(terms: Terms, shock: Shock, matched: Flags, number: int) -> Terms:
         "lgd": np.where(matched, terms.lgd + shock.lgd_add, terms.lgd),
     }
     pd, r2, lgd = (np.clip(values, 0, 1) for values in wanted.values())
+    ead = np.where(matched, terms.ead * shock.ead_factor, terms.ead)
+    if np.abs(ead).max() > QUANTITIES["ead"].high:
+        raise InputError.at(
+            f"/changes/shocks/{number}/ead_factor", f"that takes an exposure past {QUANTITIES['ead'].high:g}"
+        )
     notices = [
         Notice(
             code="shock_capped",
@@ -116,7 +147,7 @@ def _shocked(terms: Terms, shock: Shock, matched: Flags, number: int) -> Terms:
         r2=r2,
         lgd=lgd,
         lgd_sd=_feasible_deviation(lgd, terms.lgd_sd),
-        ead=np.where(matched, terms.ead * shock.ead_factor, terms.ead),
+        ead=ead,
         warnings=(*terms.warnings, *notices),
     )
 

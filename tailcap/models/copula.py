@@ -36,6 +36,8 @@ class CopulaModel(FactorLossModel):
         member_loss = self._exposure * terms.lgd / terms.count
         self._own = sums_by(slot, member_loss * (terms.guarantor < 0))
         self.size = self._own + self._shares_of_guarantees(member_loss[self._guaranteed])
+        # A guaranteed position that hedges the obligor's others is no hedge when its guarantor stands.
+        self.stake = np.maximum(np.abs(self.size), np.abs(self._own)) + self._random_stakes(slot)
         legs, obligors = np.zeros(len(slot), LEG), np.zeros(len(self.leader), OBLIGOR)
         order = self.position_of_leg
         guarantor = np.full(len(slot), -1)
@@ -141,11 +143,15 @@ class CopulaModel(FactorLossModel):
         margin: Floats = (self.threshold[slots] * shock - drift) / self._deviation[slots]
         return margin
 
+    def full_losses(self) -> Floats:
+        most: Floats = np.abs(self._exposure) * np.where(self.terms.lgd_sd > 0, 1, self.terms.lgd)
+        return most
+
     @cached_property
     def loss_range(self) -> tuple[float, float]:
         terms, chance = self.terms, self.terms.pd.copy()
         chance[self._guaranteed] *= terms.pd[self.leader[self._pairs[:, 1]]]
-        most = self._exposure * np.where(terms.lgd_sd > 0, 1, terms.lgd) * (chance > 0)
+        most = np.sign(terms.ead) * self.full_losses() * (chance > 0)
         least = most * self.certain
         return float(np.minimum(least, most).sum()), float(np.maximum(least, most).sum())
 

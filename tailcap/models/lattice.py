@@ -137,7 +137,7 @@ class Lattice:
         return float(var + excess / chance)
 
     def chance_above(self, loss: Floats) -> Floats:
-        places = np.floor(loss / self.unit + 1e-9)
+        places = np.floor(loss / self.unit * (1 + 1e-11))
         return np.where(places < 0, 1, np.minimum(self.above[np.clip(places, 0, self.size - 1).astype(int)], 1))
 
 

@@ -49,6 +49,7 @@ class MigrationModel(FactorLossModel):
         self.thresholds = _thresholds(transition_matrix(model)[terms.rating[leader[first]]], terms.pd[leader[first]])
         self.threshold = self.thresholds[self.row, -1]
         self.size = sums_by(slot, self.position_losses(self.states - 1, np.zeros(1))[:, 0] / terms.count)
+        self.stake = np.abs(self.size) + self._random_stakes(slot)
         self.tied = np.zeros(len(leader), bool)
         self.bounded, self.certain = False, np.zeros(len(slot), bool)
 

@@ -18,6 +18,7 @@ from tailcap.models.migration import MigrationModel
 LogMoment = Callable[[Floats, np.random.Generator], Floats]
 
 _CELLS_AT_ONCE = 2_000_000
+_LARGEST_RATE_MOVE = 14.0  # deviations; further out the series for bond prices runs away
 
 
 def conditional_log_moment(model: FactorLossModel, beta: float) -> LogMoment:
@@ -120,7 +121,7 @@ def _migration(model: MigrationModel, beta: float) -> LogMoment:
     per_member, lgd, lgd_sd = (column[positions, None] for column in (beta / terms.count, terms.lgd, terms.lgd_sd))
 
     def log_moment(y: Floats, random: np.random.Generator) -> Floats:
-        factor = centre + slope @ y
+        factor = centre + np.clip(slope @ y, -_LARGEST_RATE_MOVE, _LARGEST_RATE_MOVE)
         gains = [per_member * model.position_losses(state, factor, positions) for state in range(model.states)]
         twin = model.valuations.at(model.states - 1, factor, model.valuations.of_position[positions])
         at_stake = per_member * terms.ead[positions, None] * twin

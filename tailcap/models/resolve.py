@@ -18,6 +18,7 @@ from tailcap.schema.base import Notice, fold
 from tailcap.schema.models import Copula, CreditRiskPlus, FactorModel, Migration, ModelSpec
 
 _LONGEST_MATURITY = 200.0
+_LARGEST_LOG_PRICE = np.log(1e6)  # per unit of face
 _INSTRUMENT_COLUMNS = ("instrument", "coupon", "expiry", "strike")
 
 
@@ -122,10 +123,13 @@ def _check_instruments(portfolio: Portfolio, model: Migration, faults: PositionF
     faults.add(calls & (portfolio.coupon != 0), "coupon", "a bond_call is on a zero bond", portfolio.coupon)
     if model.rates is None:
         faults.add(calls, "instrument", "a bond_call needs a model with spreads and rates, not curves")
-    elif dated.any():
-        price, slope = zero_bond(model.rates, np.maximum(maturity[dated].max() - HORIZON, 0))
-        if slope > 2 or price > 1e6:
-            raise InputError.at("/model/rates", "these rates give the longest bond no sensible price: check sigma")
+    years = np.maximum(maturity[dated].max(initial=0) - HORIZON, 0)
+    if model.rates and model.spreads:
+        price, slope = zero_bond(model.rates, years)
+        if slope > 2 or np.log(max(price, 1e-300)) - min(model.spreads.values()) * years > _LARGEST_LOG_PRICE:
+            raise InputError.at("/model/rates", "these rates and spreads give the longest bond no sensible price")
+    elif model.curves and -np.log1p(min(map(min, model.curves.values()))) * years > _LARGEST_LOG_PRICE:
+        raise InputError.at("/model/curves", "these negative rates give the longest bond no sensible price")
 
 
 def _gamma_factors(

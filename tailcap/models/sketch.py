@@ -31,7 +31,7 @@ def _compress(model: FactorLossModel) -> FactorLossModel:
     terms, size, pd = model.terms, np.abs(model.size), model.stressed_pd
     count = terms.count[model.leader]
     whole = model.tied.copy()
-    for rank in (size * (pd > 0), size * size * pd * (1 - pd), size * count * pd):
+    for rank in (model.stake * (pd > 0), model.stake**2 * pd * (1 - pd), size * count * pd):
         whole[np.argpartition(-rank, _KEPT_WHOLE)[:_KEPT_WHOLE]] = True
     # Under migration a name that cannot default still loses on rates and downgrades.
     mass = size * count * np.maximum(pd, 1e-3 if terms.model.type == "migration" else 0)

@@ -144,7 +144,10 @@ def _level_peak(outlook: Outlook, chance: float) -> Peak:
 def _shortfall_peak(outlook: Outlook, asked: PolynomialShortfall) -> Peak:
     root, scale = polynomial_root(outlook.loss, outlook.weight, asked)
     need = outlook.need(lambda x: (np.maximum(x - root, 0) / asked.unit) ** asked.gamma, scale / (abs(root) + 1e-300))
-    return Peak(root, float(outlook.weight @ (outlook.loss > root)), scale, (need,) if need else (), binding=True)
+    # A root within rounding of the largest loss rests on that loss alone.
+    need = need or outlook.need(lambda x: 1.0 * (x >= outlook.sorted_loss[-1]), 0)
+    assert need
+    return Peak(root, float(outlook.weight @ (need.share > 0)), scale, (need,), binding=True)
 
 
 def _threshold_peak(outlook: Outlook, threshold: float) -> Peak:

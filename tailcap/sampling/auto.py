@@ -5,13 +5,13 @@ The paper's shifts and twists are special cases of the mixture, whose shares are
 
 from dataclasses import replace
 
+import numpy as np
+
 from tailcap.models.base import FactorLossModel
 from tailcap.models.copula import CopulaModel
 from tailcap.sampling.line import LinePlan, fit_line
 from tailcap.sampling.mixture import fit_mixture
-from tailcap.sampling.normals import unit
-from tailcap.sampling.regions import distinct
-from tailcap.sampling.sampler import Fitted
+from tailcap.sampling.sampler import FactorSampler, Fitted
 from tailcap.sampling.shifts import ShiftPlan
 from tailcap.sampling.survey import Survey
 from tailcap.schema.request import Method
@@ -21,12 +21,13 @@ from tailcap.schema.request import Method
 _UNEVEN_LINES = 4.0
 # The mixture's effort is predicted on the pilot that it was optimised on, which flatters it.
 _LINE_PREFERENCE = 1.5
+_WILD = 1e-4  # of ES
 
 
 def fit_auto(model: FactorLossModel, survey: Survey, method: Method) -> Fitted:
     mixture = fit_mixture(model, survey, method)
     assert isinstance(mixture.plan, ShiftPlan)
-    regions = max(len(distinct(unit(means[weights > 0.01]), apart=0.9)) for means, weights, _ in survey.clusters)
+    regions = survey.regions
     twisted = "with twisted defaults" if mixture.plan.targets else "untwisted"
     described = f"a mixture over {regions} loss region{'s' * (regions > 1)}, {twisted}"
     if not isinstance(model, CopulaModel):
@@ -37,7 +38,7 @@ def fit_auto(model: FactorLossModel, survey: Survey, method: Method) -> Fitted:
     sampler = line.plan.sampler(model)
     weights = sampler.weights_at(survey)
     limits = [(need, _UNEVEN_LINES * (10 if need is survey.outlook.spread else 1)) for need in survey.outlook.needs]
-    if any(need.second_moment(weights) > limit for need, limit in limits):
+    if any(need.second_moment(weights) > limit for need, limit in limits) or _has_wild_card(sampler, survey):
         reason = (
             f"Much of the tail comes from single names or from away from any one line, so the scheme is {described}."
         )
@@ -47,3 +48,17 @@ def fit_auto(model: FactorLossModel, survey: Survey, method: Method) -> Fitted:
         return replace(mixture, reason=f"By the pilots {described}, is {1 / ratio:.2g} times as fast as lines.")
     speed = f"{ratio:.3g} times as fast as" if ratio > 1.2 else "about as fast as"
     return replace(line, reason=f"The tail lies along one direction, and by the pilots lines are {speed} a mixture.")
+
+
+def _has_wild_card(sampler: FactorSampler, survey: Survey) -> bool:
+    """Whether a rare event that lines only sample could alone pass VaR and move ES, though the pilot may not show it."""
+    rare, peaks = survey.rare, [peak for peak in survey.outlook.peaks if peak.binding]
+    sampled = np.array([other >= 0 or one not in sampler.exact_in for one, other in rare.obligors], bool)
+    return any(
+        (
+            sampled
+            & (rare.stakes > abs(peak.loss))
+            & (rare.stakes * rare.chances > _WILD * abs(peak.loss) * peak.chance)
+        ).any()
+        for peak in peaks
+    )

@@ -3,11 +3,12 @@
 import numpy as np
 
 from tailcap.arrays import Floats, Ints
-from tailcap.sampling.normals import Normal, unit
+from tailcap.sampling.normals import Normal, basis_from, unit
 
 _MOST_CLUSTERS = 24
 _PRIOR_POINTS = 2.0
-_SAME_PLACE = 1.0
+_SAME_PLACE = 1.3
+_MOST_WIDENED, _WIDE = 8, 1.25
 
 
 def fit_clusters(y: Floats, share: Floats, starts: Floats) -> tuple[Floats, Floats, Floats]:
@@ -57,3 +58,15 @@ def _shrunk(before: Floats, found: Floats, sizes: Floats) -> Floats:
 def narrowed(mean: Floats, deviation: float) -> Normal:
     """A law that is narrow along its own mean, as the tail beyond a boundary is."""
     return Normal.at(mean, unit(mean)[None], np.array([max(deviation, 0.4)]))
+
+
+def main_axes(means: Floats, weights: Floats) -> Floats:
+    """Rows: the directions in which the clusters lie apart."""
+    _, sizes, axes = np.linalg.svd(means * np.sqrt(weights)[:, None], full_matrices=False)
+    return axes[sizes > 0.3][:_MOST_WIDENED]
+
+
+def widened(mean: Floats, axes: Floats) -> Normal:
+    """A law that is wide across its own mean, to reach the ridges between regions that a pilot samples thinly."""
+    across = basis_from(np.vstack([unit(mean), axes])[: len(mean)], len(mean)).T[1 : 1 + len(axes)]
+    return Normal.at(mean, across, np.full(len(across), _WIDE))

@@ -8,10 +8,12 @@ import numpy as np
 from scipy.special import logsumexp
 
 from tailcap.arrays import Floats
+from tailcap.errors import InputError
 from tailcap.kernels.lanes import WIDTH
 from tailcap.measures.sampled_law import around, standard_error
 from tailcap.measures.shortfall import exponential_capital
 from tailcap.models.base import FactorLossModel
+from tailcap.models.migration import MigrationModel
 from tailcap.models.moments import conditional_log_moment
 from tailcap.models.sketch import sketch
 from tailcap.sampling.normals import Normal, Normals, basis_from, choose, standard_normals, unit
@@ -24,20 +26,41 @@ from tailcap.sampling.regions import (
     principal_directions,
     starting_directions,
 )  # fmt: skip
-from tailcap.schema.request import ExponentialShortfall
+from tailcap.schema.request import ExponentialShortfall, Request
 from tailcap.schema.result import Estimate
 
 _RADII = np.array([0, 1, 2, 3, 4.5, 6, 8, 10, 13, 17, 22, 28])
+_FARTHEST = 1e4  # a climb's trial steps may go anywhere, and would overflow
 _CLIMBS = 10
 _NEGLIGIBLE = 16.0  # e-folds below the highest hump
 _CURVED_AXES = 32
-_CELL_BUDGET = 1e9  # obligors times scenarios, about half a minute
-_MOST_BLOCKS = 2**15
+_CELL_SECONDS = 40e-9  # modelled, for one state of one obligor in one scenario
+_MOST_SECONDS, _MOST_SCENARIOS = 30.0, 2**21
+_FLAT = (
+    1e-4  # β times the range of the loss, below which two cumulants give the answer and sampling would give rounding
+)
+_RATE_REACH = 10.0  # deviations of the rate factor within which bond prices are valid
 
 
-def exponential_shortfall(model: FactorLossModel, asked: ExponentialShortfall, precision: float, seed: int) -> Estimate:
-    beta = asked.beta / asked.unit
+def exponential_shortfall(model: FactorLossModel, number: int, request: Request, deviation: Estimate) -> Estimate:
+    """The capital for entry `number` of the request's shortfall risks. `deviation` is the loss's."""
+    asked, seed = request.shortfall_risk[number], request.seed
+    assert isinstance(asked, ExponentialShortfall)
+    beta, width = asked.beta / asked.unit, model.loss_range[1] - model.loss_range[0]
+    if beta * width < _FLAT:
+        certain = model.expected_loss + exponential_capital(0.0, asked)
+        error = beta * deviation.value * deviation.std_error
+        return around(certain + beta * deviation.value**2 / 2, error, (beta * deviation.high) ** 2 * width / 6)
+    cells = len(model.leader) * (model.states if isinstance(model, MigrationModel) else 1)
+    seconds = min(request.max_seconds or _MOST_SECONDS, _MOST_SECONDS)
+    most = min(seconds / (cells * _CELL_SECONDS), request.max_scenarios or _MOST_SCENARIOS, _MOST_SCENARIOS)
     laws, shares, leading = _humps(model, beta)
+    if isinstance(model, MigrationModel) and np.abs(laws.means @ model.rate_law[1]).max() > _RATE_REACH:
+        detail = (
+            f"exponential shortfall risk is infinite or meaningless here: at beta {asked.beta:g} and unit {asked.unit:g} "
+            f"it comes from rate moves of over {_RATE_REACH:g} standard deviations. Use a larger unit"
+        )
+        raise InputError.at(f"/shortfall_risk/{number}/beta", detail)
     log_moment, basis = conditional_log_moment(model, beta), basis_from(leading, model.dimensions)
     random, logs = np.random.default_rng(seed), np.zeros(0)
     while True:
@@ -52,14 +75,14 @@ def exponential_shortfall(model: FactorLossModel, asked: ExponentialShortfall, p
         trusted = values.sum() ** 2 >= 100 * (values @ values)
         if not trusted:
             estimate.high += (float(np.log(len(values))) + model.dimensions) / beta
-        narrow = estimate.high - estimate.low <= 2 * precision * abs(estimate.value)
-        if narrow or len(logs) * len(model.leader) > _CELL_BUDGET / 2 or len(logs) >= _MOST_BLOCKS * WIDTH:
+        narrow = estimate.high - estimate.low <= 2 * request.precision * abs(estimate.value)
+        if narrow or 2 * len(logs) > most:
             return estimate
 
 
 def _surface(model: FactorLossModel, beta: float) -> Surface:
     log_moment = conditional_log_moment(model, beta)
-    return lambda y: log_moment(y, np.random.default_rng(0))
+    return lambda y: log_moment(np.clip(y, -_FARTHEST, _FARTHEST), np.random.default_rng(0))
 
 
 def _humps(book: FactorLossModel, beta: float) -> tuple[Normals, Floats, Floats]:
@@ -73,7 +96,7 @@ def _humps(book: FactorLossModel, beta: float) -> tuple[Normals, Floats, Floats]
     on_crest = (heights >= padded[:, :-2]) & (heights >= padded[:, 2:])
     starts = distinct(grid[on_crest][np.argsort(-heights[on_crest], kind="stable")], apart=1.0)[:_CLIMBS]
     found = sorted((most_likely_point(surface, start) for start in starts), key=lambda point: -point[1])
-    points = distinct(np.array([y for y, height in found if height > found[0][1] - _NEGLIGIBLE]), apart=0.5)
+    points = distinct(np.array([y for y, height in found if height >= found[0][1] - _NEGLIGIBLE]), apart=0.5)
     if model is not book:
         affordable = len(book.leader) * book.dimensions < 1e6
         whole = _surface(book, beta)

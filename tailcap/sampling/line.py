@@ -1,26 +1,30 @@
 """Line sampling: each scenario is a whole line through the factor space, along which the loss rises fastest."""
 
 from collections.abc import Callable
-from typing import Literal
+from typing import Literal, Self
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from tailcap.arrays import Floats
+from tailcap.kernels.copula import CopulaBook
 from tailcap.kernels.lanes import WIDTH
 from tailcap.kernels.line import QUEUE_ROWS, SWEPT_MEMBERS, Lines, Queue, line_losses, line_weights
 from tailcap.kernels.twist import MEAN
 from tailcap.models.base import FactorLossModel, work_space
 from tailcap.models.copula import CopulaModel
+from tailcap.sampling.integrated import IntegratedNames, worth_integrating
 from tailcap.sampling.normals import Normal, Normals, Vector, basis_from, choose, standard_normals, unit
 from tailcap.sampling.regions import Surface, curvature, principal_directions, slopes_at
 from tailcap.sampling.sampler import FactorPlan, FactorSampler, Fitted, Scenarios
+from tailcap.sampling.shifts import Obligor
 from tailcap.sampling.survey import PILOT_SEED, Survey
 from tailcap.schema.request import Method
 
 _STEP = 0.05
 _BODY_END = -4.0
 _BEYOND = 2.2  # how far past a level's own quantile the line runs; its last point takes the 2e-4 of the tail left
+_NAME_SPREAD = 4.2
 _CURVED_AXES = 30
 _LOST_SHARE = 0.01
 _PICKS = 2
@@ -37,10 +41,17 @@ class LinePlan(FactorPlan):
     across: list[Normal]  # the laws that place a line, with their shares
     shares: list[float]
     leading: list[Vector]  # the most curved directions, which get the first Sobol coordinates
+    integrated: list[Obligor] = []
 
     def sampler(self, model: FactorLossModel) -> "LineSampler":
         assert isinstance(model, CopulaModel)
         return LineSampler(model, self)
+
+    def minding(self, obligors: list[int]) -> Self:
+        return self.model_copy(update={"integrated": list(dict.fromkeys(self.integrated + obligors))})
+
+    def obligors(self) -> list[int]:
+        return self.integrated
 
 
 class LineSampler(FactorSampler):
@@ -60,6 +71,8 @@ class LineSampler(FactorSampler):
         slopes = -(model.loadings @ named) * plan.step
         self._slopes = np.where(np.abs(slopes) < 1e-12, 1e-12, slopes).astype(np.float32)
         self._others = np.flatnonzero(~model.book.obligors["is_simple"] | (self._slopes[model.loading] < 0))
+        self._integrated = IntegratedNames(model, plan.integrated)
+        self.exact_in = tuple(model.terms.obligor[model.leader[self._integrated.slots]].tolist())
         self.cost = self._modelled_cost()
 
     def _in_plane(self, law: Normal) -> Normal:
@@ -72,12 +85,14 @@ class LineSampler(FactorSampler):
         swept = (obligors["count"] * ~walked)[self._others].sum()
         sweeping = 1.4 * (census["obligors"] - len(self._others)) + 0.3 * census["chances"] + 2.2 * swept
         extras = 2 * census["guaranteed"] + 10 * census["severities"] + 0.05 * census["weights"]
-        return float(sweeping + extras + (6.5 + 9 * walked.sum()) * self._plan.points + 30 * len(self._plane)) * 1e-9
+        large = len(self._integrated.slots)
+        per_point = 6.5 + 9 * walked.sum() + 12 * (2**large - 1) + 15 * large
+        return float(sweeping + extras + per_point * self._plan.points + 30 * len(self._plane)) * 1e-9
 
     def _weights_across(self, placed: Floats) -> Floats:
         return 1 / (self._shares @ self._across.ratios(placed)) if self._across else np.ones(placed.shape[1])
 
-    def _lines(self, seed: int, blocks: range) -> tuple[Floats, Floats, Floats, Floats]:
+    def _lines(self, book: CopulaBook, seed: int, blocks: range) -> tuple[Floats, Floats, Floats, Floats]:
         """Each line's first point y, its losses and weights as [block, point, lane], and a spare uniform."""
         plan = self._plan
         standard = standard_normals(seed, blocks, self.model.dimensions + 2, quasi=True)
@@ -92,12 +107,13 @@ class LineSampler(FactorSampler):
         queue = Queue(
             *(work_space(QUEUE_ROWS, dtype=kind).ravel() for kind in (np.uint32, np.uint32, np.float32, np.float32))
         )
-        line_losses(self.model.book, lines, self._others, queue, work_space(plan.points + 1), loss)
+        line_losses(book, lines, self._others, queue, work_space(plan.points + 1), loss)
         line_weights(starts, plan.step, self._weights_across(placed), weight)
         return y, loss, weight, spare
 
     def sample(self, seed: int, blocks: range) -> tuple[Floats, Floats]:
-        return self._lines(seed, blocks)[1:3]
+        y, loss, weight, _ = self._lines(self._integrated.rest, seed, blocks)
+        return self._integrated.added(y, self._slopes, loss, weight)
 
     def scenarios(self, seed: int, blocks: range) -> Scenarios:
         return self._picked(seed, blocks, np.ones_like, 1)[0]
@@ -107,7 +123,7 @@ class LineSampler(FactorSampler):
 
     def _picked(self, seed: int, blocks: range, interest: Callable[[Floats], Floats], picks: int) -> list[Scenarios]:
         """Points of each line, picked evenly along the running sum of weight times interest, and weighted for that."""
-        y, loss, weight, spare = self._lines(seed, blocks)
+        y, loss, weight, spare = self._lines(self.model.book, seed, blocks)
         appeal = interest(loss)
         passed = np.cumsum(weight * appeal, axis=1)
         picked = []
@@ -123,6 +139,7 @@ class LineSampler(FactorSampler):
         """A line that enters the tail at t weighs Φ(−t), and 2Φ(−|t|) has that mean over the points beyond."""
         along, plan = self._direction @ survey.y, self._plan
         weights: Floats = self._weights_across(self._plane.T @ survey.y) * 2 * ndtr(-np.abs(along))
+        weights *= self._integrated.relief(survey)
         # Past its ends a line has only its last point's loss, so a region out there is never sampled.
         beyond = (along < plan.start) | (along > plan.start + plan.step * plan.points)
         if max(need.share @ beyond for peak in survey.outlook.peaks for need in peak.needs) > _LOST_SHARE:
@@ -172,10 +189,19 @@ def fit_line(model: FactorLossModel, survey: Survey, method: Method) -> Fitted:
         direction=direction.tolist(), start=start, step=_STEP, points=points,
         across=across, shares=shares, leading=leading.tolist(),
     )  # fmt: skip
-    named = dict(
-        zip(model.terms.factors.names, (direction[:size] @ model.terms.factors.space.root).tolist(), strict=True)
+    assert isinstance(model, CopulaModel)
+    if large := worth_integrating(model, survey):
+        # A rare name's default is spread widely along the line, which must reach well past its likeliest point.
+        likeliest = survey.rare.points[[survey.rare.obligors.index((key, -1)) for key in large]] @ direction
+        first, last = min(start, likeliest.min() - _NAME_SPREAD), max(end, likeliest.max() + _NAME_SPREAD)
+        longer = {"start": float(first), "points": int(np.ceil((last - first) / _STEP))}
+        plans = [plan.model_copy(update=longer | {"integrated": large[: count + 1]}) for count in range(len(large))]
+        plan = min([plan, *plans], key=lambda plan: plan.sampler(model).effort(survey))
+    named = (direction[:size] @ model.terms.factors.space.root).tolist()
+    described = {"from": plan.start, "points": plan.points, "names_integrated_out": len(plan.integrated)}
+    return Fitted(
+        "line", plan, parameters={"direction": dict(zip(model.terms.factors.names, named, strict=True)), **described}
     )
-    return Fitted("line", plan, parameters={"direction": named, "from": start, "to": end, "points": points})
 
 
 def _mean_loss(model: FactorLossModel) -> Surface:

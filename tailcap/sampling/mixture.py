@@ -4,7 +4,7 @@ import numpy as np
 
 from tailcap.arrays import Floats, Ints
 from tailcap.models.base import FactorLossModel
-from tailcap.sampling.clusters import narrowed
+from tailcap.sampling.clusters import main_axes, narrowed, widened
 from tailcap.sampling.mean_shift import fit_two_step
 from tailcap.sampling.normals import Normal, Normals
 from tailcap.sampling.sampler import Fitted
@@ -13,7 +13,8 @@ from tailcap.sampling.survey import Survey, homes
 from tailcap.schema.request import Method
 
 _DEFENSIVE_SHARE = 0.03
-_EVEN_SHARE = 0.1  # spread over the regions as the pilot weighed them, in case the optimum overfits it
+# Spread over the clusters as the pilot weighed them, in case the optimum overfits it. Several regions get it twice.
+_EVEN_SHARE = 0.1
 _FORCED_SHARE = 0.05
 _ALWAYS_FORCED = 0.002  # commoner defaults are forced only if the pilot shows that it pays
 _LEAST_SHARE = 1e-3
@@ -40,9 +41,13 @@ def _candidates(survey: Survey) -> tuple[list[Normal], Floats]:
     """The model's own law first; then each cluster, wide and narrow; then the scouts."""
     laws, prior = [Normal.at(survey.scouts[0])], [0.0]
     for means, weights, deviations in survey.clusters:
+        between = main_axes(means, weights) if survey.regions > 1 else None
         for mean, weight, deviation in zip(means, weights, deviations, strict=True):
             laws.append(Normal.at(mean))
-            prior.append(weight)
+            prior.append(weight * (1 if between is None else 0.25))
+            if between is not None:
+                laws.append(widened(mean, between))
+                prior.append(weight * 0.75)
             if deviation < 0.85 and weight > 0.05 and mean.any():
                 laws.append(narrowed(mean, 1.1 * deviation))
                 prior.append(0.0)
@@ -59,7 +64,9 @@ def _optimised(survey: Survey, laws: list[Normal], prior: Floats, twists: int, e
     by_way = np.vstack([survey.ways[: 1 + twists], survey.ways[1 + len(survey.targets) + events]])
     # Every rare event keeps a share: it costs little, and guards against what the pilot cannot see.
     guards = homes(laws, survey.rare)[:, events] * min(_FORCED_SHARE / max(len(events), 1), _DEFENSIVE_SHARE / 3)
-    fixed = np.hstack([np.outer(_EVEN_SHARE * prior, np.full(1 + twists, 1 / (1 + twists))), guards])
+    fixed = np.hstack(
+        [np.outer(_EVEN_SHARE * min(survey.regions, 2) * prior, np.full(1 + twists, 1 / (1 + twists))), guards]
+    )
     fixed[0, 0] += _DEFENSIVE_SHARE
     free = np.ones(fixed.shape)
     free[:, 1 + twists :] = ((guards > 0) * len(laws) + 1) / (2 * max(len(events), 1))

@@ -25,12 +25,13 @@ class RareEvents:
     obligors: list[tuple[int, int]]  # their keys; the second is -1 for one alone
     points: Floats  # rows: the likeliest y given the event
     chances: Floats  # as if the two were independent
+    stakes: Floats
 
 
 def rare_events(model: FactorLossModel) -> RareEvents:
     pairs, pair_size = model.guaranteed_loans()
     slots = np.vstack([np.column_stack([np.arange(len(model.size)), np.full(len(model.size), -1)]), pairs])
-    size = np.abs(np.concatenate([model.size, pair_size]))
+    size = np.abs(np.concatenate([model.stake, pair_size]))
     chance = np.append((model.terms.pd * model.terms.count)[model.leader], 1)[slots].prod(axis=1)
     chosen = np.flatnonzero((size > 0) & (chance > 0) & (chance < _RARE))
     if len(chosen) > _SMALL_BOOK:
@@ -43,7 +44,10 @@ def rare_events(model: FactorLossModel) -> RareEvents:
     events, first = np.unique(slots[chosen], axis=0, return_index=True)
     keys = np.append(model.terms.obligor[model.leader], -1)[events]
     return RareEvents(
-        [(one, other) for one, other in keys.tolist()], _likeliest_points(model, events), chance[chosen[first]]
+        [(one, other) for one, other in keys.tolist()],
+        _likeliest_points(model, events),
+        chance[chosen[first]],
+        size[chosen[first]],
     )
 
 

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy.optimize import minimize
+from scipy.special import ndtr, ndtri
 
 from tailcap.arrays import Floats, sums_by
 from tailcap.kernels.twist import MEAN, SPREAD
@@ -14,6 +15,7 @@ Surface = Callable[[Floats], Floats]  # from points y[dimension, point] to a val
 
 _HEAVY_ROWS = 32
 _MOST_REGIONS = 32
+_MOST_REMOTE, _REMOTE_WORTH = 64, 1e-5
 _SAME_DIRECTION = 0.97
 
 
@@ -118,3 +120,23 @@ def loss_directions(model: FactorLossModel, radius: float, extra: Floats) -> tup
     centre = float(surface(np.zeros((model.dimensions, 1)))[0])
     matters = (heights - centre >= 0.2 * (heights[0] - centre)) | (np.arange(len(heights)) == 0)
     return directions[matters][:_MOST_REGIONS], heights[matters][:_MOST_REGIONS]
+
+
+def remote_points(model: FactorLossModel, known: Floats, radius: float, level: float) -> Floats:
+    """Rows: points far past the radius of VaR, whose losses are so far above its `level` that they still move ES.
+
+    Highly rated, highly correlated names show nothing on the sphere where the `known` directions were found.
+    """
+    radii, slope = radius + np.arange(0.6, 4, 0.3), np.sqrt(model.terms.r2[model.leader])
+    pd = ndtr((ndtri(model.terms.pd[model.leader]) + slope * radii[-4]) / model.spread)
+    stake = sums_by(model.loading, model.size * model.terms.count[model.leader] * (pd - model.terms.pd[model.leader]))
+    rays = distinct(-unit(model.directions(np.argsort(-stake, kind="stable")[: 2 * _MOST_REMOTE])), apart=0.35)
+    grid = rays[:, None] * radii[:, None]
+    excess = model.summary_at(grid.reshape(-1, model.dimensions).T)[MEAN].reshape(len(rays), -1) - level
+    worth = excess * ndtr(-radii) / ndtr(-radius)
+    points, worth = grid[np.arange(len(rays)), worth.argmax(axis=1)], worth.max(axis=1)
+    # A point inside a known region is only an unlikely part of it, unless it lies straight ahead and well beyond.
+    along, lengths = (points @ known.T).max(axis=1), np.linalg.norm(points, axis=1)
+    new = (along < radius - 0.3) | ((along > _SAME_DIRECTION * lengths) & (lengths > radius + 1.1))
+    order = np.argsort(-worth, kind="stable")
+    return points[order[(new & (worth > _REMOTE_WORTH * abs(level)))[order]]][:_MOST_REMOTE]

@@ -51,6 +51,7 @@ class RadialSampler(FactorSampler):
     def scenarios(self, seed: int, blocks: range) -> Scenarios:
         standard = standard_normals(seed, blocks, 1 + self.model.dimensions, quasi=False)
         u, own = (ndtr(standard[0]) - DEFENSIVE_SHARE) / (1 - DEFENSIVE_SHARE), np.linalg.norm(standard[1:], axis=0)
+        standard[1, own == 0], own[own == 0] = 1e-9, 1e-9  # a float32 normal can be exactly 0
         radius = np.where(u < 0, own, np.interp(u, self._chances, self._radii))
         return self.untwisted(seed, blocks, standard[1:] * (radius / own), self._weights(radius))
 

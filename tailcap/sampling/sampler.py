@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from pydantic import BaseModel
@@ -38,6 +38,7 @@ class Sampler(ABC):
     cost: float  # modelled seconds for one scenario
     batch = 64  # blocks to draw at a time
     counted: tuple[int, ...] = ()  # slots that it makes default far more often than they would
+    exact_in: tuple[int, ...] = ()  # keys of obligors whose default it integrates out
     least_blocks = 32  # below this many, error bars cannot be trusted
 
     def sample(self, seed: int, blocks: range) -> tuple[Floats, Floats]:
@@ -85,6 +86,14 @@ class Plan(BaseModel, ABC):
 
     @abstractmethod
     def sampler(self, model: Any) -> Sampler: ...
+
+    def minding(self, obligors: list[int]) -> Self:
+        """This plan, made to treat with care the few obligors that a what-if touches, if it has a way to."""
+        return self
+
+    def obligors(self) -> list[int]:
+        """The keys of the obligors that the plan names, so that another book's can be found by name."""
+        return []
 
 
 class FactorPlan(Plan):

@@ -46,6 +46,9 @@ class ShiftPlan(FactorPlan):
     def sampler(self, model: FactorLossModel) -> "ShiftSampler":
         return ShiftSampler(model, self)
 
+    def obligors(self) -> list[int]:
+        return [key for event in self.forced for key in event]
+
 
 @dataclass(frozen=True)
 class Sample:
@@ -114,11 +117,10 @@ class ShiftSampler(FactorSampler):
         return self.draw(seed, blocks).scenarios
 
     def weights_at(self, survey: "Survey") -> Floats:
-        """Each twist is stood in for by the survey's nearest, and a forced default that it lacks by none."""
+        """Each twist is stood in for by the survey's nearest."""
         theirs = np.array([loss for loss, _ in survey.targets])
         twists = [1 + int(np.abs(theirs - loss).argmin()) if len(theirs) else 0 for loss in self._targets[:, 0]]
-        known = {event: 1 + len(theirs) + place for place, event in enumerate(survey.rare.obligors)}
-        return self.weights(survey.y, survey.ways[[0, *twists, *(known.get(event, 0) for event in self._forced)]])
+        return self.weights(survey.y, np.vstack([survey.ways[[0, *twists]], survey.forcing_ratios(self._forced)]))
 
 
 def defended(laws: list[Normal], targets: list[tuple[float, float]] | None = None) -> ShiftPlan:

@@ -5,6 +5,7 @@ well sampled. Its seed is fixed, so a fit depends on the book, the model and the
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtri
@@ -16,13 +17,14 @@ from tailcap.models.base import FactorLossModel
 from tailcap.models.sketch import sketch
 from tailcap.sampling.aims import Aims, Outlook, read_outlook, twist_targets
 from tailcap.sampling.clusters import fit_clusters
-from tailcap.sampling.normals import Normal
+from tailcap.sampling.normals import Normal, unit
 from tailcap.sampling.rare import RareEvents, rare_events
-from tailcap.sampling.regions import distinct, loss_directions, principal_directions
+from tailcap.sampling.regions import distinct, loss_directions, principal_directions, remote_points
 from tailcap.sampling.shifts import ShiftPlan
 
 PILOT_SEED = 2**60  # beyond the seeds of jobs, so that no run shares its pilot's luck
 _STAGE_SECONDS = 0.01
+_BLOCKS_PER_REGION, _MOST_BLOCKS = 16, 160
 _ENOUGH_POINTS = 60
 _STAGES, _CLIMBING_STAGES = 5, 16
 
@@ -39,6 +41,17 @@ class Survey:
     outlook: Outlook
     clusters: list[tuple[Floats, Floats, Floats]]  # for each peak: see `fit_clusters`
     scouts: Floats  # rows: points in every region that the search found
+
+    @cached_property
+    def regions(self) -> int:
+        """How many clearly different directions hold a real share of some peak."""
+        directions = [unit(means[weights > 0.02]) for means, weights, _ in self.clusters]
+        return max(len(distinct(rows, apart=1.0)) for rows in directions)
+
+    def forcing_ratios(self, events: list[tuple[int, int]]) -> Floats:
+        """[event, point]: dQ/dP of forcing each event, or 1 for one that the survey did not force."""
+        known = {event: 1 + len(self.targets) + place for place, event in enumerate(self.rare.obligors)}
+        return self.ways[[known.get(event, 0) for event in events]]
 
     def centre(self, peak: int) -> Floats:
         """The middle of a peak's heaviest region."""
@@ -58,6 +71,7 @@ def survey_book(book: FactorLossModel, aims: Aims) -> Survey:
         plan = _pilot_plan(always, targets, rare, survey)
         sampler = plan.sampler(model)
         blocks = int(np.clip(_STAGE_SECONDS / sampler.cost / WIDTH, 32, 64)) * (1 if stage < 2 else 2)
+        blocks = max(blocks, min(_BLOCKS_PER_REGION * survey.regions, _MOST_BLOCKS) if survey else 0)
         sample = sampler.draw(PILOT_SEED + stage, range(blocks))
         loss, weight = sample.scenarios.loss, sample.scenarios.weight / (blocks * WIDTH)
         outlook = read_outlook(loss, weight, aims, book.expected_loss, ceiling)
@@ -87,9 +101,11 @@ def _scouting(
     radii = np.maximum(ndtri(np.array(aims.confidence or (0.9999,))), 1.0)
     origin = np.zeros((1, model.dimensions))
     mean, spread = model.summary_at(origin.T)[[MEAN, SPREAD], 0]
-    directions, heights = loss_directions(model, float(radii.max() + radii.min()) / 2, names)
+    radius = float(radii.max() + radii.min()) / 2
+    directions, heights = loss_directions(model, radius, names)
+    remote = remote_points(model, directions, radius, float(heights[0]))
     steps = np.linspace(0.55 * radii.min(), radii.max(), 2 + (radii.max() > radii.min() + 0.3))
-    scouts = distinct(np.vstack([origin, *(step * directions for step in steps[::-1]), names]), apart=0.5)
+    scouts = distinct(np.vstack([origin, *(step * directions for step in steps[::-1]), names, remote]), apart=0.5)
 
     reach = max(heights[0] - mean, 3 * spread)
     largest = float((model.size * (model.terms.pd[model.leader] > 0)).max())
@@ -103,7 +119,7 @@ def _pilot_plan(
 ) -> ShiftPlan:
     """A third of the scenarios stay with the scouts, so that no region drops out of sight."""
     laws, weights = list(always), np.ones(len(always))
-    weights[1] = max(1, len(always) / 4)
+    weights[1:4] = max(1, len(always) / 6)  # the origin and the best direction
     weights /= weights.sum()
     if before and before.clusters:
         laws += [Normal.at(mean) for means, _, _ in before.clusters for mean in means]

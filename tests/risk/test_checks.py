@@ -72,6 +72,7 @@ def factors(correlation, **more):
             "no factor weight",
         ),
         ([LOAN], {"changes": {"shocks": [{"where": {"id": "X"}}]}}, "/changes/shocks/0/where", "no position matches"),
+        ([LOAN], {"changes": {"shocks": [{"ead_factor": 1e6}] * 4}}, "/changes/shocks/3/ead_factor", "past 1e+18"),
         ([LOAN], {"changes": {"factors": {"B": -2}}}, "/changes/factors/B", "unknown factor"),
         (
             [LOAN],

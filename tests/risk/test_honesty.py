@@ -49,6 +49,15 @@ def test_auto_sees_one_huge_highly_rated_name(pd, r2):
     assert_matches(answer, homogeneous_law(1000, 0.01, 0.09, giant))
 
 
+@pytest.mark.parametrize("dof", [None, 5], ids=["gaussian", "student_t"])
+def test_lines_integrate_out_a_few_large_names(dof):
+    rows = [{"id": "loans", "ead": 300, "count": 300, "lgd": 1, "pd": 0.02, "r2": 0.3}]
+    rows += [{"id": f"big{i}", "ead": ead, "lgd": 1, "pd": 0.001, "r2": 0.2} for i, ead in enumerate((70, 150))]
+    answer = outcome(rows, method="line", model={"type": "student_t", "dof": dof} if dof else {}, scenarios=4096)
+    assert answer.fit.parameters["names_integrated_out"] > 0
+    assert_matches(answer.result, copula_law(rows, dof))
+
+
 def test_auto_copes_with_a_dozen_sovereigns():
     random = np.random.default_rng(1)
     rows = [{"id": "loans", "ead": 500, "count": 500, "lgd": 1, "pd": 0.01, "r2": 0.1}]
@@ -56,6 +65,28 @@ def test_auto_copes_with_a_dozen_sovereigns():
         sovereign = {"ead": int(random.integers(30, 400)), "pd": 10 ** random.uniform(-5, -3), "r2": 0.4}
         rows.append({"id": f"S{i}", "lgd": 1, **sovereign})
     assert_matches(result(rows, confidence=[0.999, 0.9999]), whole_number_law(rows))
+
+
+def test_auto_finds_safe_clusters_that_show_only_far_beyond_var():
+    def weights(factor):
+        return {f"w_F{j}": float(j == factor) for j in range(11)}
+
+    rows = [{"ead": 1000, "count": 1000, "lgd": 1, "pd": 0.01, "r2": 0.09, **weights(0)}]
+    rows += [{"ead": 1, "lgd": 1, "pd": 5e-6, "r2": 0.9, **weights(1 + i % 10)} for i in range(3000)]
+    chance = homogeneous_law(1000, 0.01, 0.09).chance
+    for _ in range(10):
+        chance = np.convolve(chance, homogeneous_law(300, 5e-6, 0.9).chance)
+    assert_matches(result(rows), Law(np.arange(len(chance), dtype=float)[:, None], chance))
+
+
+def test_auto_sees_a_rare_name_whose_positions_hedge_each_other_only_on_average():
+    leg = {"obligor": "hedged", "lgd": 0.5, "lgd_sd": 12**-0.5, "pd": 1e-4, "r2": 0}
+    rows = [{"id": "loans", "ead": 1000, "count": 1000, "lgd": 1, "pd": 0.01, "r2": 0.09}]
+    rows += [leg | {"id": "long", "ead": 2000}, leg | {"id": "short", "ead": -2000}]
+    triangle = 1e-4 * (2000 - np.abs(np.arange(-2000, 2001))) / 2000**2  # the difference of two uniform LGDs
+    triangle[2000] += 1 - 1e-4
+    chance = np.convolve(homogeneous_law(1000, 0.01, 0.09).chance, triangle)
+    assert agrees(result(rows).levels[0].es, Law(np.arange(len(chance))[:, None] - 2000.0, chance).es(0.999))
 
 
 def test_auto_copes_with_no_correlation():

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from tailcap import InputError
 from tests.risk.enumeration import copula_law, homogeneous_law
-from tests.risk.helpers import agrees, codes, homogeneous, names, result, ten_names
+from tests.risk.helpers import GRUNDKE, agrees, codes, grundke_bonds, homogeneous, names, result, ten_names
 from tests.risk.test_copula import MIXED, SCHEMES
 
 
@@ -52,7 +53,7 @@ def test_other_powers_and_roots_below_every_loss(gamma, level):
     assert agrees(capitals(MIXED, polynomial(gamma, level))[0], copula_law(MIXED).polynomial_shortfall(gamma, level))
 
 
-@pytest.mark.parametrize("beta", [1e-9, 1e-3, 50])
+@pytest.mark.parametrize("beta", [1e-9, 1e-3, 50, 1e6])
 def test_exponential_loss_neither_overflows_nor_drowns_in_rounding(beta):
     rows = [row | {"ead": row["ead"] * 1e6} for row in MIXED]
     answer = result(rows, shortfall_risk=[exponential(beta, 1)])
@@ -64,3 +65,17 @@ def test_independent_names_with_beta_lgds_have_a_closed_form():
     moment = 1 + 0.02 * (stats.beta(2, 3).expect(lambda lgd: np.exp(8 * lgd)) - 1)
     (capital,) = capitals(names(30, ead=4.0, pd=0.02, lgd=0.4, lgd_sd=0.2, r2=0.0), exponential(2, 0.1))
     assert capital.value == pytest.approx((30 * np.log(moment) - np.log(0.1)) / 2, rel=1e-6)
+
+
+def test_a_vanishing_beta_gives_the_expected_loss():
+    assert capitals(MIXED, exponential(1e-30, 1, 1e15))[0].value == pytest.approx(copula_law(MIXED).mean)
+
+
+def test_a_root_within_rounding_of_the_largest_loss():
+    rows = names(3, ead=[1e14, 2e14, 3e14], lgd=1.0, pd=0.3, r2=0.2)
+    assert capitals(rows, polynomial(1, 0.001))[0].value == pytest.approx(6e14)
+
+
+def test_an_exponential_loss_that_rests_on_impossible_rate_moves_is_refused():
+    with pytest.raises(InputError, match="Use a larger unit"):
+        capitals(grundke_bonds("B", 0.1) | {"ead": np.full(500, 1e6)}, exponential(1, 0.01), model=GRUNDKE)
