@@ -98,6 +98,12 @@ class Reading:
             self._need(f"VaR at {at}", min(var_ratio, max(es_ratio, 1.5)))
         thin = _LEAST_TAIL_SIZE / (level.effective_tail_size or 1) if level.es.std_error else 0
         self._need(f"ES at {at}", max(es_ratio, math.sqrt(thin)))
+        if thin > 1:
+            detail = (
+                f"The tail at {at} rests on about {level.effective_tail_size:.0f} effective scenarios, "
+                "which is too few to trust its intervals. Run more scenarios."
+            )
+            self.findings.warnings.append(Notice(code="thin_tail", detail=detail))
         return law.quantile(confidence, doubt, unseen) if missed else quantile
 
     def _shortfall(self, number: int, law: SampledLaw, asked: PolynomialShortfall) -> Estimate:

@@ -66,8 +66,8 @@ def adding_up(value: Floats, total: float, room: Floats) -> tuple[Floats, Floats
 def sampled_parts(sums: Floats, mass: Floats, total: Estimate, certain: Flags, expected: Floats, most: Floats) -> Parts:
     """From Σ weight · loss · g(L) as sums[leg, replicate], and Σ weight · g(L) as mass[replicate].
 
-    `most` is the size of each leg's full loss. A leg whose loss is certain keeps its expected loss. If no scenario counted, the parts follow the expected
-    losses, and their errors say that this is a guess.
+    `most` is the size of each leg's full loss. A leg whose loss is certain keeps its expected loss. If no scenario
+    counted, the parts follow the expected losses, and their errors say that this is a guess.
     """
     if not mass.sum() > 0:
         return Parts(*adding_up(expected, total.value, 1.0 * ~certain), max(total.std_error, abs(total.value)))

@@ -20,6 +20,7 @@ T_95 = float(stdtrit(WIDTH - 1, 0.975))
 # No sampled expectation is claimed more closely than float32 weights and the ends of a line allow.
 _LEAST_ERROR = 5e-5
 _SURE = 3.7  # standard errors
+_FEW_IN_TAIL = 4
 
 
 def standard_error(replicates: Floats) -> float:
@@ -70,7 +71,9 @@ class SampledLaw:
         above, own = (part - part.mean(axis=0) for part in (self._bands_above, self._bands[:, :, WEIGHT]))
         a, b, c = ((x * y).sum(axis=0)[self._band] for x, y in ((above, above), (above, own), (own, own)))
         variance = (a + self._band_share * (2 * b + self._band_share * c)) / (WIDTH * (WIDTH - 1))
-        errors: Floats = np.sqrt(np.maximum(variance, 0))
+        errors: Floats = np.maximum(
+            np.sqrt(np.maximum(variance, 0)), _LEAST_ERROR * np.minimum(self.above, 1 - self.above)
+        )
         return errors
 
     @property
@@ -127,22 +130,25 @@ class SampledLaw:
         value = float(np.clip((self.lowest if nearer_low else self.highest)[place], low, high))
         var = Estimate(value=value, std_error=(high - low) / (2 * T_95), low=low, high=high)
 
+        tail, error = self.above[place], self._errors[place]
+        reached = self.weight[place] + tail
+        tail_size = float(reached**2 / (self._squares[place] + self._squares_above[place]))
         integral, replicates = self.tail_integral(chance)
         blur = float(self.highest[place] - self._centre[place]) * min(self.weight[place] / chance, 1)
         shortfall = max(integral / chance, value)
         es_error = max(standard_error(replicates) / chance, _LEAST_ERROR * (shortfall - value))
         es = around(shortfall, es_error, blur if low < high else 0.0)
-        es = es.model_copy(update={"low": max(es.low, low), "high": max(es.high + doubt, high)})
+        # When a few scenarios are the whole tail, their scatter says nothing, and ES is only known to be above VaR.
+        least = low if tail_size < _FEW_IN_TAIL else max(es.low, low)
+        es = es.model_copy(update={"low": least, "high": max(es.high + doubt, high)})
         es.std_error = es.std_error or (es.high - es.low) / (2 * T_95)
-        tail, error = self.above[place], self._errors[place]
-        reached = self.weight[place] + tail
         level = Level(
             confidence=confidence,
             var=var,
             es=es,
             economic_capital=var.shifted(-self.mean),
             variance_gain=float(tail * (1 - tail) / (self.scenarios * error**2)) if error > 1e-9 * tail > 0 else None,
-            effective_tail_size=float(reached**2 / (self._squares[place] + self._squares_above[place])),
+            effective_tail_size=tail_size,
             largest_weight_share=float(self._heaviest[place:].max() / reached),
         )
         gaps = self.lowest[first + 1 : last + 1] - self.highest[first:last][: len(self.weight) - first - 1]

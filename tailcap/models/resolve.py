@@ -128,7 +128,7 @@ def _check_instruments(portfolio: Portfolio, model: Migration, faults: PositionF
         price, slope = zero_bond(model.rates, years)
         if slope > 2 or np.log(max(price, 1e-300)) - min(model.spreads.values()) * years > _LARGEST_LOG_PRICE:
             raise InputError.at("/model/rates", "these rates and spreads give the longest bond no sensible price")
-    elif model.curves and -np.log1p(min(map(min, model.curves.values()))) * years > _LARGEST_LOG_PRICE:
+    elif model.curves and -np.log1p(np.concatenate(list(model.curves.values())).min()) * years > _LARGEST_LOG_PRICE:
         raise InputError.at("/model/curves", "these negative rates give the longest bond no sensible price")
 
 

@@ -51,7 +51,7 @@ def fit_auto(model: FactorLossModel, survey: Survey, method: Method) -> Fitted:
 
 
 def _has_wild_card(sampler: FactorSampler, survey: Survey) -> bool:
-    """Whether a rare event that lines only sample could alone pass VaR and move ES, though the pilot may not show it."""
+    """Whether a rare event that lines only sample could alone pass VaR and move ES, unseen by the pilot."""
     rare, peaks = survey.rare, [peak for peak in survey.outlook.peaks if peak.binding]
     sampled = np.array([other >= 0 or one not in sampler.exact_in for one, other in rare.obligors], bool)
     return any(

@@ -4,8 +4,8 @@ import numpy as np
 
 from tailcap.arrays import Floats, Ints
 from tailcap.sampling.normals import Normal, basis_from, unit
+from tailcap.sampling.regions import region_limit
 
-_MOST_CLUSTERS = 24
 _PRIOR_POINTS = 2.0
 _SAME_PLACE = 1.3
 _MOST_WIDENED, _WIDE = 8, 1.25
@@ -21,7 +21,7 @@ def fit_clusters(y: Floats, share: Floats, starts: Floats) -> tuple[Floats, Floa
         owned = np.exp(logs - logs.max(axis=0))
         owned *= share / owned.sum(axis=0)
         weights = owned.sum(axis=1)
-        kept = np.argsort(-weights, kind="stable")[: min(_MOST_CLUSTERS, int((weights > 5e-4).sum()))]
+        kept = np.argsort(-weights, kind="stable")[: min(region_limit(len(y)), int((weights > 5e-4).sum()))]
         means, owned, weights = means[kept], owned[kept], weights[kept]
         owner = _merged(means) if step else np.arange(len(means))
         leaders = np.unique(owner)

@@ -57,8 +57,8 @@ def exponential_shortfall(model: FactorLossModel, number: int, request: Request,
     laws, shares, leading = _humps(model, beta)
     if isinstance(model, MigrationModel) and np.abs(laws.means @ model.rate_law[1]).max() > _RATE_REACH:
         detail = (
-            f"exponential shortfall risk is infinite or meaningless here: at beta {asked.beta:g} and unit {asked.unit:g} "
-            f"it comes from rate moves of over {_RATE_REACH:g} standard deviations. Use a larger unit"
+            f"exponential shortfall risk is infinite or meaningless here: at beta {asked.beta:g} and unit "
+            f"{asked.unit:g} it comes from rate moves of over {_RATE_REACH:g} standard deviations. Use a larger unit"
         )
         raise InputError.at(f"/shortfall_risk/{number}/beta", detail)
     log_moment, basis = conditional_log_moment(model, beta), basis_from(leading, model.dimensions)

@@ -13,10 +13,14 @@ from tailcap.sampling.normals import unit
 
 Surface = Callable[[Floats], Floats]  # from points y[dimension, point] to a value for each
 
-_HEAVY_ROWS = 32
-_MOST_REGIONS = 32
+_LEAST_REGIONS, _MOST_REGIONS = 32, 256
 _MOST_REMOTE, _REMOTE_WORTH = 64, 1e-5
 _SAME_DIRECTION = 0.97
+
+
+def region_limit(dimensions: int) -> int:
+    """How many loss regions are followed. Each independent sector can be one of its own."""
+    return min(max(dimensions + 8, _LEAST_REGIONS), _MOST_REGIONS)
 
 
 def slopes_at(surface: Surface, points: Floats, step: float, central: bool = False) -> tuple[Floats, Floats]:
@@ -87,7 +91,7 @@ def starting_directions(model: FactorLossModel, surface: Surface, extra: Floats)
     dimensions = model.dimensions
     uphill = slopes_at(surface, np.zeros((1, dimensions)), 0.3, central=True)[1]
     axes = principal_directions(model)[:4]
-    heavy = model.directions(np.argsort(-_row_weights(model), kind="stable")[:_HEAVY_ROWS])
+    heavy = model.directions(np.argsort(-_row_weights(model), kind="stable")[: region_limit(dimensions)])
     scattered = np.random.default_rng(0).normal(size=(4, dimensions))
     starts = unit(np.vstack([uphill, -uphill, axes, -axes, extra, -heavy, heavy[:8], scattered]))
     return distinct(starts[starts.any(axis=1)], apart=0.35)
@@ -119,7 +123,8 @@ def loss_directions(model: FactorLossModel, radius: float, extra: Floats) -> tup
             break
     centre = float(surface(np.zeros((model.dimensions, 1)))[0])
     matters = (heights - centre >= 0.2 * (heights[0] - centre)) | (np.arange(len(heights)) == 0)
-    return directions[matters][:_MOST_REGIONS], heights[matters][:_MOST_REGIONS]
+    most = region_limit(model.dimensions)
+    return directions[matters][:most], heights[matters][:most]
 
 
 def remote_points(model: FactorLossModel, known: Floats, radius: float, level: float) -> Floats:
@@ -139,4 +144,5 @@ def remote_points(model: FactorLossModel, known: Floats, radius: float, level: f
     along, lengths = (points @ known.T).max(axis=1), np.linalg.norm(points, axis=1)
     new = (along < radius - 0.3) | ((along > _SAME_DIRECTION * lengths) & (lengths > radius + 1.1))
     order = np.argsort(-worth, kind="stable")
-    return points[order[(new & (worth > _REMOTE_WORTH * abs(level)))[order]]][:_MOST_REMOTE]
+    remote: Floats = points[order[(new & (worth > _REMOTE_WORTH * abs(level)))[order]]]
+    return remote[:_MOST_REMOTE]

@@ -79,6 +79,20 @@ def test_auto_finds_safe_clusters_that_show_only_far_beyond_var():
     assert_matches(result(rows), Law(np.arange(len(chance), dtype=float)[:, None], chance))
 
 
+def test_auto_follows_each_of_many_independent_sectors():
+    """The tail is any one sector failing alone."""
+    rows = [
+        {"ead": 40, "count": 40, "lgd": 1, "pd": 1e-4, "r2": 0.7, **{f"w_F{j}": float(i == j) for j in range(60)}}
+        for i in range(60)
+    ]
+    chance = np.ones(1)
+    for _ in rows:
+        chance = np.convolve(chance, homogeneous_law(40, 1e-4, 0.7).chance)
+    answer = result(rows, confidence=[0.9999], scenarios=16384)
+    assert answer.levels[0].effective_tail_size > 300
+    assert_matches(answer, Law(np.arange(len(chance), dtype=float)[:, None], chance))
+
+
 def test_auto_sees_a_rare_name_whose_positions_hedge_each_other_only_on_average():
     leg = {"obligor": "hedged", "lgd": 0.5, "lgd_sd": 12**-0.5, "pd": 1e-4, "r2": 0}
     rows = [{"id": "loans", "ead": 1000, "count": 1000, "lgd": 1, "pd": 0.01, "r2": 0.09}]
@@ -111,6 +125,11 @@ def test_too_few_plain_scenarios_leave_the_interval_open():
     answer = result(homogeneous(), method="plain", scenarios=100, confidence=[0.9999])
     assert answer.run.scenarios == 128
     assert answer.levels[0].var.high == answer.levels[0].es.high == 1000
+
+
+def test_a_fixed_count_that_leaves_a_thin_tail_warns():
+    assert "thin_tail" in codes(result(homogeneous(), method="plain", scenarios=8192))
+    assert "thin_tail" not in codes(result(homogeneous(), scenarios=8192))
 
 
 def test_var_on_a_jump_stops_and_warns():
