@@ -126,10 +126,12 @@ def _check_instruments(portfolio: Portfolio, model: Migration, faults: PositionF
     years = np.maximum(maturity[dated].max(initial=0) - HORIZON, 0)
     if model.rates and model.spreads:
         price, slope = zero_bond(model.rates, years)
-        if slope > 2 or np.log(max(price, 1e-300)) - min(model.spreads.values()) * years > _LARGEST_LOG_PRICE:
+        if slope > 2 or np.log(np.maximum(price, 1e-300)) - min(model.spreads.values()) * years > _LARGEST_LOG_PRICE:
             raise InputError.at("/model/rates", "these rates and spreads give the longest bond no sensible price")
-    elif model.curves and -np.log1p(np.concatenate(list(model.curves.values())).min()) * years > _LARGEST_LOG_PRICE:
-        raise InputError.at("/model/curves", "these negative rates give the longest bond no sensible price")
+    elif model.curves:
+        lowest = min(min(curve) for curve in model.curves.values())
+        if -np.log1p(lowest) * years > _LARGEST_LOG_PRICE:
+            raise InputError.at("/model/curves", "these negative rates give the longest bond no sensible price")
 
 
 def _gamma_factors(
