@@ -3,6 +3,7 @@
 import statistics
 from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
@@ -12,6 +13,7 @@ from benchmarks import grundke
 from benchmarks.books import LARGE, Book, Shelf, drawn, morokoff
 from benchmarks.draws import Draws
 from benchmarks.markdown import table
+from tailcap.measures.sampled_law import around
 from tailcap.models.normal_laws import both_below
 from tailcap.sampling.eigen_scaling import scaling_errors
 from tailcap.schema.result import Estimate
@@ -34,23 +36,24 @@ def _shown(estimate: Estimate, unit: float = 1) -> str:
     return f"{estimate.value / unit:.6g}" + (f" ± {half:.2g}" if half else "")
 
 
-def _known(shelf: Shelf) -> dict[str, tuple[str, float, float | None]]:
-    known: dict[str, tuple[str, float, float | None]] = {name: ("exact", *pair) for name, pair in _EXACT.items()}
+def _known(shelf: Shelf) -> dict[str, dict[str, Any]]:
+    known = {name: {"how": "exact", "var": var, "es": es} for name, (var, es) in _EXACT.items()}
     for name, entry in shelf.references().items():
         if shelf.file(name) and name not in LARGE:
-            known[name] = (entry["how"], entry["levels"]["0.999"]["var"], entry["levels"]["0.999"].get("es"))
+            known[name] = {"how": entry["how"], **entry["levels"]["0.999"]}
     return known
 
 
 def references(shelf: Shelf) -> None:
     def rows() -> Iterator[list[object]]:
-        for name, (how, var, es) in _known(shelf).items():
-            level, unit = shelf[name].run(precision=0.001).result.levels[0], 1e6 if var > 1e6 else 1
-            ours, theirs = (
-                (_shown(level.var, unit), _shown(level.es, unit)),
-                (f"{var / unit:.6g}", f"{es / unit:.6g}" if es else ""),
+        for name, known in _known(shelf).items():
+            level, unit = shelf[name].run(precision=0.001).result.levels[0], 1e6 if known["var"] > 1e6 else 1
+            var, es = (
+                _shown(around(known[figure], known.get(f"{figure}_se", 0)), unit) if figure in known else ""
+                for figure in ("var", "es")
             )
-            yield [f"`{name}`{', millions' * (unit > 1)}", ours[0], theirs[0], ours[1], theirs[1], how]
+            label = f"`{name}`{', millions' * (unit > 1)}"
+            yield [label, _shown(level.var, unit), var, _shown(level.es, unit), es, known["how"]]
 
     table(
         "`auto` at 99.9% and a precision of 0.1%", ["book", "VaR", "reference", "ES", "reference", "which is"], rows()
