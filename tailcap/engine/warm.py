@@ -1,7 +1,10 @@
 """Compiling every kernel ahead of the first job."""
 
 import fcntl
+import hashlib
+from pathlib import Path
 
+from tailcap import kernels
 from tailcap.engine.calculation import calculate
 from tailcap.kernels.jit import cache_folder
 from tailcap.portfolio import portfolio_from_table
@@ -22,12 +25,17 @@ _RUNS = (
     ({"type": "creditrisk_plus", "variances": {"common": 1}}, "two_step"),
     (_MIGRATION, "two_step"),
 )
-_COMPLETE = "complete"
+
+
+def _complete() -> Path:
+    """A mark for this copy of the source: numba compiles again for a file that has moved or has a new time."""
+    sources = [(str(path), path.stat().st_mtime) for path in sorted(Path(kernels.__file__).parent.glob("*.py"))]
+    return cache_folder() / f"complete-{hashlib.sha256(repr(sources).encode()).hexdigest()[:16]}"
 
 
 def kernels_are_cached() -> bool:
     """If not, the next `warm_up` compiles for about a minute."""
-    return (cache_folder() / _COMPLETE).exists()
+    return _complete().exists()
 
 
 def warm_up() -> None:
@@ -38,4 +46,4 @@ def warm_up() -> None:
         for model, method in _RUNS:
             asked = {"model": model, "method": method, "scenarios": 64, "seed": 0, "contributions": True}
             calculate(portfolio_from_table(_BOOK), Request.model_validate(asked), threads=1)
-        (cache_folder() / _COMPLETE).touch()
+        _complete().touch()

@@ -86,10 +86,18 @@ class Shock(Input):
     r2_factor: Multiplier = 1.0
 
 
+def _not_a_flag(given: object) -> object:
+    if isinstance(given, bool):
+        raise ValueError("true and false are not taken for numbers")
+    return given
+
+
 class Changes(Input):
     """A what-if question."""
 
-    add: list[dict[str, str | int | float | None]] = Field([], max_length=100_000, description="New positions.")
+    add: list[dict[str, Annotated[str | int | float | None, BeforeValidator(_not_a_flag)]]] = Field(
+        [], max_length=100_000, description="New positions."
+    )
     remove: list[str] = Field([], description="Ids of positions.")
     shocks: list[Shock] = Field([], max_length=1000)
     factors: dict[Name, FactorValue] = Field({}, description="Factors held at stressed values.")
@@ -111,7 +119,9 @@ class Request(Input):
         None, ge=1, le=MAX_SCENARIOS, description="A cap on the count; by default some ten minutes' worth on one core."
     )
     max_seconds: float | None = Field(None, gt=0, le=1e7, description="Stop simulating after this long.")
-    seed: int = Field(default_factory=lambda: secrets.randbelow(MAX_SEED + 1), ge=0, le=MAX_SEED)
+    seed: Annotated[int, BeforeValidator(_not_a_flag)] = Field(
+        default_factory=lambda: secrets.randbelow(MAX_SEED + 1), ge=0, le=MAX_SEED
+    )
     contributions: bool = False
     thresholds: list[Amount] = Field([], max_length=100, description="Losses x for which to give P(L > x).")
     shortfall_risk: list[ShortfallSpec] = Field([], max_length=10)

@@ -149,8 +149,8 @@ class Result(BaseModel):
     tail_probabilities: list[TailProbability]
     shortfall_risk: list[ShortfallRisk]
     benchmarks: Benchmarks
-    base: Figures | None = None
-    change: Figures | None = None
+    base: Figures | None = Field(None, exclude_if=lambda figures: figures is None)
+    change: Figures | None = Field(None, exclude_if=lambda figures: figures is None)
     warnings: list[Notice]
     run: RunRecord
 

@@ -111,3 +111,13 @@ def test_a_column_that_the_model_does_not_use_warns(row, model):
 
 def test_checking_loads_no_numba():
     subprocess.run([sys.executable, "-c", "import sys, tailcap.checks; assert 'numba' not in sys.modules"], check=True)
+
+
+@pytest.mark.parametrize("fields", [{"seed": True}, {"changes": {"add": [LOAN | {"ead": True}]}}])
+def test_true_is_not_taken_for_one(fields):
+    with pytest.raises(ValueError, match="true and false"):
+        Request.model_validate(fields)
+
+
+def test_a_result_without_changes_has_no_base_or_change():
+    assert not {"base", "change"} & result([LOAN]).model_dump().keys()
