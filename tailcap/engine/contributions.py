@@ -19,7 +19,7 @@ from tailcap.schema.result import Estimate, Level
 
 _WINDOW = 1.2  # VaR's parts are taken between the tail chances (1 − α) / 1.2 and 1.2 · (1 − α), unless it is an atom
 _LEAST_BLOCKS = 8
-_CHEAP_SECONDS, _MOST_SECONDS = 0.2, 10.0  # of the run's own cost; the pass takes a few times that
+_CHEAP_SECONDS, _MOST_SECONDS = 0.2, 2.0  # of the run's own cost; the pass takes a few times that
 _BATCHES_AT_ONCE = 8
 
 

@@ -27,6 +27,7 @@ from tailcap.schema.result import Fit
 from tailcap.version import VERSION
 
 ANALYTIC = "analytic"
+_ORDINARY = 2.0  # times the mean: how high the points of an ordinary line are weighed
 _HITS_TO_BE_SEEN = 2
 _MINDED_NAMES = 2
 _STALE_VARIANCE, _STALE_MOVE = 2.0, 0.25
@@ -95,7 +96,9 @@ def _sight(peak: Peak, weights: Floats) -> Sight:
         share, rarity = need.share[counted], (need.value * weights)[counted]
         order = np.argsort(-rarity, kind="stable")
         hits = np.append(0, np.cumsum((share / np.maximum(rarity, 1e-300))[order]))
-        unseen = np.maximum(unseen, np.interp(_HITS_TO_BE_SEEN / counts, hits, np.append(0, np.cumsum(share[order]))))
+        # An ordinary scenario takes a missed one's place, so only what a point carries beyond that is lost.
+        lost = share * np.maximum(1 - _ORDINARY / np.maximum(rarity, 1e-300), 0)
+        unseen = np.maximum(unseen, np.interp(_HITS_TO_BE_SEEN / counts, hits, np.append(0, np.cumsum(lost[order]))))
     unseen[unseen < 1e-7] = 0
     variance = peak.needs[0].second_moment(weights) - 1
     gain = (1 / peak.chance - 1) / variance if variance > 0.5 else None
