@@ -12,7 +12,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -24,6 +24,7 @@ from sqlalchemy import create_engine, text
 import tailcap
 from app.settings import Settings
 from app.store.database import Database
+from benchmarks.markdown import table
 from tests.support import Service, loan_book, until
 from tests.support.backends import Backends
 from tests.support.service import figures
@@ -128,13 +129,6 @@ def scaling(folder: Path, backends: Backends, scenarios: int, repeats: int) -> l
     return rows
 
 
-def _table(title: str, header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
-    print(f"### {title}\n")
-    for row in (header, ["---"] * len(header), *rows):
-        print(f"| {' | '.join(row)} |")
-    print(flush=True)
-
-
 def main(quick: bool = False) -> None:
     with tempfile.TemporaryDirectory() as name, Backends() as backends:
         folder, overheads, loads = Path(name), [], []
@@ -143,13 +137,13 @@ def main(quick: bool = False) -> None:
                 overheads.append([store, *overhead(service, 10 if quick else 100)])
                 loads += [[store, server, *row] for server, row in polling(service, 2 if quick else 10).items()]
         header = ["store", "over HTTP", "in process", "added", "added, 90th percentile"]
-        _table("A small job (1,000 loans, 4,096 scenarios): median milliseconds", header, overheads)
+        table("A small job (1,000 loans, 4,096 scenarios): median milliseconds", header, overheads)
         header = ["store", "server", "requests a second", "p99, ms", "errors"]
-        _table(f"{_CLIENTS} clients polling one job while the worker is busy", header, loads)
+        table(f"{_CLIENTS} clients polling one job while the worker is busy", header, loads)
         scenarios = 100_000 if quick else 1_000_000
         rows = scaling(folder, backends, scenarios, 1 if quick else 3)
         header = ["workers", "threads each", "seconds", "speed-up", "same digits"]
-        _table(f"One job (10,000 loans, {scenarios:,} plain scenarios) on PostgreSQL and Redis", header, rows)
+        table(f"One job (10,000 loans, {scenarios:,} plain scenarios) on PostgreSQL and Redis", header, rows)
 
 
 if __name__ == "__main__":
