@@ -9,7 +9,7 @@ from benchmarks.books import Book
 from tailcap.engine.prepared import prepare
 from tailcap.engine.streams import MAIN, Stream, StreamFit
 from tailcap.engine.threads import available_cores, batches, in_order, one_blas_thread
-from tailcap.sampling.aims import Outlook
+from tailcap.sampling.estimands import Outlook
 from tailcap.schema.request import Request
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from benchmarks.books import Book
-from tailcap.models.resolve import resolve
+from tailcap.inputs.resolve import resolve
 from tailcap.schema.request import Request
 
 

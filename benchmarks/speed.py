@@ -16,7 +16,7 @@ from benchmarks.peer import ccruncher_losses, numpy_losses
 from tailcap.engine.prepared import forget
 from tailcap.kernels.copula import copula_losses
 from tailcap.kernels.line import line_losses
-from tailcap.sampling.schemes import methods_for
+from tailcap.schema.methods import methods_for
 from tailcap.schema.request import Request
 
 _PATIENCE = 3.0  # seconds after which a slow method is cut short and counted as slower than that

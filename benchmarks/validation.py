@@ -15,7 +15,7 @@ from benchmarks.draws import Draws
 from benchmarks.markdown import table
 from tailcap.measures.sampled_law import around
 from tailcap.models.normal_laws import both_below
-from tailcap.sampling.eigen_scaling import scaling_errors
+from tailcap.sampling.schemes.eigen_scaling import scaling_errors
 from tailcap.schema.result import Estimate
 from tests.risk.test_migration import A_BOND, BBB_BOND, CREDITMETRICS
 

@@ -4,12 +4,12 @@ import hashlib
 import json
 
 from tailcap.errors import InputError
-from tailcap.models.changes import Books, resolve_books
-from tailcap.models.names import index_by_name, place_of
-from tailcap.models.poisson_mixture import PoissonMixture
-from tailcap.models.resolve import check_model
+from tailcap.inputs.changes import Books, resolve_books
+from tailcap.inputs.names import index_by_name, place_of
+from tailcap.inputs.resolve import check_model
+from tailcap.models.creditrisk_plus.poisson_mixture import PoissonMixture
 from tailcap.portfolio import Portfolio
-from tailcap.sampling.schemes import check_method
+from tailcap.schema.methods import check_method
 from tailcap.schema.models import CreditRiskPlus
 from tailcap.schema.request import ExponentialShortfall, Request
 from tailcap.schema.result import Fit

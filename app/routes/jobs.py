@@ -26,7 +26,7 @@ from app.store import jobs, resources
 from app.store.tables import FitRow, JobRow, ModelRow, PortfolioRow
 from tailcap.checks import check_books, check_fit
 from tailcap.errors import InputError
-from tailcap.models.changes import resolve_books
+from tailcap.inputs.changes import resolve_books
 from tailcap.schema.base import Input
 from tailcap.schema.result import Fit
 

@@ -13,15 +13,15 @@ from tailcap.engine.prepared import Prepared
 from tailcap.engine.streams import BASE, MAIN, Sight, StreamFit, shortfall_role
 from tailcap.measures.exact_law import ExactLaw
 from tailcap.models.base import FactorLossModel, LossModel
-from tailcap.models.creditrisk_plus import CreditRiskPlusModel
-from tailcap.models.lattice import Lattice, Outline, locate
-from tailcap.sampling.aims import Aims, Outlook, Peak, read_outlook
-from tailcap.sampling.knots import place_knots
-from tailcap.sampling.poisson import PoissonSampler, fit_poisson
+from tailcap.models.creditrisk_plus.lattice import Lattice, Outline, locate
+from tailcap.models.creditrisk_plus.model import CreditRiskPlusModel
+from tailcap.sampling.bin_edges import place_knots
+from tailcap.sampling.estimands import Aims, Outlook, Peak, read_outlook
+from tailcap.sampling.pilot.stages import Survey, survey_book
 from tailcap.sampling.sampler import FactorSampler, Fitted, Plan
-from tailcap.sampling.schemes import SCHEMES
-from tailcap.sampling.survey import Survey, survey_book
+from tailcap.sampling.schemes.poisson import PoissonSampler, fit_poisson
 from tailcap.schema.base import Notice, fold
+from tailcap.schema.methods import SCHEMES
 from tailcap.schema.request import Method, PolynomialShortfall, Request
 from tailcap.schema.result import Fit
 from tailcap.version import VERSION
@@ -54,7 +54,9 @@ class Pilot:
         if isinstance(self.model, CreditRiskPlusModel):
             return fit_poisson(self.model, self.outlook, method)
         module, function = SCHEMES[method.name].fit.split(":")
-        fitted: Fitted = getattr(import_module(f"tailcap.sampling.{module}"), function)(self.model, self.survey, method)
+        fitted: Fitted = getattr(import_module(f"tailcap.sampling.schemes.{module}"), function)(
+            self.model, self.survey, method
+        )
         return fitted
 
     def weights(self, plan: Plan) -> Floats:

@@ -5,12 +5,12 @@ from collections import OrderedDict
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from tailcap.inputs.changes import Books, resolve_books
+from tailcap.inputs.terms import Terms
 from tailcap.models.base import LossModel
-from tailcap.models.changes import Books, resolve_books
-from tailcap.models.copula import CopulaModel
-from tailcap.models.creditrisk_plus import CreditRiskPlusModel
-from tailcap.models.migration import MigrationModel
-from tailcap.models.terms import Terms
+from tailcap.models.copula.model import CopulaModel
+from tailcap.models.creditrisk_plus.model import CreditRiskPlusModel
+from tailcap.models.migration.model import MigrationModel
 from tailcap.portfolio import Portfolio
 from tailcap.schema.request import Request
 

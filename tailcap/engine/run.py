@@ -13,9 +13,9 @@ from tailcap.engine.stopping import Reading
 from tailcap.engine.streams import MAIN, Stream
 from tailcap.engine.summary import Answers
 from tailcap.engine.threads import in_order
+from tailcap.inputs.changes import Books
 from tailcap.kernels.lanes import WIDTH
 from tailcap.measures.tally import Tally
-from tailcap.models.changes import Books
 from tailcap.schema.request import Request
 from tailcap.schema.result import CurvePoint, TracePoint
 

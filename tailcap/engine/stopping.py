@@ -8,9 +8,9 @@ import numpy as np
 
 from tailcap.engine.findings import Findings, percent, shortness
 from tailcap.engine.streams import BASE, MAIN, Sight, Stream, shortfall_role
+from tailcap.inputs.changes import Books, Stakes
 from tailcap.measures.differences import level_change
 from tailcap.measures.sampled_law import Quantile, SampledLaw
-from tailcap.models.changes import Books, Stakes
 from tailcap.schema.base import Notice
 from tailcap.schema.request import PolynomialShortfall, Request
 from tailcap.schema.result import Estimate

@@ -13,11 +13,11 @@ from tailcap.engine.threads import batches
 from tailcap.measures.sampled_law import SampledLaw
 from tailcap.measures.tally import Tally
 from tailcap.models.base import LossModel
-from tailcap.sampling.eigen_scaling import EigenPlan
-from tailcap.sampling.line import LinePlan
-from tailcap.sampling.poisson import PoissonPlan
-from tailcap.sampling.rotational import RadialPlan
-from tailcap.sampling.shifts import ShiftPlan
+from tailcap.sampling.defensive_mixture import ShiftPlan
+from tailcap.sampling.schemes.eigen_scaling import EigenPlan
+from tailcap.sampling.schemes.line import LinePlan
+from tailcap.sampling.schemes.poisson import PoissonPlan
+from tailcap.sampling.schemes.rotational import RadialPlan
 from tailcap.schema.base import Notice
 
 AnyPlan = Annotated[ShiftPlan | LinePlan | RadialPlan | EigenPlan | PoissonPlan, Field(discriminator="kind")]

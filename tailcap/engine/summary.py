@@ -7,13 +7,13 @@ import numpy as np
 from tailcap.engine.findings import Findings, percent, shortness
 from tailcap.engine.prepared import Prepared
 from tailcap.measures.allocation import Allocation, tabulate
-from tailcap.measures.benchmarks import benchmarks
 from tailcap.measures.contribution_tables import ContributionTables
 from tailcap.measures.exact_law import ExactLaw
 from tailcap.measures.shortfall import exponential_capital
 from tailcap.models.base import FactorLossModel, LossModel
-from tailcap.models.creditrisk_plus import CreditRiskPlusModel
-from tailcap.sampling.exponential import exponential_shortfall
+from tailcap.models.creditrisk_plus.model import CreditRiskPlusModel
+from tailcap.regulatory.benchmarks import benchmarks
+from tailcap.sampling.schemes.exponential import exponential_shortfall
 from tailcap.schema.base import Notice
 from tailcap.schema.models import CreditRiskPlus
 from tailcap.schema.request import ExponentialShortfall, PolynomialShortfall, Request

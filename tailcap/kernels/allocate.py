@@ -24,8 +24,8 @@ from tailcap.kernels.jit import inline, kernel, outline
 from tailcap.kernels.lanes import Lanes, add_folded, double, load, single, store, where
 from tailcap.kernels.migration import Market, MigrationBook, holding_loss, recovery_surprise
 from tailcap.kernels.random import SEVERITY, SPARE_SEVERITY
-from tailcap.kernels.scene import cell
 from tailcap.kernels.special import exp
+from tailcap.kernels.systematic import cell
 
 WINDOW_LOW, WINDOW_HIGH, BEYOND = range(3)  # columns of Focus.levels: the losses that count as VaR, and as beyond it
 

@@ -8,8 +8,8 @@ from tailcap.arrays import Floats, Ints, Records
 from tailcap.kernels.jit import inline, kernel, outline
 from tailcap.kernels.lanes import Lanes, double, load, single, sqrt, store, where
 from tailcap.kernels.random import DEFAULT, POOL, SEVERITY, obligor_bits, random_bits
-from tailcap.kernels.scene import NUDGE, REACH, SHOCK, THETA, Loadings, cell, forcing_ratio, is_forced, systematic
 from tailcap.kernels.special import expm1, log1p, normal, normal_cdf, uniform
+from tailcap.kernels.systematic import NUDGE, REACH, SHOCK, THETA, Loadings, cell, forcing_ratio, is_forced, systematic
 from tailcap.kernels.twist import Buckets, add_to_bucket, clear_buckets, odds_shift, summarise_block
 from tailcap.kernels.variates import binomial, severity_sum
 

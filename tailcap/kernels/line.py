@@ -31,8 +31,8 @@ from tailcap.kernels.lanes import (
 )  # fmt: skip
 from tailcap.kernels.queues import append
 from tailcap.kernels.random import DEFAULT, POOL, SEVERITY, obligor_bits, random_bits
-from tailcap.kernels.scene import SHOCK, cell, systematic
 from tailcap.kernels.special import exp, normal, normal_cdf, uniform
+from tailcap.kernels.systematic import SHOCK, cell, systematic
 from tailcap.kernels.variates import BINOMIAL_TURNS, binomial, severity_sum
 
 # A pool up to this size is swept member by member; a larger one is quicker to draw cell by cell.

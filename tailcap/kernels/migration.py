@@ -12,8 +12,8 @@ from tailcap.arrays import Floats, Ints, Records
 from tailcap.kernels.jit import inline, kernel, outline
 from tailcap.kernels.lanes import Lanes, any_lane, double, load, maximum, minimum, single, store, where
 from tailcap.kernels.random import POOL, SEVERITY, obligor_bits
-from tailcap.kernels.scene import REACH, THETA, Loadings, cell, forcing_ratio, is_forced, put, systematic
 from tailcap.kernels.special import expm1, log1p, normal_cdf, uniform
+from tailcap.kernels.systematic import REACH, THETA, Loadings, cell, forcing_ratio, is_forced, put, systematic
 from tailcap.kernels.twist import Buckets, add_to_bucket, clear_buckets, odds_shift, summarise_block
 from tailcap.kernels.variates import BINOMIAL_TURNS, binomial, severity_sum
 

@@ -9,8 +9,8 @@ from tailcap.kernels.allocate import Focus, measure_weights
 from tailcap.kernels.jit import inline, kernel, outline
 from tailcap.kernels.lanes import Lanes, add_folded, any_lane, double, floor, load, maximum, single, store, where
 from tailcap.kernels.random import DEFAULT, FACTOR, POOL, Source, random_bits
-from tailcap.kernels.scene import THETA, Loadings, cell, systematic
 from tailcap.kernels.special import exp, uniform
+from tailcap.kernels.systematic import THETA, Loadings, cell, systematic
 from tailcap.kernels.variates import BINOMIAL_TURNS, GAMMA_TURNS, INVERSION_MEAN, binomial, log_gamma_variate
 
 COUNTER = np.dtype(

@@ -21,8 +21,8 @@ from tailcap.kernels.lanes import (
     store,
     where,
 )  # fmt: skip
-from tailcap.kernels.scene import cell, put
 from tailcap.kernels.special import exp, expm1, log, log1p
+from tailcap.kernels.systematic import cell, put
 
 MEAN, SPREAD, PER_TARGET = 0, 1, 2  # rows of a summary; each target then has its θ and its log tail bound
 MASS, TOTAL, CHANCE, TILT, TWISTED, KEPT = range(6)  # planes of a work table

@@ -3,8 +3,8 @@
 import numpy as np
 
 from tailcap.arrays import Floats
+from tailcap.inputs.changes import Stakes
 from tailcap.measures.sampled_law import Quantile, SampledLaw, around, standard_error
-from tailcap.models.changes import Stakes
 from tailcap.schema.result import Estimate, Level
 
 # Tail chances, in units of 1 − α, whose mean logarithm is 0: over them an exponential tail's mean VaR is its VaR.

@@ -7,9 +7,9 @@ import numpy as np
 from tailcap.arrays import Floats
 from tailcap.measures.allocation import Allocation, Parts
 from tailcap.measures.shortfall import polynomial_root
-from tailcap.models.creditrisk_plus import CreditRiskPlusModel
-from tailcap.models.lattice import MOST_POINTS, Lattice, Outline, chance_of_loss, locate
-from tailcap.models.poisson_mixture import PoissonMixture
+from tailcap.models.creditrisk_plus.lattice import MOST_POINTS, Lattice, Outline, chance_of_loss, locate
+from tailcap.models.creditrisk_plus.model import CreditRiskPlusModel
+from tailcap.models.creditrisk_plus.poisson_mixture import PoissonMixture
 from tailcap.schema.request import PolynomialShortfall
 from tailcap.schema.result import CurvePoint, Estimate, Level
 

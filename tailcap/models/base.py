@@ -9,14 +9,14 @@ from scipy.sparse import csr_array, diags_array
 from scipy.special import ndtr, ndtri
 
 from tailcap.arrays import Flags, Floats, Ints, Records, sums_by
-from tailcap.kernels import scene as rows
+from tailcap.inputs.classes import classes_of, offsets
+from tailcap.inputs.terms import Terms
+from tailcap.kernels import systematic as rows
 from tailcap.kernels.allocate import Focus
 from tailcap.kernels.copula import Draw
 from tailcap.kernels.lanes import WIDTH
-from tailcap.kernels.scene import Loadings
+from tailcap.kernels.systematic import Loadings
 from tailcap.kernels.twist import PER_TARGET
-from tailcap.models.classes import classes_of, offsets
-from tailcap.models.terms import Terms
 
 # Stand-ins for the infinite thresholds of PD 0 and 1 and the zero spread of r2 = 1, which float32 can multiply.
 NEVER = 1e20

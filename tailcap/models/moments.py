@@ -10,10 +10,10 @@ from scipy.sparse import csr_array
 from scipy.special import expit, gammaln, hyp1f1, log_ndtr, logsumexp, ndtr
 
 from tailcap.arrays import Floats, Ints, sums_by
+from tailcap.inputs.classes import classes_of
 from tailcap.models.base import FactorLossModel
-from tailcap.models.classes import classes_of
-from tailcap.models.copula import CopulaModel
-from tailcap.models.migration import MigrationModel
+from tailcap.models.copula.model import CopulaModel
+from tailcap.models.migration.model import MigrationModel
 
 LogMoment = Callable[[Floats, np.random.Generator], Floats]
 

@@ -9,8 +9,8 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from tailcap.arrays import Floats, Ints, sums_by
+from tailcap.inputs.classes import classes_of
 from tailcap.models.base import FactorLossModel
-from tailcap.models.classes import classes_of
 
 _WORTH_COMPRESSING = 2500
 _KEPT_WHOLE = 128

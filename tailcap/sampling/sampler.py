@@ -15,7 +15,7 @@ from tailcap.models.base import FactorLossModel
 from tailcap.schema.base import Notice
 
 if TYPE_CHECKING:
-    from tailcap.sampling.survey import Survey
+    from tailcap.sampling.pilot.stages import Survey
 
 DRAWING_COST = 40e-9  # seconds for a scenario outside the loss kernel, and as much again for every two dimensions
 

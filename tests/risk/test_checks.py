@@ -8,7 +8,7 @@ import pytest
 
 from tailcap import InputError, Request
 from tailcap.checks import check_request
-from tailcap.models.factors import nearest_correlation
+from tailcap.inputs.factors import nearest_correlation
 from tests.risk.helpers import GRUNDKE, book, codes, result
 
 LOAN = {"id": "x", "ead": 1, "lgd": 0.5, "pd": 0.01, "r2": 0.2, "w_A": 1}

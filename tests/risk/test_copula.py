@@ -5,7 +5,7 @@ import pytest
 from scipy import integrate, optimize, stats
 from scipy.special import ndtr, ndtri
 
-from tailcap.measures.benchmarks import basel_correlation
+from tailcap.regulatory.benchmarks import basel_correlation
 from tests.risk.enumeration import copula_law, homogeneous_law, normal_rule, random_book
 from tests.risk.helpers import agrees, assert_matches, codes, homogeneous, names, outcome, result
 

@@ -7,7 +7,7 @@ import pytest
 from scipy import optimize, stats
 from scipy.special import ndtr, ndtri
 
-from tailcap.models.rates import zero_bond, zero_bond_call
+from tailcap.inputs.rates import zero_bond, zero_bond_call
 from tailcap.schema.models import Vasicek
 from tests.risk.enumeration import Law, normal_rule
 from tests.risk.helpers import GRUNDKE, agrees, assert_matches, codes, outcome, parts, result

@@ -5,7 +5,7 @@ import pytest
 from scipy import integrate, stats
 
 from tailcap.engine.prepared import prepare
-from tailcap.sampling.eigen_scaling import leading_eigenvector, scaling_errors
+from tailcap.sampling.schemes.eigen_scaling import leading_eigenvector, scaling_errors
 from tailcap.schema.request import Request
 from tests.risk.helpers import (
     GRUNDKE,

@@ -1,0 +1,197 @@
+"""From a portfolio and a model to `Terms`, with every fault and every unused column reported."""
+
+import numpy as np
+from scipy.sparse import csr_array, diags_array
+
+from tailcap.arrays import Floats, Ints
+from tailcap.errors import InputError
+from tailcap.inputs.factors import FactorSpace, checked_correlation
+from tailcap.inputs.faults import PositionFaults
+from tailcap.inputs.names import index_by_name, listing, look_up
+from tailcap.inputs.rates import zero_bond
+from tailcap.inputs.terms import HORIZON, SAME_DAY, FactorTerms, Terms
+from tailcap.inputs.transitions import check_migration, transition_matrix
+from tailcap.inputs.weights import COMMON, MAX_FACTORS, Weights, resolve_weights
+from tailcap.portfolio import Portfolio
+from tailcap.regulatory.benchmarks import basel_correlation
+from tailcap.schema.base import Notice, fold
+from tailcap.schema.models import Copula, CreditRiskPlus, FactorModel, Migration, ModelSpec
+
+_LONGEST_MATURITY = 200.0
+_LARGEST_LOG_PRICE = np.log(1e6)  # per unit of face
+_INSTRUMENT_COLUMNS = ("instrument", "coupon", "expiry", "strike")
+
+
+def check_model(model: ModelSpec) -> None:
+    """Refuse a model that no book could suit."""
+    if isinstance(model, FactorModel) and model.factors:
+        if len(model.factors.names) > MAX_FACTORS:
+            raise InputError.at("/model/factors/names", f"more than {MAX_FACTORS} factors")
+        checked_correlation(model.factors)
+    if isinstance(model, Migration):
+        check_migration(model)
+    else:
+        index_by_name(model.pd_by_rating, "model", "pd_by_rating")
+    if isinstance(model, CreditRiskPlus):
+        index_by_name(model.variances, "model", "variances")
+
+
+def resolve(portfolio: Portfolio, model: ModelSpec, own: int) -> Terms:
+    """The first `own` positions are the uploaded ones; any others were added by a what-if."""
+    check_model(model)
+    faults, warnings = PositionFaults(portfolio, own), _unused_columns(portfolio, model)
+    rating: Ints = np.zeros(len(portfolio), np.int64)
+    if not isinstance(model, Copula):
+        faults.add(portfolio.guarantor >= 0, "guarantor", f"{model.type} does not take guarantors")
+    if isinstance(model, Migration):
+        rating = _ratings(portfolio, model, faults)
+        pd = transition_matrix(model)[rating, -1]
+        _check_instruments(portfolio, model, faults)
+    else:
+        pd = _default_chances(portfolio, model, faults)
+
+    if isinstance(model, CreditRiskPlus):
+        faults.add(portfolio.ead < 0, "ead", "creditrisk_plus does not take shorts", portfolio.ead)
+        factors, pattern = _gamma_factors(portfolio, model, faults, warnings)
+        r2: Floats = np.zeros(len(portfolio))
+    else:
+        factors, pattern, r2 = _normal_factors(portfolio, model, pd, faults, warnings)
+    faults.raise_any()
+    return Terms(
+        model=model,
+        factors=factors,
+        warnings=tuple(warnings),
+        obligor=portfolio.obligor.codes,
+        ead=portfolio.ead,
+        count=portfolio.count.astype(float),
+        pd=pd,
+        lgd=portfolio.lgd,
+        lgd_sd=portfolio.lgd_sd,
+        r2=r2,
+        pattern=pattern,
+        guarantor=portfolio.guarantor,
+        guarantor_lgd=portfolio.guarantor_lgd,
+        rating=rating,
+        is_call=portfolio.is_call,
+        maturity=portfolio.maturity,
+        coupon=portfolio.coupon,
+        expiry=portfolio.expiry,
+        strike=portfolio.strike,
+    )
+
+
+def _unused_columns(portfolio: Portfolio, model: ModelSpec) -> list[Notice]:
+    if isinstance(model, Migration):
+        unused = {"pd": "takes PDs from transitions and not from pd"}
+    else:
+        unused = {name: f"counts defaults only and does not use {name}" for name in _INSTRUMENT_COLUMNS}
+    if isinstance(model, CreditRiskPlus):
+        unused |= {name: f"does not use {name}" for name in ("r2", "lgd_sd")}
+    return [
+        Notice(code="unused_column", detail=f"The {model.type} model {what}.")
+        for name, what in unused.items()
+        if name in portfolio.columns
+    ]
+
+
+def _default_chances(portfolio: Portfolio, model: Copula | CreditRiskPlus, faults: PositionFaults) -> Floats:
+    if not np.isnan(portfolio.pd).any():
+        return portfolio.pd
+    pd = np.where(np.isnan(portfolio.pd), look_up(portfolio.rating, model.pd_by_rating), portfolio.pd)
+    detail = (
+        f"it has no pd, and the model's pd_by_rating does not have its rating (it has {listing(model.pd_by_rating)})"
+    )
+    faults.add(np.isnan(pd), "rating", detail, portfolio.rating)
+    return np.nan_to_num(pd)
+
+
+def _ratings(portfolio: Portfolio, model: Migration, faults: PositionFaults) -> Ints:
+    place = look_up(portfolio.rating, {rating: i for i, rating in enumerate(model.ratings)})
+    detail = f"missing or unknown rating; the model's ratings are {listing(model.ratings)}"
+    faults.add(np.isnan(place), "rating", detail, portfolio.rating)
+    return np.nan_to_num(place).astype(np.int64)
+
+
+def _check_instruments(portfolio: Portfolio, model: Migration, faults: PositionFaults) -> None:
+    calls, maturity, expiry = portfolio.is_call, portfolio.maturity, portfolio.expiry
+    dated = (maturity > SAME_DAY) & (maturity <= _LONGEST_MATURITY)
+    faults.add(
+        ~dated, "maturity", f"migration needs a maturity above 0 and up to {_LONGEST_MATURITY:g} years", maturity
+    )
+    faults.add(calls & (expiry < HORIZON - SAME_DAY), "expiry", "the call expires before the horizon of 1 year", expiry)
+    faults.add(calls & (expiry >= maturity), "expiry", "the call must expire before its bond matures", expiry)
+    faults.add(calls & (portfolio.coupon != 0), "coupon", "a bond_call is on a zero bond", portfolio.coupon)
+    if model.rates is None:
+        faults.add(calls, "instrument", "a bond_call needs a model with spreads and rates, not curves")
+    years = np.maximum(maturity[dated].max(initial=0) - HORIZON, 0)
+    if model.rates and model.spreads:
+        price, slope = zero_bond(model.rates, years)
+        if slope > 2 or np.log(np.maximum(price, 1e-300)) - min(model.spreads.values()) * years > _LARGEST_LOG_PRICE:
+            raise InputError.at("/model/rates", "these rates and spreads give the longest bond no sensible price")
+    elif model.curves:
+        lowest = min(min(curve) for curve in model.curves.values())
+        if -np.log1p(lowest) * years > _LARGEST_LOG_PRICE:
+            raise InputError.at("/model/curves", "these negative rates give the longest bond no sensible price")
+
+
+def _gamma_factors(
+    portfolio: Portfolio, model: CreditRiskPlus, faults: PositionFaults, warnings: list[Notice]
+) -> tuple[FactorTerms, Ints]:
+    weights = resolve_weights(portfolio, model.factor_columns, list(model.variances), faults)
+    patterns = weights.patterns
+    if weights.implied and COMMON not in map(fold, model.variances):
+        if model.variances:
+            detail = f"the book has no weights, so its one factor is named {COMMON!r}, which has no variance here"
+            raise InputError.at("/model/variances", detail)
+        warnings.append(Notice(code="no_factors", detail="With no weights or variances, defaults are independent."))
+    total = patterns.sum(axis=1)[weights.pattern]
+    negative = (patterns < 0).sum(axis=1)[weights.pattern] > 0
+    faults.add(negative, "weights", "creditrisk_plus weights are shares of the PD and cannot be negative")
+    faults.add(total > 1 + 1e-6, "weights", "creditrisk_plus weights are shares of the PD and sum to at most 1", total)
+    return FactorTerms(weights.names, patterns, FactorSpace.of(np.eye(len(weights.names))), {}), weights.pattern
+
+
+def _normal_factors(
+    portfolio: Portfolio, model: Copula | Migration, pd: Floats, faults: PositionFaults, warnings: list[Notice]
+) -> tuple[FactorTerms, Ints, Floats]:
+    declared = model.factors.names if model.factors else None
+    weights = resolve_weights(portfolio, model.factor_columns, declared, faults)
+    names, patterns = weights.names, weights.patterns
+    if isinstance(model, Migration) and model.rates and fold(model.rates.factor) not in map(fold, names):
+        names = (*names, model.rates.factor)
+        patterns = csr_array((patterns.data, patterns.indices, patterns.indptr), shape=(patterns.shape[0], len(names)))
+        detail = f"No obligor loads on the rate factor {model.rates.factor!r}, so rates and ratings are independent."
+        warnings.append(Notice(code="independent_rates", detail=detail))
+    correlation = np.eye(len(names))
+    if model.factors:
+        given, repairs = checked_correlation(model.factors)
+        correlation[: len(given), : len(given)] = given
+        warnings += repairs
+        if weights.implied and len(weights.names) > len(given):
+            detail = f"The book has no weights, so it loads on one factor, {COMMON!r}, and not on the model's factors."
+            warnings.append(Notice(code="unused_factors", detail=detail))
+    space = FactorSpace.of(correlation)
+    variance = space.variances(patterns)
+    r2 = _systematic_shares(portfolio, weights, variance[weights.pattern], pd, faults, warnings)
+    scale = np.where(variance > 1e-24, np.maximum(variance, 1e-24) ** -0.5, 0)
+    return FactorTerms(names, csr_array(diags_array(scale) @ patterns), space, {}), weights.pattern, r2
+
+
+def _systematic_shares(
+    portfolio: Portfolio, weights: Weights, variance: Floats, pd: Floats, faults: PositionFaults, warnings: list[Notice]
+) -> Floats:
+    r2, missing = portfolio.r2, np.isnan(portfolio.r2)
+    if weights.implied:
+        if not missing.any():
+            return r2
+        detail = f"{missing.sum():,} positions have neither r2 nor weights, and take the Basel corporate correlation."
+        warnings.append(Notice(code="basel_correlation", detail=detail))
+        return np.where(missing, basel_correlation(pd), r2)
+    unloaded = variance <= 1e-24
+    faults.add(unloaded & (r2 > 0), "r2", "r2 is above 0 but the row has no factor weight, or its weights cancel", r2)
+    detail = "without r2 the weights are the loadings, and their variance exceeds 1"
+    faults.add(missing & (variance > 1 + 1e-6), "weights", detail, variance)
+    if independent := int((unloaded & missing).sum()):
+        detail = f"{independent:,} positions have neither r2 nor a weight, and so move with no factor."
+        warnings.append(Notice(code="no_factors", detail=detail))
+    return np.where(missing, np.minimum(variance, 1), r2)

@@ -1,0 +1,60 @@
+"""Rating transition matrices, and the checks on a migration model that need no book."""
+
+import numpy as np
+
+from tailcap.arrays import Floats
+from tailcap.errors import InputError
+from tailcap.inputs.faults import pointer
+from tailcap.inputs.names import index_by_name, place_of
+from tailcap.schema.models import Migration
+
+_ROW_TOLERANCE = 0.002 + 1e-12
+
+
+def transition_matrix(model: Migration, field: str = "transitions") -> Floats:
+    """The one-year matrix in `field`, a row per rating, with each row rescaled to sum to 1."""
+    rows, size = getattr(model, field), len(model.ratings)
+    withdrawn = model.withdrawn if field == "transitions" and model.withdrawn is not None else [0.0] * size
+    for name, entries in ((field, rows), ("withdrawn", withdrawn)):
+        if len(entries) != size:
+            raise InputError.at(f"/model/{name}", f"{name} has {len(entries)} rows for {size} ratings")
+    for i, (rating, row, not_rated) in enumerate(zip(model.ratings, rows, withdrawn, strict=True)):
+        place = f"/model/{field}/{i}"
+        if len(row) != size + 1:
+            raise InputError.at(place, f"the row of {rating} has {len(row)} entries, not {size} ratings and default")
+        if abs(sum(row) + not_rated - 1) > _ROW_TOLERANCE or not any(row):
+            hint = f" with its withdrawn share {not_rated:g}" if not_rated else ""
+            detail = f"the row of {rating} sums to {sum(row) + not_rated:.6g}{hint}, not to 1 within 0.002"
+            raise InputError.at(place, f"{detail}. A not-rated share belongs under withdrawn")
+    matrix = np.array(rows)
+    rescaled: Floats = matrix / matrix.sum(axis=1, keepdims=True)
+    return rescaled
+
+
+def default_chances(matrix: Floats, years: Floats) -> Floats:
+    """[time, rating]: the chance of default within each time, with log survival linear between whole years."""
+    survival = [np.ones(len(matrix))]
+    for _ in range(int(years.max(initial=0)) + 1):
+        survival.append(matrix[:, :-1] @ survival[-1])
+    table, whole = np.array(survival), years.astype(int)
+    part = (years - whole)[:, None]
+    chances: Floats = 1 - table[whole] ** (1 - part) * table[whole + 1] ** part
+    return chances
+
+
+def check_migration(model: Migration) -> None:
+    index_by_name(model.ratings, "model", "ratings")
+    transition_matrix(model)
+    if model.pricing_transitions is not None:
+        transition_matrix(model, "pricing_transitions")
+    has_rates = model.spreads is not None and model.rates is not None
+    if (model.curves is None and not has_rates) or (model.curves is not None and (model.spreads or model.rates)):
+        raise InputError.at("/model", "a migration model needs either spreads with rates, or curves, and not both")
+    field, table = ("spreads", model.spreads) if has_rates else ("curves", model.curves)
+    assert table is not None
+    index_by_name(table, "model", field)
+    given = {place_of(rating, model.ratings, "rating", "model", field, rating) for rating in table}
+    if missing := [rating for place, rating in enumerate(model.ratings) if place not in given]:
+        raise InputError.at(pointer("model", field), f"{field} has no entry for {', '.join(missing)}")
+    if model.rates and model.factors:
+        place_of(model.rates.factor, model.factors.names, "factor", "model", "rates", "factor")

@@ -1,0 +1,206 @@
+"""The Gaussian and t copulas: an obligor defaults when its asset return falls below a threshold."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtr, ndtri, stdtrit
+
+from tailcap.arrays import Floats, Ints, sums_by
+from tailcap.inputs.classes import classes_of, offsets, size_classes
+from tailcap.inputs.terms import Terms
+from tailcap.kernels.allocate import Focus, allocate_copula
+from tailcap.kernels.copula import LEG, OBLIGOR, CopulaBook, Draw, copula_forcing_ratios, copula_losses, copula_summary
+from tailcap.kernels.twist import PLANES, Buckets
+from tailcap.models.base import MOST_BUCKETS, NEVER, FactorLossModel, work_space
+from tailcap.models.normal_laws import both_below, exact_t_shock, normal_nodes, t_shock
+from tailcap.schema.models import Copula, StudentT
+
+
+class CopulaModel(FactorLossModel):
+    """Under the t copula the last coordinate of y drives the shock."""
+
+    def __init__(self, terms: Terms) -> None:
+        super().__init__(terms)
+        assert isinstance(terms.model, Copula)
+        self._dof = terms.model.dof if isinstance(terms.model, StudentT) else None
+        fixed = (terms.guarantor < 0) & (terms.lgd_sd == 0)
+        slot = self._lay_out(self._order_by_loading(terms.pd), later_legs=fixed)
+        self.threshold = self._thresholds(terms.pd[self.leader])
+        self._exposure = terms.ead * terms.guarantor_lgd
+        self._guaranteed = np.flatnonzero(terms.guarantor >= 0)
+        self._pairs = np.column_stack(
+            [slot[self._guaranteed], self._slot_of_obligor[terms.guarantor[self._guaranteed]]]
+        )
+        self.tied = np.bincount(self._pairs.ravel(), minlength=len(self.leader)) > 0
+
+        member_loss = self._exposure * terms.lgd / terms.count
+        self._own = sums_by(slot, member_loss * (terms.guarantor < 0))
+        self.size = self._own + self._shares_of_guarantees(member_loss[self._guaranteed])
+        # A guaranteed position that hedges the obligor's others is no hedge when its guarantor stands.
+        self.stake = np.maximum(np.abs(self.size), np.abs(self._own)) + self._random_stakes(slot)
+        legs, obligors = np.zeros(len(slot), LEG), np.zeros(len(self.leader), OBLIGOR)
+        order = self.position_of_leg
+        guarantor = np.full(len(slot), -1)
+        guarantor[self._guaranteed] = self._pairs[:, 1]
+        legs["exposure"], legs["lgd"] = (self._exposure / terms.count)[order], terms.lgd[order]
+        legs["lgd_sd"], legs["key"], legs["owner"] = terms.lgd_sd[order], order, slot[order]
+        legs["guarantor"] = guarantor = guarantor[order]
+        backed = np.flatnonzero(guarantor >= 0)
+        first_backed = offsets(np.bincount(guarantor[backed], minlength=len(obligors)))
+        count, special = terms.count[self.leader], np.bincount(slot[~fixed], minlength=len(obligors))
+        obligors["amount"], obligors["count"] = sums_by(slot, member_loss * fixed), count
+        obligors["key"], obligors["loading"] = terms.obligor[self.leader], self.loading
+        obligors["threshold"], obligors["spread"] = self.threshold, self.spread
+        obligors["is_normal"] = (count > 1) & (terms.model.pools == "normal")
+        obligors["is_simple"] = (count == 1) & (special == 0)
+        obligors["first_leg"], obligors["end_leg"] = self.first_leg[:-1], self.first_leg[1:]
+        obligors["first_fixed"] = self.first_leg[:-1] + special
+        obligors["first_backed"], obligors["end_backed"] = first_backed[:-1], first_backed[1:]
+        obligors["tilt"] = self.size
+        obligors["bucket"], self._buckets = self._bucketed(count)
+        self.book = CopulaBook(
+            obligors, legs, backed[np.argsort(guarantor[backed], kind="stable")], self.kernel_loadings
+        )
+        self.bounded = not obligors["is_normal"].any()
+        self.certain = fixed & (terms.pd == 1)
+
+    def _thresholds(self, pd: Floats) -> Floats:
+        if self._dof is None:
+            thresholds: Floats = np.clip(ndtri(pd), -NEVER, NEVER)
+            return thresholds
+        kind, first = classes_of(pd)
+        quantiles = np.clip(stdtrit(self._dof, np.clip(pd[first], 1e-30, 1 - 1e-16)), -1e15, 1e15)[kind]
+        return np.where(pd == 0, -NEVER, np.where(pd == 1, NEVER, quantiles))
+
+    def _shares_of_guarantees(self, amount: Floats) -> Floats:
+        """By slot: how much of its guaranteed loans the twist should hold against a borrower or a guarantor.
+
+        That is the amount times the other party's chance of default in the tail, which is high for a large amount.
+        """
+        slots = len(self.leader)
+        if not len(amount):
+            return np.zeros(slots)
+        (borrower, guarantor), pd, count = self._pairs.T, self.stressed_pd, self.terms.count[self.leader]
+        sizes = np.concatenate([self._own, amount])
+        chances = np.concatenate([pd * count, pd[borrower] * pd[guarantor] * count[borrower]])
+        scale = np.abs(sizes) @ chances + 3 * np.sqrt(sizes**2 @ chances) + 1e-30
+
+        def in_tail(slot: Ints, stake: Floats) -> Floats:
+            chance: Floats = np.maximum(pd[slot], np.minimum(np.abs(stake) / scale, 1) * (pd[slot] > 0))
+            return chance
+
+        backing = sums_by(guarantor, amount * count[borrower] * in_tail(borrower, amount), slots)
+        stake = np.maximum(np.abs(self._own + backing)[guarantor], np.abs(amount))
+        return backing + sums_by(borrower, amount * in_tail(guarantor, stake), slots)
+
+    def _bucketed(self, count: Floats) -> tuple[Ints, Buckets]:
+        pd = self.terms.pd[self.leader]
+        bucket = _exact_or_sized(self.size, pd, self.loading)
+        total = sums_by(bucket, self.size * count)
+        own_share = np.divide(sums_by(bucket, self._own * count), total, np.zeros(len(total)), where=total != 0)
+        ends = bucket[self._pairs]
+        link, first = classes_of(ends[:, 0], ends[:, 1])
+        link_amount = sums_by(link, (self._exposure * self.terms.lgd)[self._guaranteed])
+        return bucket, Buckets(1, sums_by(bucket, count), own_share, np.ascontiguousarray(ends[first]), link_amount)
+
+    @property
+    def dimensions(self) -> int:
+        return self.factor_count + (self._dof is not None)
+
+    def shock(self, last_coordinate: Floats) -> Floats:
+        return super().shock(last_coordinate) if self._dof is None else t_shock(last_coordinate, self._dof)
+
+    @cached_property
+    def expected_losses(self) -> Floats:
+        terms, chance = self.terms, self.terms.pd.copy()
+        if terms.factors.held:
+            kind, first = classes_of(self.loading, self.threshold)
+            alone = sum(weight * ndtr(self._margin(first, shock)) for shock, weight in self._shock_nodes())
+            chance = np.asarray(alone)[kind][self._slot_of_obligor[terms.obligor]]
+        if len(self._pairs):
+            kind, first = classes_of(*self.loading[self._pairs].T, *self.threshold[self._pairs].T)
+            one, other = self._pairs[first].T
+            shared = np.einsum("ij,ij->i", self.directions(self.loading[one]), self.directions(self.loading[other]))
+            rho = shared / (self._deviation[one] * self._deviation[other])
+            joint = sum(
+                w * both_below(self._margin(one, s), self._margin(other, s), rho) for s, w in self._shock_nodes()
+            )
+            chance[self._guaranteed] = np.asarray(joint)[kind]
+        return self._exposure * terms.lgd * chance
+
+    def _shock_nodes(self) -> list[tuple[float, float]]:
+        nodes, weights = normal_nodes(1 if self._dof is None else 161)
+        shocks = np.ones(1) if self._dof is None else exact_t_shock(nodes, self._dof)
+        return list(zip(shocks.tolist(), weights.tolist(), strict=True))
+
+    @cached_property
+    def _deviation(self) -> Floats:
+        """By slot: of the return before the shock, which is 1 unless a stress holds some factors."""
+        return np.sqrt(self.terms.factors.space.variances(self.loadings)[self.loading] + self.spread**2)
+
+    def _margin(self, slots: Ints, shock: float) -> Floats:
+        drift = (self.loadings @ self.terms.factors.space.offset)[self.loading[slots]]
+        margin: Floats = (self.threshold[slots] * shock - drift) / self._deviation[slots]
+        return margin
+
+    def full_losses(self) -> Floats:
+        most: Floats = np.abs(self._exposure) * np.where(self.terms.lgd_sd > 0, 1, self.terms.lgd)
+        return most
+
+    @cached_property
+    def loss_range(self) -> tuple[float, float]:
+        terms, chance = self.terms, self.terms.pd.copy()
+        chance[self._guaranteed] *= terms.pd[self.leader[self._pairs[:, 1]]]
+        most = np.sign(terms.ead) * self.full_losses() * (chance > 0)
+        least = most * self.certain
+        return float(np.minimum(least, most).sum()), float(np.maximum(least, most).sum())
+
+    @cached_property
+    def census(self) -> dict[str, float]:
+        """How many there are of each thing that takes a kernel time."""
+        obligors, legs = self.book.obligors, self.book.legs
+        pools = obligors["count"][obligors["count"] > 1]
+        return {
+            "obligors": len(obligors),
+            "chances": 1 + int(((np.diff(self.loading) != 0) | (np.diff(self.threshold) != 0)).sum()),
+            "weights": self.loadings.nnz,
+            "pools": len(pools),
+            "guaranteed": len(self._guaranteed),
+            "severities": int((legs["lgd_sd"] > 0).sum()),
+        }
+
+    def cost(self, twists: int = 0) -> float:
+        count = self.census
+        chances = 0.55 * count["chances"] + 0.05 * count["weights"]
+        nanoseconds = 0.55 * count["obligors"] + chances + 12 * count["pools"] + 1.4 * count["guaranteed"]
+        nanoseconds += 4 * count["severities"]
+        if twists:
+            solving = chances + 0.3 * count["obligors"] + 25 * twists * len(self._buckets.members)
+            nanoseconds += solving + (0.6 + twists) * count["obligors"]
+        return nanoseconds * 1e-9
+
+    def guaranteed_loans(self) -> tuple[Ints, Floats]:
+        return self._pairs, (self._exposure * self.terms.lgd / self.terms.count)[self._guaranteed]
+
+    def _forcing_ratios(self, draw: Draw, slots: Ints, out: Floats) -> None:
+        copula_forcing_ratios(self.book, draw, slots, out)
+
+    def _summarise(self, scene: Floats, targets: Floats, bounds: bool, out: Floats) -> None:
+        copula_summary(
+            self.book, self._buckets, scene, targets, bounds, work_space(PLANES, len(self._buckets.members)), out
+        )
+
+    def _simulate(self, draw: Draw, thetas: Floats, reaches: Floats, loss: Floats, ratios: Floats) -> None:
+        copula_losses(self.book, draw, thetas, reaches, loss, ratios)
+
+    def allocate(self, draw: Draw, focus: Focus, first: int, end: int, out: Floats) -> None:
+        allocate_copula(self.book, draw, focus, first, end, work_space(2 * out.shape[1], dtype=np.float32), out)
+
+
+def _exact_or_sized(size: Floats, pd: Floats, loading: Ints) -> Ints:
+    """A bucket for each kind of obligor if there are few kinds, so that θ is exact; else buckets by size and PD."""
+    if loading[-1] < MOST_BUCKETS:
+        kind, first = classes_of(size, pd, loading)
+        if len(first) <= MOST_BUCKETS // 2:
+            return kind
+    return size_classes(size, pd, most=min(MOST_BUCKETS, max(16, len(size) // 8)))

@@ -1,0 +1,1 @@
+"""CreditRisk+. Only `model` loads numba."""

@@ -1,0 +1,1 @@
+"""Rating migration with revaluation."""

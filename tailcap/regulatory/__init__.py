@@ -1,0 +1,1 @@
+"""Closed formulas to set beside a result. Nothing here loads numba."""

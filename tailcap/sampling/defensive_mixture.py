@@ -1,0 +1,135 @@
+"""Sampling from a mixture of normal laws for the factors, with the defaults as they are, twisted, or one forced.
+
+Every shifting and twisting scheme is a plan of this one kind. A scenario's weight is dP/dQ for the mixture as a
+whole, so a share s of scenarios drawn from the model's own law keeps every weight below 1/s.
+"""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import numpy as np
+from pydantic import AfterValidator, ValidationInfo
+
+from tailcap.arrays import Floats, Ints, sums_by
+from tailcap.kernels import systematic as rows
+from tailcap.kernels.copula import Draw
+from tailcap.kernels.lanes import WIDTH
+from tailcap.kernels.twist import PER_TARGET
+from tailcap.models.base import FactorLossModel
+from tailcap.sampling.normals import Normal, Normals, Vector, basis_from, bounded_exp, choose, standard_normals
+from tailcap.sampling.sampler import FactorPlan, FactorSampler, Scenarios
+
+if TYPE_CHECKING:
+    from tailcap.sampling.pilot.stages import Survey
+
+DEFENSIVE_SHARE = 1 / 16
+
+
+def _to_present_obligor(key: int, info: ValidationInfo) -> int:
+    """A plan fitted on another book is read with each obligor's key now, by its key then."""
+    keys = (info.context or {}).get("obligors")
+    return key if keys is None else int(keys.get(key, -1))
+
+
+Obligor = Annotated[int, AfterValidator(_to_present_obligor)]
+
+
+class ShiftPlan(FactorPlan):
+    kind: Literal["shifts"] = "shifts"
+    laws: list[Normal]
+    targets: list[tuple[float, float]] = []  # each twist's loss to aim at, and its reach
+    forced: list[tuple[Obligor, Obligor]] = []  # see `rare.RareEvents`
+    shares: list[list[float]]  # [law][way], where the ways are: as they are, each twist, each forced default
+    leading: list[Vector] | None = None  # the directions that get the first Sobol coordinates; None for no Sobol
+
+    def sampler(self, model: FactorLossModel) -> "ShiftSampler":
+        return ShiftSampler(model, self)
+
+    def obligors(self) -> list[int]:
+        return [key for event in self.forced for key in event]
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Scenarios with what it takes to weigh them for other plans."""
+
+    scenarios: Scenarios
+    y: Floats
+    ways: Floats  # [way, scenario]: dQ/dP of the defaults given y
+
+
+class ShiftSampler(FactorSampler):
+    def __init__(self, model: FactorLossModel, plan: ShiftPlan) -> None:
+        self.model, self._laws = model, Normals(plan.laws)
+        self._targets = np.array(plan.targets).reshape(-1, 2)
+        self._shares = np.array(plan.shares) / np.sum(plan.shares)
+        self._basis = None if plan.leading is None else basis_from(np.array(plan.leading), model.dimensions)
+        self._forced, self._slots = plan.forced, model.slots_of(np.array(plan.forced, np.int64).reshape(-1, 2))
+        self._first_forced = 1 + len(plan.targets)
+        self.cost = self.point_cost(len(plan.targets)) + 12e-9 * len(plan.laws) + 8e-9 * len(plan.forced)
+        present, forced_shares = self._slots >= 0, self._shares[:, self._first_forced :].sum(axis=0)
+        often = sums_by(self._slots[present], forced_shares[present.nonzero()[0]])
+        self.counted = tuple(np.flatnonzero(often > 10 * model.terms.pd[model.leader[: len(often)]]).tolist())
+
+    def factors(self, seed: int, blocks: range) -> tuple[Floats, Ints]:
+        """Points y, and the way in which the defaults are to be drawn at each."""
+        standard = standard_normals(seed, blocks, 1 + self.model.dimensions, quasi=self._basis is not None)
+        law, way = np.divmod(choose(self._shares.ravel(), standard[0]), self._shares.shape[1])
+        return self._laws.draw(law, standard[1:] if self._basis is None else np.dot(self._basis, standard[1:])), way
+
+    def weights(self, y: Floats, ways: Floats | None = None) -> Floats:
+        by_way = np.dot(self._shares.T, self._laws.ratios(y))
+        weights: Floats = 1 / (by_way if ways is None else by_way * ways).sum(axis=0)
+        return weights
+
+    def draw(self, seed: int, blocks: range) -> Sample:
+        y, way = self.factors(seed, blocks)
+        scene, reaches = self.model.scene(y), self._targets[:, 1]
+        draw = Draw(
+            seed, blocks.start, scene, self._basis is not None, twisted=len(reaches) > 0, forcing=len(self._slots) > 0
+        )
+        thetas: Floats = np.zeros((0, len(way)))
+        usual_theta, usual_reach = None, 1.0
+        if draw.twisted:
+            thetas = self.model.summary(scene, self._targets)[PER_TARGET::2]
+            twisted = (way > 0) & (way < self._first_forced)
+            target = (way - 1) * twisted
+            scene[:, rows.THETA] = (thetas[target, np.arange(len(way))] * twisted).reshape(-1, WIDTH)
+            scene[:, rows.REACH] = reaches[target].reshape(-1, WIDTH)
+            likeliest = int(self._shares[:, 1 : self._first_forced].sum(axis=0).argmax())
+            usual_theta, usual_reach = thetas[likeliest], float(reaches[likeliest])
+        if draw.forcing:
+            slots = np.pad(self._slots, ((self._first_forced, 0), (0, 0)), constant_values=-1)[way]
+            scene[:, rows.FORCED : rows.FORCED + 2] = slots.reshape(-1, WIDTH, 2).swapaxes(1, 2)
+        loss, logs = self.model.losses(draw, thetas, reaches)
+        ways = np.vstack(
+            [np.ones(len(loss)), bounded_exp(logs), *([self._forcing_ratios(draw)] if draw.forcing else [])]
+        )
+        return Sample(Scenarios(draw, loss, self.weights(y, ways), usual_theta, usual_reach), y, ways)
+
+    def _forcing_ratios(self, draw: Draw) -> Floats:
+        slots, place = np.unique(np.append(-1, self._slots), return_inverse=True)
+        each = np.vstack([np.ones(len(draw.scene) * WIDTH), self.model.forcing_ratios(draw, slots[1:])])
+        return each[place[1::2]] * each[place[2::2]]
+
+    def scenarios(self, seed: int, blocks: range) -> Scenarios:
+        return self.draw(seed, blocks).scenarios
+
+    def weights_at(self, survey: "Survey") -> Floats:
+        """Each twist is stood in for by the survey's nearest."""
+        theirs = np.array([loss for loss, _ in survey.targets])
+        twists = [1 + int(np.abs(theirs - loss).argmin()) if len(theirs) else 0 for loss in self._targets[:, 0]]
+        return self.weights(survey.y, np.vstack([survey.ways[[0, *twists]], survey.forcing_ratios(self._forced)]))
+
+
+def defended(laws: list[Normal], targets: list[tuple[float, float]] | None = None) -> ShiftPlan:
+    """Equal shares of each law, twisted to its own target if there are any, beside a defensive share of the model's."""
+    size, twists = len(laws), targets or []
+    shares = np.zeros((1 + size, 1 + len(twists)))
+    shares[0, 0] = DEFENSIVE_SHARE
+    shares[1 + np.arange(size), 1 + np.arange(size) if twists else 0] = (1 - DEFENSIVE_SHARE) / size
+    return ShiftPlan(laws=[Normal(mean=[0.0] * len(laws[0].mean)), *laws], targets=twists, shares=shares.tolist())
+
+
+def plain_plan(dimensions: int) -> ShiftPlan:
+    return ShiftPlan(laws=[Normal(mean=[0.0] * dimensions)], shares=[[1.0]])

@@ -1,0 +1,1 @@
+"""Finding the tail, before any scheme is fitted."""

@@ -1,0 +1,117 @@
+"""Exponential shortfall risk under a model with normal factors.
+
+E[e^(βL)] is the mean over the factors of a closed form, so no default is simulated, whatever the method. Its mass
+may lie ten deviations out, with a second hump at the origin: every hump is searched for and sampled.
+"""
+
+import numpy as np
+from scipy.special import logsumexp
+
+from tailcap.arrays import Floats
+from tailcap.errors import InputError
+from tailcap.kernels.lanes import WIDTH
+from tailcap.measures.sampled_law import around, standard_error
+from tailcap.measures.shortfall import exponential_capital
+from tailcap.models.base import FactorLossModel
+from tailcap.models.migration.model import MigrationModel
+from tailcap.models.moments import conditional_log_moment
+from tailcap.models.sketch import sketch
+from tailcap.sampling.normals import Normal, Normals, basis_from, choose, standard_normals, unit
+from tailcap.sampling.pilot.regions import (
+    Surface,
+    curvature,
+    distinct,
+    most_likely_point,
+    principal_directions,
+    starting_directions,
+)  # fmt: skip
+from tailcap.sampling.rare_events import rare_events
+from tailcap.schema.request import ExponentialShortfall, Request
+from tailcap.schema.result import Estimate
+
+_RADII = np.array([0, 1, 2, 3, 4.5, 6, 8, 10, 13, 17, 22, 28])
+_FARTHEST = 1e4  # a climb's trial steps may go anywhere, and would overflow
+_CLIMBS = 10
+_NEGLIGIBLE = 16.0  # e-folds below the highest hump
+_CURVED_AXES = 32
+_CELL_SECONDS = 40e-9  # modelled, for one state of one obligor in one scenario
+_MOST_SECONDS, _MOST_SCENARIOS = 30.0, 2**21
+_FLAT = (
+    1e-4  # β times the range of the loss, below which two cumulants give the answer and sampling would give rounding
+)
+_RATE_REACH = 10.0  # deviations of the rate factor within which bond prices are valid
+
+
+def exponential_shortfall(model: FactorLossModel, number: int, request: Request, deviation: Estimate) -> Estimate:
+    """The capital for entry `number` of the request's shortfall risks. `deviation` is the loss's."""
+    asked, seed = request.shortfall_risk[number], request.seed
+    assert isinstance(asked, ExponentialShortfall)
+    beta, width = asked.beta / asked.unit, model.loss_range[1] - model.loss_range[0]
+    if beta * width < _FLAT:
+        certain = model.expected_loss + exponential_capital(0.0, asked)
+        error = beta * deviation.value * deviation.std_error
+        return around(certain + beta * deviation.value**2 / 2, error, (beta * deviation.high) ** 2 * width / 6)
+    cells = len(model.leader) * (model.states if isinstance(model, MigrationModel) else 1)
+    seconds = min(request.max_seconds or _MOST_SECONDS, _MOST_SECONDS)
+    most = min(seconds / (cells * _CELL_SECONDS), request.max_scenarios or _MOST_SCENARIOS, _MOST_SCENARIOS)
+    laws, shares, leading = _humps(model, beta)
+    if isinstance(model, MigrationModel) and np.abs(laws.means @ model.rate_law[1]).max() > _RATE_REACH:
+        detail = (
+            f"exponential shortfall risk is infinite or meaningless here: at beta {asked.beta:g} and unit "
+            f"{asked.unit:g} it comes from rate moves of over {_RATE_REACH:g} standard deviations. Use a larger unit"
+        )
+        raise InputError.at(f"/shortfall_risk/{number}/beta", detail)
+    log_moment, basis = conditional_log_moment(model, beta), basis_from(leading, model.dimensions)
+    random, logs = np.random.default_rng(seed), np.zeros(0)
+    while True:
+        done = len(logs) // WIDTH
+        standard = standard_normals(seed, range(done, max(2 * done, 16)), 1 + model.dimensions, quasi=True)
+        y = laws.draw(choose(shares, standard[0]), basis @ standard[1:])
+        logs = np.append(logs, log_moment(y, random) - logsumexp(laws.log_ratios(y), b=shares[:, None], axis=0))
+        values = np.exp(logs - logs.max())
+        error = standard_error(values.reshape(-1, WIDTH).mean(axis=0)) / float(values.mean())
+        estimate = around(exponential_capital(float(logs.max() + np.log(values.mean())), asked), error / beta)
+        # When a few points carry the mean, its logarithm is too low by an amount that their scatter does not show.
+        trusted = values.sum() ** 2 >= 100 * (values @ values)
+        if not trusted:
+            estimate.high += (float(np.log(len(values))) + model.dimensions) / beta
+        narrow = estimate.high - estimate.low <= 2 * request.precision * abs(estimate.value)
+        if narrow or 2 * len(logs) > most:
+            return estimate
+
+
+def _surface(model: FactorLossModel, beta: float) -> Surface:
+    log_moment = conditional_log_moment(model, beta)
+    return lambda y: log_moment(np.clip(y, -_FARTHEST, _FARTHEST), np.random.default_rng(0))
+
+
+def _humps(book: FactorLossModel, beta: float) -> tuple[Normals, Floats, Floats]:
+    """Laplace's approximation at each local maximum of the integrand, a wider twin of each, and the model's own law."""
+    model = sketch(book)
+    surface = _surface(model, beta)
+    directions = starting_directions(model, surface, rare_events(model).points)
+    grid = directions[:, None] * _RADII[:, None]
+    heights = surface(grid.reshape(-1, model.dimensions).T).reshape(len(directions), -1) - _RADII**2 / 2
+    padded = np.pad(heights, ((0, 0), (1, 1)), constant_values=-np.inf)
+    on_crest = (heights >= padded[:, :-2]) & (heights >= padded[:, 2:])
+    starts = distinct(grid[on_crest][np.argsort(-heights[on_crest], kind="stable")], apart=1.0)[:_CLIMBS]
+    found = sorted((most_likely_point(surface, start) for start in starts), key=lambda point: -point[1])
+    points = distinct(np.array([y for y, height in found if height >= found[0][1] - _NEGLIGIBLE]), apart=0.5)
+    if model is not book:
+        affordable = len(book.leader) * book.dimensions < 1e6
+        whole = _surface(book, beta)
+        points = np.array([most_likely_point(whole, y, None if affordable else unit(y[None]))[0] for y in points])
+
+    laws, log_masses = [], []
+    for point in points:
+        leading = np.vstack([unit(point), principal_directions(model)])[: model.dimensions]
+        axes = basis_from(leading, model.dimensions).T[:_CURVED_AXES]
+        bends, turns = np.linalg.eigh(curvature(surface, point, axes, 0.2))
+        deviations = np.clip(1 - bends, 0.16, 1e4) ** -0.5
+        # Slightly wide, so that a skewed hump's weights stay even; but a flat integrand keeps its weights of 1.
+        widened = deviations * (1 + 0.2 * np.minimum(np.abs(bends), 1))
+        laws += [Normal.at(point, turns.T @ axes, widths) for widths in (widened, np.maximum(widened, 1))]
+        log_masses.append(float(surface(point[:, None])[0] - point @ point / 2 + np.log(deviations).sum()))
+    masses = np.exp((np.array(log_masses) - max(log_masses)) / 2) + 0.01
+    shares = np.append(np.outer(masses / masses.sum(), [0.75, 0.2]), 0.05)
+    return Normals([*laws, Normal.at(0 * points[0])]), shares, np.linalg.svd(points, full_matrices=False)[2]

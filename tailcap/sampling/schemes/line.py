@@ -1,0 +1,240 @@
+"""Line sampling: each scenario is a whole line through the factor space, along which the loss rises fastest."""
+
+from collections.abc import Callable
+from typing import Literal, Self
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from tailcap.arrays import Floats
+from tailcap.kernels.copula import CopulaBook
+from tailcap.kernels.lanes import WIDTH
+from tailcap.kernels.line import QUEUE_ROWS, SWEPT_MEMBERS, Lines, Queue, line_losses, line_weights
+from tailcap.kernels.twist import MEAN
+from tailcap.models.base import FactorLossModel, work_space
+from tailcap.models.copula.model import CopulaModel
+from tailcap.sampling.defensive_mixture import Obligor
+from tailcap.sampling.normals import Normal, Normals, Vector, basis_from, choose, standard_normals, unit
+from tailcap.sampling.pilot.regions import Surface, curvature, principal_directions, slopes_at
+from tailcap.sampling.pilot.stages import PILOT_SEED, Survey
+from tailcap.sampling.sampler import FactorPlan, FactorSampler, Fitted, Scenarios
+from tailcap.sampling.schemes.integrated import IntegratedNames, worth_integrating
+from tailcap.schema.request import Method
+
+_STEP = 0.05
+_BODY_END = -4.0
+_BEYOND = 2.2  # how far past a level's own quantile the line runs; its last point takes the 2e-4 of the tail left
+_NAME_SPREAD = 4.2
+_CURVED_AXES = 30
+_LOST_SHARE = 0.01
+_PICKS = 2
+_REFINING_SECONDS = 0.04
+_PILOT_SECONDS = 0.005
+
+
+class LinePlan(FactorPlan):
+    kind: Literal["line"] = "line"
+    direction: Vector
+    start: float
+    step: float
+    points: int
+    across: list[Normal]  # the laws that place a line, with their shares
+    shares: list[float]
+    leading: list[Vector]  # the most curved directions, which get the first Sobol coordinates
+    integrated: list[Obligor] = []
+
+    def sampler(self, model: FactorLossModel) -> "LineSampler":
+        assert isinstance(model, CopulaModel)
+        return LineSampler(model, self)
+
+    def minding(self, obligors: list[int]) -> Self:
+        return self.model_copy(update={"integrated": list(dict.fromkeys(self.integrated + obligors))})
+
+    def obligors(self) -> list[int]:
+        return self.integrated
+
+
+class LineSampler(FactorSampler):
+    model: CopulaModel
+    batch = 8
+    least_blocks = 4
+
+    def __init__(self, model: CopulaModel, plan: LinePlan) -> None:
+        self.model, self._plan, dimensions = model, plan, model.dimensions
+        direction = np.array(plan.direction)
+        self._direction = unit(direction) if direction.any() else np.eye(dimensions)[0]
+        # Lines are placed in the coordinates across the direction, where the laws are exact densities.
+        self._plane = basis_from(np.array([self._direction, *plan.leading][:dimensions]), dimensions)[:, 1:]
+        self._across = Normals([self._in_plane(law) for law in plan.across]) if dimensions > 1 else None
+        self._shares = np.array(plan.shares) / sum(plan.shares)
+        named = model.terms.factors.space.root.T @ self._direction[: model.factor_count]
+        slopes = -(model.loadings @ named) * plan.step
+        self._slopes = np.where(np.abs(slopes) < 1e-12, 1e-12, slopes).astype(np.float32)
+        self._others = np.flatnonzero(~model.book.obligors["is_simple"] | (self._slopes[model.loading] < 0))
+        self._integrated = IntegratedNames(model, plan.integrated)
+        self.exact_in = tuple(model.terms.obligor[model.leader[self._integrated.slots]].tolist())
+        self.cost = self._modelled_cost()
+
+    def _in_plane(self, law: Normal) -> Normal:
+        axes = np.array(law.axes).reshape(-1, self.model.dimensions) @ self._plane
+        return Normal.at(np.array(law.mean) @ self._plane, axes, np.array(law.deviations))
+
+    def _modelled_cost(self) -> float:
+        obligors, census = self.model.book.obligors, self.model.census
+        walked = obligors["is_normal"] | (obligors["count"] > SWEPT_MEMBERS)
+        swept = (obligors["count"] * ~walked)[self._others].sum()
+        sweeping = 1.4 * (census["obligors"] - len(self._others)) + 0.3 * census["chances"] + 2.2 * swept
+        extras = 2 * census["guaranteed"] + 10 * census["severities"] + 0.05 * census["weights"]
+        large = len(self._integrated.slots)
+        per_point = 6.5 + 9 * walked.sum() + 12 * (2**large - 1) + 15 * large
+        return float(sweeping + extras + per_point * self._plan.points + 30 * len(self._plane)) * 1e-9
+
+    def _weights_across(self, placed: Floats) -> Floats:
+        return 1 / (self._shares @ self._across.ratios(placed)) if self._across else np.ones(placed.shape[1])
+
+    def _lines(self, book: CopulaBook, seed: int, blocks: range) -> tuple[Floats, Floats, Floats, Floats]:
+        """Each line's first point y, its losses and weights as [block, point, lane], and a spare uniform."""
+        plan = self._plan
+        standard = standard_normals(seed, blocks, self.model.dimensions + 2, quasi=True)
+        law, placed, (phase, spare) = choose(self._shares, standard[0]), standard[1:-2], ndtr(standard[-2:])
+        if self._across:
+            placed = self._across.draw(law, placed)
+        starts = plan.start + plan.step * phase
+        y = np.dot(self._plane, placed) + np.outer(self._direction, starts)
+        cells, amounts = work_space(dtype=np.uint32), work_space()
+        lines = Lines(seed, blocks.start, self.model.scene(y), self._slopes, plan.points, cells, amounts)
+        loss, weight = np.zeros((len(blocks), plan.points, WIDTH)), np.empty((len(blocks), plan.points, WIDTH))
+        queue = Queue(
+            *(work_space(QUEUE_ROWS, dtype=kind).ravel() for kind in (np.uint32, np.uint32, np.float32, np.float32))
+        )
+        line_losses(book, lines, self._others, queue, work_space(plan.points + 1), loss)
+        line_weights(starts, plan.step, self._weights_across(placed), weight)
+        return y, loss, weight, spare
+
+    def sample(self, seed: int, blocks: range) -> tuple[Floats, Floats]:
+        y, loss, weight, _ = self._lines(self._integrated.rest, seed, blocks)
+        return self._integrated.added(y, self._slopes, loss, weight)
+
+    def scenarios(self, seed: int, blocks: range) -> Scenarios:
+        return self._picked(seed, blocks, np.ones_like, 1)[0]
+
+    def points(self, seed: int, blocks: range, interest: Callable[[Floats], Floats]) -> list[Scenarios]:
+        return self._picked(seed, blocks, interest, _PICKS)
+
+    def _picked(self, seed: int, blocks: range, interest: Callable[[Floats], Floats], picks: int) -> list[Scenarios]:
+        """Points of each line, picked evenly along the running sum of weight times interest, and weighted for that."""
+        y, loss, weight, spare = self._lines(self.model.book, seed, blocks)
+        appeal = interest(loss)
+        passed = np.cumsum(weight * appeal, axis=1)
+        picked = []
+        for pick in range(picks):
+            mark = passed[:, -1:] * ((pick + spare) / picks).reshape(-1, 1, WIDTH)
+            point = (passed < mark).sum(axis=1, keepdims=True)
+            new_weight = passed[:, -1:] / np.take_along_axis(appeal, point, axis=1) / picks
+            moved = y + np.outer(self._direction, point.ravel() * self._plan.step)
+            picked.append(self.untwisted(seed, blocks, moved, new_weight.ravel(), evenly=True))
+        return picked
+
+    def weights_at(self, survey: Survey) -> Floats:
+        """A line that enters the tail at t weighs Φ(−t), and 2Φ(−|t|) has that mean over the points beyond."""
+        along, plan = self._direction @ survey.y, self._plan
+        weights: Floats = self._weights_across(self._plane.T @ survey.y) * 2 * ndtr(-np.abs(along))
+        weights *= self._integrated.relief(survey)
+        # Past its ends a line has only its last point's loss, so a region out there is never sampled.
+        beyond = (along < plan.start) | (along > plan.start + plan.step * plan.points)
+        if max(need.share @ beyond for peak in survey.outlook.peaks for need in peak.needs) > _LOST_SHARE:
+            weights[beyond] = 1e100
+        return weights
+
+    def relative_variance(self, survey: Survey) -> float:
+        """Where lines suit, it is too small for the survey to predict, and a few lines measure it."""
+        loss, weight = self.sample(PILOT_SEED, range(int(np.clip(_PILOT_SECONDS / self.cost / WIDTH, 1, 4))))
+        variances, weights = [1e-12], self.weights_at(survey)
+        for need in survey.outlook.needs:
+            estimates = (weight * need.function(loss)).sum(axis=1)
+            mean = float(estimates.mean())
+            measured = float(estimates.var()) / mean**2 if mean > 0 else np.inf
+            predicted = 0 if need is survey.outlook.spread else need.second_moment(weights) - 2
+            variances.append(need.sensitivity**2 * max(measured, predicted))
+        return max(variances)
+
+
+def fit_line(model: FactorLossModel, survey: Survey, method: Method) -> Fitted:
+    peaks, size = survey.outlook.peaks, model.factor_count
+    depths = [float(np.clip(-ndtri(peak.chance), 1, 12)) for peak in peaks]
+    binding = [i for i, peak in enumerate(peaks) if peak.binding] or [0]
+    middle = sorted(binding, key=depths.__getitem__)[len(binding) // 2]
+    centre = survey.centre(middle)
+    shock = np.where(np.arange(model.dimensions) >= size, centre, 0)
+    radius = float(np.sqrt(max(depths[middle] ** 2 - shock @ shock, 1)))
+
+    direction = unit(centre - shock) if (centre - shock).any() else np.eye(model.dimensions)[0]
+    for book, steps in ((survey.model, 4), (model, 2)):
+        for _ in range(steps):
+            slope = slopes_at(_mean_loss(book), (shock + radius * direction)[None], 0.1, central=True)[1][0]
+            slope[size:] = 0
+            direction = unit(slope) if slope @ direction > 0 else direction
+
+    exact_enough = model.cost() * min(size, _CURVED_AXES) ** 2 < _REFINING_SECONDS
+    axes, deviations = _widths(model if exact_enough else survey.model, survey, shock + radius * direction, direction)
+    across, shares, leading = [Normal.at(0 * direction, axes, deviations)], [1.0], axes
+    if model.dimensions > size:
+        last = np.eye(model.dimensions)[-1]
+        across += [Normal.at(last * (survey.y[-1] @ peak.share), axes, deviations) for peak in peaks]
+        shares, leading = [0.25 * len(peaks), *[0.75] * len(peaks)], np.vstack([last, axes])
+
+    start, end = _extent(survey, direction, depths)
+    points = int(np.ceil((end - start) / _STEP))
+    plan = LinePlan(
+        direction=direction.tolist(), start=start, step=_STEP, points=points,
+        across=across, shares=shares, leading=leading.tolist(),
+    )  # fmt: skip
+    assert isinstance(model, CopulaModel)
+    if large := worth_integrating(model, survey):
+        # A rare name's default is spread widely along the line, which must reach well past its likeliest point.
+        likeliest = survey.rare.points[[survey.rare.obligors.index((key, -1)) for key in large]] @ direction
+        first, last = min(start, likeliest.min() - _NAME_SPREAD), max(end, likeliest.max() + _NAME_SPREAD)
+        longer = {"start": float(first), "points": int(np.ceil((last - first) / _STEP))}
+        plans = [plan.model_copy(update=longer | {"integrated": large[: count + 1]}) for count in range(len(large))]
+        plan = min([plan, *plans], key=lambda plan: plan.sampler(model).effort(survey))
+    named = (direction[:size] @ model.terms.factors.space.root).tolist()
+    described = {"from": plan.start, "points": plan.points, "names_integrated_out": len(plan.integrated)}
+    return Fitted(
+        "line", plan, parameters={"direction": dict(zip(model.terms.factors.names, named, strict=True)), **described}
+    )
+
+
+def _mean_loss(model: FactorLossModel) -> Surface:
+    return lambda y: model.summary_at(y)[MEAN]
+
+
+def _widths(model: FactorLossModel, survey: Survey, point: Floats, direction: Floats) -> tuple[Floats, Floats]:
+    """The axes of the mean loss's curvature across the line, most curved first, and the deviation that suits each.
+
+    Where the loss curves up by λ times its slope, lines enter the tail sooner by λx²/2, which calls for a variance
+    of 1/(1 − hλ), with h the normal hazard rate there.
+    """
+    size, step = model.factor_count, 0.3
+    count = min(size - 1, _CURVED_AXES)
+    main = principal_directions(survey.model)[:, :size]
+    plane = basis_from(np.vstack([direction[:size], main])[:size], size).T[1 : 1 + count]
+    plane = np.pad(plane, ((0, 0), (0, model.dimensions - size)))
+    behind, ahead = _mean_loss(model)((point + np.outer([-step, step], direction)).T)
+    if not count or ahead <= behind:
+        return plane, np.ones(count)
+    values, vectors = np.linalg.eigh(curvature(_mean_loss(model), point, plane, step) * (2 * step / (ahead - behind)))
+    order = np.argsort(-np.abs(values), kind="stable")
+    hazard = float(point @ direction) + 0.25
+    return vectors.T[order] @ plane, np.clip(1 - hazard * values[order], 1 / 1.8**2, 1 / 0.87**2) ** -0.5
+
+
+def _extent(survey: Survey, direction: Floats, depths: list[float]) -> tuple[float, float]:
+    """Where lines start and end: well past every aim, and as far the other way if losses lie there too."""
+    along, start, end = direction @ survey.y, _BODY_END, 4.0
+    for peak, depth in zip(survey.outlook.peaks, depths, strict=True):
+        for need in peak.needs:
+            reach = max(depth + _BEYOND, float(np.abs(along) @ need.share) + 1.7)
+            end = max(end, reach)
+            if need.share @ (along < -2) > 1e-5:
+                start = min(start, -reach)
+    return start, min(end, 14.0)

@@ -1,0 +1,60 @@
+"""Dunkel and Weber's scheme for CreditRisk+: one twist of the Poisson counts and the gamma factors together.
+
+Under it dP/dQ is e^(ψ(θ) − θL), a function of the loss alone. With θ = 0 it is plain Monte Carlo.
+"""
+
+from typing import Literal
+
+import numpy as np
+
+from tailcap.arrays import Floats
+from tailcap.kernels.copula import Draw
+from tailcap.models.creditrisk_plus.model import CreditRiskPlusModel
+from tailcap.sampling.defensive_mixture import DEFENSIVE_SHARE
+from tailcap.sampling.estimands import Outlook, twist_targets
+from tailcap.sampling.normals import bounded_exp, choose, standard_normals
+from tailcap.sampling.sampler import DRAWING_COST, Fitted, Plan, Sampler, Scenarios
+from tailcap.schema.request import Method
+
+_LARGEST_EXPONENT = 80.0  # of θ · amount, which the kernel raises e to in float32
+_CHOOSING_SEED = 2**59  # the gamma factors take the job's own factor stream
+
+
+class PoissonPlan(Plan):
+    kind: Literal["poisson"] = "poisson"
+    targets: list[float]  # mean losses under the twists, which are solved for the book at hand
+
+    def sampler(self, model: CreditRiskPlusModel) -> "PoissonSampler":
+        return PoissonSampler(model, self)
+
+
+class PoissonSampler(Sampler):
+    def __init__(self, model: CreditRiskPlusModel, plan: PoissonPlan) -> None:
+        self._model, law, size = model, model.law, len(plan.targets)
+        self.cost = model.cost() + 2 * DRAWING_COST
+        steepest = _LARGEST_EXPONENT / (law.amount.max() or 1)
+        self.thetas = np.minimum([0.0, *map(law.saddle_point, plan.targets)], steepest)
+        self._shares = np.array([DEFENSIVE_SHARE, *[(1 - DEFENSIVE_SHARE) / size] * size] if size else [1.0])
+        self._cumulants = np.array([law.cumulant(theta) for theta in self.thetas])
+        self._factor_scales = np.column_stack([1 / (1 - law.variance * law.growth(theta)) for theta in self.thetas])
+
+    def weights(self, loss: Floats) -> Floats:
+        weights: Floats = 1 / (self._shares @ bounded_exp(np.outer(self.thetas, loss) - self._cumulants[:, None]))
+        return weights
+
+    def scenarios(self, seed: int, blocks: range) -> Scenarios:
+        twist = choose(self._shares, standard_normals(_CHOOSING_SEED + seed, blocks, 1, quasi=False)[0])
+        scene = self._model.scene(seed, blocks, self.thetas[twist], self._factor_scales[:, twist])
+        draw = Draw(seed, blocks.start, scene)
+        loss = self._model.losses(draw)
+        return Scenarios(draw, loss, self.weights(loss))
+
+
+def fit_poisson(model: CreditRiskPlusModel, outlook: Outlook, method: Method) -> Fitted:
+    if method.name == "plain":
+        return Fitted("plain", PoissonPlan(targets=[]))
+    fitted = [loss for loss, _ in twist_targets(outlook, np.inf)]
+    plan = PoissonPlan(targets=fitted if method.target is None else [method.target])
+    return Fitted(
+        "two_step", plan, parameters={"target": plan.targets, "theta": plan.sampler(model).thetas[1:].tolist()}
+    )
