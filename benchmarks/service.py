@@ -22,9 +22,9 @@ from fastapi import FastAPI
 from sqlalchemy import create_engine, text
 
 import tailcap
-from app.settings import Settings
-from app.store.database import Database
 from benchmarks.markdown import table
+from tailcap_app.settings import Settings
+from tailcap_app.store.database import Database
 from tests.support import Service, loan_book, until
 from tests.support.backends import Backends
 from tests.support.service import figures

@@ -9,9 +9,9 @@ import openpyxl
 import pytest
 from typer.testing import CliRunner
 
-from app import run_command
-from app.cli import main
 from tailcap.portfolio import ReadOptions
+from tailcap_app.cli import main
+from tailcap_app.cli import run as run_command
 from tests.support import loan_book
 from tests.support.service import COMPILING_SECONDS, TAILCAP, figures
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import httpx
 import yaml
 
-from app.settings import Settings
+from tailcap_app.settings import Settings
 from tests.support import Service, loan_book, until
 from tests.support.backends import Backends
 from tests.support.service import COMPILING_SECONDS

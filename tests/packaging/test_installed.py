@@ -5,6 +5,7 @@ import re
 import signal
 import subprocess
 import sys
+import zipfile
 
 import pytest
 
@@ -52,6 +53,9 @@ def test_an_installed_copy_works_in_an_unrelated_folder(origin, clone, venv, tmp
         # By way of an sdist, so that one is checked too.
         subprocess.run([sys.executable, "-m", "build", "--outdir", tmp_path / "dist", clone], check=True)
         [requirement] = (tmp_path / "dist").glob("*.whl")
+        with zipfile.ZipFile(requirement) as wheel:
+            top_level = {name.partition("/")[0] for name in wheel.namelist()}
+        assert [name for name in top_level if not name.startswith("tailcap")] == []
     else:
         requirement = f"git+{clone.as_uri()}"
     pip(venv, "uninstall", "--yes", "tailcap")

@@ -1,6 +1,6 @@
 import pytest
 
-from app.store import schema
+from tailcap_app.store import schema
 from tests.support import loan_book
 
 

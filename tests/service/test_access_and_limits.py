@@ -13,10 +13,10 @@ import pytest
 from fastapi.routing import iter_route_contexts
 from sqlalchemy import select
 
-from app.api import create_app
-from app.context import Context
-from app.settings import Settings
-from app.store.tables import Base
+from tailcap_app.api import create_app
+from tailcap_app.http.context import Context
+from tailcap_app.settings import Settings
+from tailcap_app.store.tables import Base
 from tests.support import loan_book
 from tests.support.answers import pointers, refused
 from tests.support.faults import kill_api

@@ -6,7 +6,7 @@ from collections import Counter
 import pytest
 from sqlalchemy import select, update
 
-from app.store.tables import FitRow, RunRow, TaskRow
+from tailcap_app.store.tables import FitRow, RunRow, TaskRow
 from tests.support import faults, loan_book, until
 from tests.support.answers import refused
 from tests.support.service import figures, is_alive

@@ -4,15 +4,14 @@ from urllib.parse import urlsplit
 
 import pytest
 
-from app.settings import Settings
+from tailcap_app.settings import Settings
 from tests.support import loan_book, until
 from tests.support.service import COMPILING_SECONDS, is_alive
 
 
 def test_the_demo_prints_its_capital_and_kill_9_of_the_supervisor_leaves_nothing(new_service):
     service = new_service(["--demo"])
-    (service.folder / "app").mkdir()  # someone's own package in the working folder must not shadow ours
-    (service.folder / "app" / "__init__.py").write_text("raise SystemExit('the wrong app')")
+    (service.folder / "queue.py").write_text("raise SystemExit('a file in the working folder shadowed a module')")
     with service:
         until(lambda: "Still serving" in service.output(), COMPILING_SECONDS)
         [job] = service.everything("/v1/jobs")

@@ -52,8 +52,8 @@ def test_only_workers_load_the_compiler(service, finished_job):
     def has_compiler(module):
         return any("llvmlite" in mapping.path for mapping in service.children(module)[0].memory_maps())
 
-    assert has_compiler("worker.process")
-    assert not has_compiler("app.server")
+    assert has_compiler("tailcap_worker.process")
+    assert not has_compiler("tailcap_app.server")
 
 
 def test_a_load_balancer_may_probe_with_head(service):

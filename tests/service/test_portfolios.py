@@ -152,8 +152,8 @@ def large_book():
 
 
 def reader_of(service):
-    [api] = service.children("app.server")
-    return until(lambda: [child for child in api.children() if "app.ingest" in child.cmdline()])[0]
+    [api] = service.children("tailcap_app.server")
+    return until(lambda: [child for child in api.children() if "tailcap_app.portfolios.ingest" in child.cmdline()])[0]
 
 
 def test_other_requests_are_answered_while_a_large_upload_is_read(service, large_book):

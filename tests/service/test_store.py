@@ -9,17 +9,19 @@ from alembic.autogenerate import compare_metadata
 from alembic.runtime.migration import MigrationContext
 from sqlalchemy import delete, func, select, text, update
 
-from app.problems import Refusal, SetupError, problem
-from app.queue import JobQueue
-from app.schemas import JobProgress, JobRequest
-from app.settings import Settings
-from app.store import blobs, fits, jobs, keys, schema
-from app.store.database import Database
-from app.store.tables import AnswerRow, Base, Chunk, FitRow, JobRow, PortfolioRow, TaskRow, new_id, now
+from tailcap_app.fits import queries as fits
+from tailcap_app.jobs import queries as jobs
+from tailcap_app.jobs.schemas import JobProgress, JobRequest
+from tailcap_app.problems import Refusal, SetupError, problem
+from tailcap_app.queue import JobQueue
+from tailcap_app.settings import Settings
+from tailcap_app.store import blobs, keys, schema
+from tailcap_app.store.database import Database
+from tailcap_app.store.tables import AnswerRow, Base, Chunk, FitRow, JobRow, PortfolioRow, TaskRow, new_id, now
+from tailcap_worker import housekeeping, reconciler
+from tailcap_worker.leases import Lease, LeaseLost
 from tests.support import faults, until
 from tests.support.service import is_alive
-from worker import housekeeping, reconciler
-from worker.leases import Lease, LeaseLost
 
 DONE = JobProgress(stage="done", fraction=1)
 RESULT = {"result": "{}", "distribution": "{}", "plan": "{}"}

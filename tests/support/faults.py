@@ -5,7 +5,7 @@ from contextlib import contextmanager, suppress
 import psutil
 from sqlalchemy import select
 
-from app.store.tables import JobRow
+from tailcap_app.store.tables import JobRow
 from tests.support.service import is_alive, until
 
 
@@ -24,11 +24,11 @@ def kill_horse(service):
 
 
 def kill_worker(service):
-    return kill(service.children("worker.process")[:1])
+    return kill(service.children("tailcap_worker.process")[:1])
 
 
 def kill_api(service):
-    return kill(service.children("app.server"))
+    return kill(service.children("tailcap_app.server"))
 
 
 def kill_everything(service):
@@ -48,7 +48,7 @@ def queue_down(service, backends):
         finally:
             backends.start_redis()
         return
-    [keeper] = until(lambda: service.children("worker.queue_server"))
+    [keeper] = until(lambda: service.children("tailcap_worker.queue_server"))
     server = until(keeper.children)
     keeper.suspend()  # or the supervisor would learn of it at once
     try:

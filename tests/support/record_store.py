@@ -10,9 +10,9 @@ import tempfile
 from contextlib import closing
 from pathlib import Path
 
-from app.store import keys
-from app.store.tables import KeyRow
 from tailcap.version import VERSION
+from tailcap_app.store import keys
+from tailcap_app.store.tables import KeyRow
 from tests.support import Service, loan_book
 
 STORES = Path(__file__).parents[1] / "service" / "stores"

@@ -14,9 +14,9 @@ import httpx
 import psutil
 from sqlalchemy import select
 
-from app.settings import Settings
-from app.store.database import Database
-from app.store.tables import JobRow, TaskRow
+from tailcap_app.settings import Settings
+from tailcap_app.store.database import Database
+from tailcap_app.store.tables import JobRow, TaskRow
 
 TAILCAP = str(Path(sys.executable).with_name("tailcap"))
 COMPILING_SECONDS = 600
@@ -42,7 +42,7 @@ def is_alive(process):
 
 
 class Service:
-    """`with Service(folder, workers=2) as service:` starts it. Keywords are settings, as in `app.settings`."""
+    """`with Service(folder, workers=2) as service:` starts it. Keywords are settings, as in `tailcap_app.settings`."""
 
     def __init__(self, folder, arguments=(), **settings):
         self.folder, self.arguments = Path(folder), arguments
@@ -130,7 +130,7 @@ class Service:
         return [supervisor, *supervisor.children(recursive=True)]
 
     def children(self, module):
-        """The supervisor's own children that run a module, such as `app.server` or `worker.process`."""
+        """The supervisor's own children that run a module, such as `tailcap_app.server` or `tailcap_worker.process`."""
         found = []
         for child in psutil.Process(self.process.pid).children():
             with suppress(psutil.NoSuchProcess):

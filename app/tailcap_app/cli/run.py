@@ -1,0 +1,162 @@
+"""`tailcap run`: the service's calculation with no server.
+
+Figures go to standard output, and progress and errors to standard error. The library is imported late, so that the
+other commands start without it.
+"""
+
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from rich.console import Console
+from rich.progress import BarColumn, TaskProgressColumn, TextColumn, TimeElapsedColumn
+from rich.progress import Progress as ProgressBar
+
+from tailcap.errors import InputError
+from tailcap.schema.request import Request
+from tailcap.schema.result import Fit, Progress
+from tailcap_app.cli.arguments import (
+    BAD_INPUT,
+    asking,
+    check_output,
+    pairs,
+    parse,
+    question_from,
+    read_book,
+    read_json,
+    read_options,
+    reading,
+    write,
+    writing,
+)
+
+if TYPE_CHECKING:
+    from tailcap.engine import Outcome
+    from tailcap.export import Format
+    from tailcap.portfolio import Portfolio, ReadOptions
+    from tailcap_app.report import ReportSource
+
+_TABLE_FORMATS: dict[str, "Format"] = {".csv": "csv", ".xlsx": "xlsx", ".parquet": "parquet"}
+_REPORT_SUFFIXES = (".html", ".xlsx")
+
+
+def run(
+    context: typer.Context,
+    file: Annotated[Path, typer.Argument(help="The positions: CSV, xlsx, Parquet or JSON.")],
+    model: Annotated[Path | None, asking("A model. The Gaussian copula if left out.", metavar="M.json")] = None,
+    request: Annotated[Path | None, asking("A job request. Flags override its fields.", metavar="R.json")] = None,
+    confidence: Annotated[list[float] | None, asking("A level, such as 0.999. Repeat it for more.")] = None,
+    precision: Annotated[float | None, asking("Half-width of the 95% interval over the figure.")] = None,
+    scenarios: Annotated[int | None, asking("Run this many, whatever the precision.")] = None,
+    method: Annotated[str | None, asking("A sampling scheme, or auto.")] = None,
+    seed: Annotated[int | None, asking("The same seed gives the same figures.")] = None,
+    fit: Annotated[Path | None, asking("A stored fit, as /v1/fits/ID answers it.", metavar="F.json")] = None,
+    columns: Annotated[list[str] | None, reading("Map a column.", "--column", metavar="ead=balance")] = None,
+    defaults: Annotated[list[str] | None, reading("Fill empty cells.", "--default", metavar="lgd=0.85")] = None,
+    sheet: Annotated[str | None, reading("A workbook's sheet, by name or number.")] = None,
+    header_row: Annotated[int | None, reading("The number of the row with the headers.")] = None,
+    encoding: Annotated[str | None, reading("Such as cp1250.")] = None,
+    separator: Annotated[str | None, reading("One of , ; | or tab.")] = None,
+    decimal: Annotated[str | None, reading("The decimal mark: . or ,")] = None,
+    percent: Annotated[str | None, reading("Columns that hold percentages.", metavar="A,B")] = None,
+    fractions: Annotated[str | None, reading("Columns that only look like percentages.", metavar="A,B")] = None,
+    missing: Annotated[str | None, reading("Texts that mean an empty cell.", metavar="A,B")] = None,
+    ignore: Annotated[str | None, reading("Columns to leave out.", metavar="A,B")] = None,
+    skip_rows: Annotated[str | None, reading("Rows to leave out.", metavar="7,12")] = None,
+    totals: Annotated[str | None, reading("For rows that look like totals.", metavar="drop|keep")] = None,
+    as_json: Annotated[bool, writing("Print the result as JSON instead of tables.", "--json")] = False,
+    contributions: Annotated[Path | None, writing("Write them as .csv, .xlsx or .parquet.", metavar="OUT")] = None,
+    by: Annotated[str | None, writing("Group contributions by position (the default), obligor or a tag.")] = None,
+    report: Annotated[Path | None, writing("Write the capital report as .html or .xlsx.", metavar="OUT")] = None,
+    threads: Annotated[int | None, typer.Option(min=1, help="All cores if left out. Figures stay the same.")] = None,
+) -> None:
+    """Calculate a portfolio's capital with no server.
+
+    Exits with 2 for bad input, and with 1 if an output cannot be written.
+    """
+    from tailcap.checks import check_fit, check_request
+    from tailcap.portfolio import grouping
+    from tailcap_app.report import terminal
+
+    try:
+        inputs = [path for path in (file, model, request, fit) if path]
+        check_output("--contributions", contributions, list(_TABLE_FORMATS), [*inputs, *filter(None, [report])])
+        check_output("--report", report, _REPORT_SUFFIXES, inputs)
+        overrides = {
+            "model": model and read_json(model),
+            "confidence": confidence or None,
+            "precision": precision,
+            "scenarios": scenarios,
+            "method": method,
+            "seed": seed,
+            "contributions": True if contributions or by else None,
+        }
+        question = question_from(read_json(request) if request else {}, overrides, has_fit=fit is not None)
+        options = read_options({**context.params, "columns": pairs(columns), "defaults": pairs(defaults)})
+        portfolio = read_book(file, options)
+        check_request(portfolio, question)
+        if by and not question.changes:  # added positions may bring a tag of their own
+            grouping(portfolio, by)
+        stored = parse(Fit, read_json(fit), "the fit") if fit else None
+        if stored:
+            check_fit(stored, question)
+
+        outcome = _calculate(portfolio, question, stored, threads)
+        source = _report_source(file, options, portfolio, question, outcome)
+        if as_json:
+            typer.echo(outcome.result.model_dump_json(indent=2))
+        else:
+            terminal.show(source, by or "obligor")
+        _write_outputs(source, contributions, by or "position", report)
+    except InputError as error:
+        typer.echo(f"Error: {terminal.printable(str(error))}", err=True)
+        raise typer.Exit(BAD_INPUT) from None
+
+
+def _calculate(portfolio: "Portfolio", request: Request, fit: Fit | None, threads: int | None) -> "Outcome":
+    from tailcap.engine import calculate, kernels_are_cached, warm_up
+    from tailcap_app.report.cells import percent, spoken
+
+    console = Console(stderr=True)
+    if not kernels_are_cached():
+        console.print("Compiling the kernels. This happens once and takes about a minute.", highlight=False)
+        warm_up()
+    stage, so_far = TextColumn("{task.description}"), TextColumn("{task.fields[so_far]}")
+    columns = (stage, BarColumn(16), TaskProgressColumn(), TimeElapsedColumn(), so_far)
+    with ProgressBar(*columns, console=console, transient=console.is_terminal) as bar:
+        task = bar.add_task("Preparing", total=1, so_far="")
+
+        def advance(progress: Progress) -> None:
+            bar.update(task, description=progress.stage.capitalize(), completed=progress.fraction)
+            if point := progress.estimate:
+                bar.update(task, so_far=f"VaR {percent(point.confidence)}: {spoken(point.var.value)}")
+
+        return calculate(portfolio, request, fit=fit, threads=threads, on_progress=advance)
+
+
+def _report_source(
+    file: Path, options: "ReadOptions", portfolio: "Portfolio", request: Request, outcome: "Outcome"
+) -> "ReportSource":
+    from tailcap_app.report import ReportSource
+
+    job = {"request": request.model_dump(mode="json"), "finished_at": datetime.now(UTC).isoformat()}
+    book = {
+        "name": file.name,
+        "positions": len(portfolio),
+        "obligors": len(portfolio.obligor.names),
+        "exposure": portfolio.exposure,
+        "warnings": portfolio.warnings,
+        "options": options.model_dump(mode="json", exclude_defaults=True),
+    }
+    return ReportSource(job, book, outcome.result, outcome.distribution, outcome.contributions, outcome.fit)
+
+
+def _write_outputs(source: "ReportSource", contributions: Path | None, by: str, report: Path | None) -> None:
+    from tailcap.export import write_table
+    from tailcap_app.report import render_html, render_xlsx
+
+    if contributions and source.contributions:
+        write(contributions, write_table(source.contributions.table(by), _TABLE_FORMATS[contributions.suffix.lower()]))
+    if report:
+        write(report, render_xlsx(source) if report.suffix.lower() == ".xlsx" else render_html(source).encode())

@@ -1,0 +1,83 @@
+"""The dashboard's routes."""
+
+import importlib.util
+import re
+from functools import cache
+from pathlib import Path
+from typing import get_args
+
+from fastapi import APIRouter, HTTPException, Request, Response
+from fastapi.responses import HTMLResponse
+from fastapi.staticfiles import StaticFiles
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from tailcap.portfolio import ReadOptions
+from tailcap.portfolio.vocabulary import MEANINGS
+from tailcap.schema.request import MethodName
+from tailcap.version import VERSION
+from tailcap_app.jobs.schemas import Status
+from tailcap_app.report.audit import MODEL_NAMES
+from tailcap_app.report.page import STYLE_HASH, STYLESHEET
+
+# Plotly adds its rules to an empty style element, and the result page parses the report, which has a style of its own.
+_EMPTY_STYLE_HASH = "'sha256-47DEQpj8HBSa+/TImW+5JCeuQeRkm5NMpJWZG3hSuFU='"
+_HEADERS = {
+    "Content-Security-Policy": (
+        f"default-src 'none'; script-src 'self'; style-src 'self' {_EMPTY_STYLE_HASH} {STYLE_HASH}; img-src 'self'; "
+        "connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
+    ),
+    "Cache-Control": "no-cache",
+    "Referrer-Policy": "same-origin",
+    "X-Content-Type-Options": "nosniff",
+}
+
+router = APIRouter(include_in_schema=False)
+_templates = Environment(
+    loader=PackageLoader("tailcap_app.dashboard"), autoescape=True, undefined=StrictUndefined, trim_blocks=True
+)
+
+
+def _page(name: str, **context: object) -> HTMLResponse:
+    content = _templates.get_template(f"{name}.html").render(page=name, version=VERSION, models=MODEL_NAMES, **context)
+    return HTMLResponse(content, headers=_HEADERS)
+
+
+@router.get("/")
+def new_calculation() -> HTMLResponse:
+    options = {name: field.description for name, field in ReadOptions.model_fields.items()}
+    return _page("new", read_options=options, other_columns=MEANINGS, methods=get_args(MethodName))
+
+
+@router.get("/jobs")
+def past_jobs() -> HTMLResponse:
+    return _page("jobs", statuses=get_args(Status))
+
+
+@router.get("/jobs/{job_id}")
+def one_job() -> HTMLResponse:
+    return _page("job", map_style_ids=_map_style_ids())
+
+
+@cache
+def _map_style_ids() -> list[str]:
+    """Plotly adds a style for maps, which the policy would refuse with an error, unless the page has its id."""
+    script = _assets()["plotly.min.js"].read_text(encoding="utf-8")
+    return re.findall(r'getElementById\("([0-9a-f]{64})"\)', script)
+
+
+@cache
+def _assets() -> dict[str, Path]:
+    # Found without importing plotly, of which only this file is used.
+    plotly = importlib.util.find_spec("plotly")
+    assert plotly is not None and plotly.origin is not None
+    library = Path(plotly.origin).parent / "package_data" / "plotly.min.js"
+    return {path.name: path for path in (*(Path(__file__).parent / "static").iterdir(), STYLESHEET, library)}
+
+
+@router.get("/static/{name}")
+def asset(name: str, request: Request) -> Response:
+    if not (path := _assets().get(name)):
+        raise HTTPException(404, "There is no such file.")
+    response = StaticFiles().file_response(path, path.stat(), request.scope)
+    response.headers.update(_HEADERS)
+    return response

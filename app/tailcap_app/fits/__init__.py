@@ -1,0 +1,1 @@
+"""Stored fits, which later jobs reuse."""

@@ -1,0 +1,1 @@
+"""Jobs of every kind: accepting, following, cancelling and deleting them."""

@@ -1,0 +1,90 @@
+"""The life of a job: accepted, ended once, and perhaps deleted."""
+
+from sqlalchemy import delete, func, select
+from sqlalchemy.orm import Session
+
+from tailcap_app import logs
+from tailcap_app.jobs.schemas import UNFINISHED, JobProgress, JobRequest, Status
+from tailcap_app.problems import Problem, Refusal
+from tailcap_app.store import blobs, resources
+from tailcap_app.store.database import Database, take_turn, upsert
+from tailcap_app.store.tables import ID, JobRow, PortfolioRow, ResultRow, RunRow, TaskRow, TotalRow, new_id, now
+
+STEP = -1  # the number of the task that is no shard
+SECONDS_BUCKETS = ("0.1", "0.25", "0.5", "1.0", "2.5", "5.0", "10.0", "30.0", "60.0", "300.0", "3600.0", "+Inf")
+
+
+def accept(session: Session, request: JobRequest, actor: str, max_queued: int) -> JobRow:
+    take_turn(session, f"jobs of {actor}")
+    unfinished = session.scalar(select(func.count()).where(JobRow.status.in_(UNFINISHED), JobRow.created_by == actor))
+    if (unfinished or 0) >= max_queued:
+        detail = f"You have {unfinished} unfinished jobs, which is the limit. Wait for one to end, or cancel one."
+        raise Refusal(429, detail, "too-many-jobs", {"Retry-After": "5"})
+    # Locked, so that the portfolio is either deleted before this job or refused deletion after it.
+    resources.referred_to(session, PortfolioRow, request.portfolio_id, lock=True)
+    job = JobRow(
+        id=new_id("job"),
+        created_by=actor,
+        request_id=logs.request_id(),
+        portfolio_id=request.portfolio_id,
+        fit_id=request.fit_id,
+        status="queued",
+        attempts=0,
+        progress=JobProgress(stage="queued", fraction=0).model_dump(mode="json"),
+        request=request.model_dump(mode="json"),
+    )
+    resources.create(session, job, actor)
+    session.add(TaskRow(job_id=job.id, number=STEP))
+    return job
+
+
+def end(session: Session, job: JobRow, status: Status, actor: str, error: Problem | None = None) -> None:
+    """End an unfinished job whose row the caller has locked. Its tasks go, and with them every lease on it."""
+    job.status, job.finished_at = status, now()
+    job.error = error.model_dump(mode="json") if error else None
+    for table in (TaskRow, RunRow):
+        session.execute(delete(table).filter_by(job_id=job.id).execution_options(synchronize_session=False))
+    resources.audit(session, actor, f"job.{status}", job.id)
+
+    seconds = max((job.finished_at - job.created_at).total_seconds(), 0.0)
+    bucket = next(bound for bound in SECONDS_BUCKETS if seconds <= float(bound))
+    reason = error.type.rpartition(":")[2] if error else ""
+    session.execute(
+        upsert(session, TotalRow)
+        .values(status=status, reason=reason, bucket=bucket, jobs=1, seconds=seconds)
+        .on_conflict_do_update(
+            index_elements=["status", "reason", "bucket"],
+            set_={"jobs": TotalRow.jobs + 1, "seconds": TotalRow.seconds + seconds},
+        )
+    )
+
+
+def cancel(session: Session, job_id: str, actor: str) -> JobRow:
+    """A job that has ended stays as it is."""
+    job = resources.get(session, JobRow, job_id, lock=True)
+    if job.status in UNFINISHED:
+        end(session, job, "cancelled", actor)
+    return job
+
+
+def result_of(database: Database, job_id: str) -> ResultRow:
+    with database.read() as session:
+        if ID.fullmatch(job_id) and (result := session.get(ResultRow, job_id)):
+            return result
+        job = resources.get(session, JobRow, job_id)
+        if job.status == "succeeded":  # just now
+            return result_of(database, job_id)
+    if job.status in UNFINISHED:
+        raise Refusal(409, f"The job is {job.status}: it has no result yet.", "no-result", {"Retry-After": "1"})
+    why = f"failed: {job.error['detail']}" if job.error else "was cancelled."
+    raise Refusal(409, f"The job has no result. It {why}", "no-result")
+
+
+def remove(database: Database, job_id: str, actor: str) -> None:
+    with database.write() as session:
+        job = resources.get(session, JobRow, job_id, lock=True)
+        if job.status in UNFINISHED:
+            raise Refusal(409, f"The job is {job.status}. Cancel it first.", "job-unfinished")
+        blob_id = session.scalar(select(ResultRow.contributions_blob_id).filter_by(job_id=job.id))
+        resources.remove(session, job, actor)
+    blobs.discard(database, blob_id)

@@ -1,0 +1,52 @@
+"""What the API says about a job."""
+
+from datetime import datetime
+from typing import Literal
+
+from pydantic import ConfigDict, Field
+
+from tailcap.schema.request import Request
+from tailcap.schema.result import Progress
+from tailcap_app.problems import Problem
+from tailcap_app.schemas import Id, Stored
+
+Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
+UNFINISHED = ("queued", "running")
+_PORTFOLIO_ID = "pf_65a1c9e0b7d42f3c81a96e05d7b4"
+
+
+class JobRequest(Request):
+    """A question about a stored portfolio."""
+
+    model_config = ConfigDict(
+        json_schema_extra={
+            "examples": [{"portfolio_id": _PORTFOLIO_ID, "confidence": [0.99, 0.999], "contributions": True, "seed": 1}]
+        }
+    )
+
+    portfolio_id: Id
+    model_id: Id | None = Field(None, description="A stored model, to stand for `model`.")
+    fit_id: Id | None = Field(None, description="A stored fit to use, which may be of another day's book.")
+
+    def question(self) -> Request:
+        """The request as the risk library takes it."""
+        return Request.model_construct(**{name: getattr(self, name) for name in Request.model_fields})
+
+
+class JobProgress(Progress):
+    """How far a job has come."""
+
+    stage: Literal["queued", "fitting", "simulating", "allocating", "done"]  # type: ignore[assignment]
+
+
+class Job(Stored):
+    """A calculation that was accepted."""
+
+    portfolio_id: str = Field(examples=[_PORTFOLIO_ID])
+    status: Status
+    progress: JobProgress
+    request: JobRequest = Field(description="With every default filled in. Post it again for the same figures.")
+    attempts: int = Field(description="0 until it starts, then 1, and one more each time that lost work is redone.")
+    started_at: datetime | None
+    finished_at: datetime | None
+    error: Problem | None

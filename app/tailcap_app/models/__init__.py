@@ -1,0 +1,1 @@
+"""Models kept under a name."""

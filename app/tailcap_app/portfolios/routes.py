@@ -1,0 +1,114 @@
+"""/v1/portfolios"""
+
+from collections.abc import Callable
+from typing import IO, Any
+
+from anyio import to_thread
+from fastapi import APIRouter, Response
+from sqlalchemy.orm import Session
+
+from tailcap.portfolio import position_records
+from tailcap_app.http.bodies import ReceivedUpload, Upload
+from tailcap_app.http.context import Caller, Context, Service
+from tailcap_app.http.idempotency import Answer, Once, Post
+from tailcap_app.http.openapi import problems
+from tailcap_app.http.paging import PageQuery
+from tailcap_app.portfolios import ingest
+from tailcap_app.portfolios import queries as portfolios
+from tailcap_app.portfolios.openapi import upload_operation
+from tailcap_app.portfolios.schemas import Columns, Portfolio, PortfolioSummary
+from tailcap_app.problems import validate
+from tailcap_app.schemas import Page
+from tailcap_app.store import blobs, resources
+from tailcap_app.store.tables import PortfolioRow, new_id
+
+router = APIRouter(prefix="/v1/portfolios", tags=["portfolios"])
+
+
+@router.post("", status_code=201, response_model=Portfolio, openapi_extra=upload_operation())
+async def upload_portfolio(upload: ReceivedUpload, post: Once, service: Service) -> Response:
+    """Store a book: CSV, xlsx or Parquet as the body or as the multipart `file`, or JSON `{"positions": [...]}`.
+
+    A bad file gets 422 with its first 100 faults by row and column, and nothing is stored.
+    """
+
+    def store(summary: dict[str, Any], blob: IO[bytes]) -> Response:
+        fields = PortfolioSummary.model_validate(summary).model_dump()
+        row = PortfolioRow(id=new_id("pf"), created_by=post.caller, blob_id=blobs.put(service.database, blob), **fields)
+
+        def create(session: Session) -> Answer:
+            resources.create(session, row, post.caller)
+            return Answer(201, Portfolio.model_validate(row), f"{router.prefix}/{row.id}")
+
+        return post.commit(create)
+
+    return await _read(upload, post, service, store, headers_only=False)
+
+
+@router.post("/columns", response_model=Columns, openapi_extra=upload_operation())
+async def peek_at_columns(upload: ReceivedUpload, post: Once, service: Service) -> Response:
+    """The headers of a file, to help in writing `columns`. It takes what an upload takes, and stores no book."""
+
+    def answer(columns: dict[str, Any], _: IO[bytes]) -> Response:
+        return post.commit(lambda _: Answer(200, Columns(**columns)))
+
+    return await _read(upload, post, service, answer, headers_only=True)
+
+
+async def _read(
+    upload: Upload,
+    post: Post,
+    service: Context,
+    finish: Callable[[dict[str, Any], IO[bytes]], Response],
+    *,
+    headers_only: bool,
+) -> Response:
+    validate(ingest.UploadOptions, upload.options)
+    order = ingest.Order(
+        is_json=upload.is_json, options=upload.options, file_name=upload.file_name, headers_only=headers_only
+    )
+
+    def answer(reading: ingest.Reading) -> Response:
+        head, blob = reading
+        with blob:
+            return finish(head, blob)
+
+    def quickly() -> Response | None:
+        if post.key:
+            post.request.state.body_digest = upload.digest()
+        if earlier := post.replay():
+            return earlier
+        reading = ingest.read_if_small(upload.body, order, service.settings)
+        return answer(reading) if reading else None
+
+    def apart() -> Response:
+        return answer(ingest.read_apart(upload.body, order, service.settings))
+
+    return await to_thread.run_sync(quickly) or await to_thread.run_sync(apart, limiter=service.large_uploads)
+
+
+@router.get("")
+def list_portfolios(paging: PageQuery, service: Service) -> Page[Portfolio]:
+    """Newest first."""
+    return paging.of_rows(service.database, PortfolioRow, Portfolio.model_validate)
+
+
+@router.get("/{portfolio_id}")
+def get_portfolio(portfolio_id: str, service: Service) -> Portfolio:
+    with service.database.read() as session:
+        return Portfolio.model_validate(resources.get(session, PortfolioRow, portfolio_id))
+
+
+@router.get("/{portfolio_id}/positions")
+def list_positions(portfolio_id: str, paging: PageQuery, service: Service) -> Page[dict[str, Any]]:
+    """The positions as they were understood, in the file's order. They can be uploaded again as JSON."""
+    with service.database.read() as session:
+        row = resources.get(session, PortfolioRow, portfolio_id)
+    start, stop, token = paging.span(row.positions)
+    return Page(items=position_records(service.books.load(row), start, stop), next_page_token=token)
+
+
+@router.delete("/{portfolio_id}", status_code=204, responses=problems(409))
+def delete_portfolio(portfolio_id: str, caller: Caller, service: Service) -> None:
+    """Refused while any job refers to it. Its fits are kept."""
+    portfolios.delete(service.database, portfolio_id, caller)

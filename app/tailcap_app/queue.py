@@ -1,0 +1,106 @@
+"""The queue client. Redis may lose everything at any time, so nothing here is needed for a job to be right.
+
+A message says only "this job has a task free". The worker that gets it claims the task in SQL, so a message too many
+does no harm, and the reconciler sends those that are missing.
+"""
+
+import logging
+import secrets
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, Literal
+
+from redis import Redis, RedisError
+from redis.backoff import NoBackoff
+from redis.retry import Retry
+from rq import Queue
+from rq.serializers import JSONSerializer
+
+from tailcap_app.problems import SetupError
+
+TASK = "tailcap_worker.tasks.work_on"
+CHANGES = "tailcap:changes"  # the channel on which the id of a job is published when it changes
+WorkerState = Literal["starting", "ready"]
+
+log = logging.getLogger("tailcap.queue")
+
+
+def connect(url: str, **options: Any) -> Redis:
+    """A client that gives up quickly: its one retry is for a connection left over from before a restart."""
+    try:
+        return Redis.from_url(url, socket_connect_timeout=1, retry=Retry(NoBackoff(), 1), **options)
+    except ValueError:
+        raise SetupError("TAILCAP_REDIS_URL is not a URL such as redis://host:6379/0.") from None
+
+
+class JobQueue:
+    def __init__(self, url: str) -> None:
+        self._redis = connect(url, socket_timeout=1)
+        # Workers empty the first before they look at the second, so a new job never waits for a running one to end.
+        self._new, self._running = (
+            Queue(name, connection=self._redis, serializer=JSONSerializer)
+            for name in ("tailcap-new", "tailcap-running")
+        )
+        self.names = [self._new.name, self._running.name]
+
+    def send(self, job_id: str, *, new: bool, copies: int = 1) -> None:
+        with _unless_down():
+            for _ in range(copies):
+                (self._new if new else self._running).enqueue_call(
+                    TASK,
+                    args=(job_id,),
+                    job_id=f"{job_id}-{secrets.token_hex(4)}",
+                    timeout=-1,
+                    result_ttl=0,
+                    failure_ttl=3600,
+                )
+
+    def announce(self, job_id: str) -> None:
+        """Wake the callers who wait on a job."""
+        with _unless_down():
+            self._redis.publish(CHANGES, job_id)
+
+    def messages(self) -> Counter[str]:
+        """How many messages wait, by job."""
+        ids = self._new.get_job_ids() + self._running.get_job_ids()
+        return Counter(message_id.partition("-")[0] for message_id in ids)
+
+    def has_messages(self) -> bool:
+        with _unless_down():
+            return bool(self._new.count or self._running.count)
+        return False
+
+    # rq's own list of workers keeps the dead for minutes, and stays empty after Redis restarts. Hence these.
+
+    def check_in(self, worker: str, state: WorkerState, seconds: float) -> None:
+        """Count a worker as alive for some seconds more."""
+        with _unless_down():
+            moment = self._time()
+            self._redis.zremrangebyscore(f"tailcap:workers:{state}", 0, moment)
+            self._redis.zadd(f"tailcap:workers:{state}", {worker: moment + seconds})
+
+    def check_out(self, worker: str, state: WorkerState) -> None:
+        with _unless_down():
+            self._redis.zrem(f"tailcap:workers:{state}", worker)
+
+    def workers(self, state: WorkerState = "ready") -> int:
+        return self._redis.zcount(f"tailcap:workers:{state}", self._time(), "+inf")
+
+    def lanes(self) -> int:
+        """How many workers a job can use at once."""
+        with _unless_down():
+            return max(self.workers(), 1)
+        return 1
+
+    def _time(self) -> float:
+        seconds, microseconds = self._redis.time()
+        return seconds + microseconds / 1e6
+
+
+@contextmanager
+def _unless_down() -> Iterator[None]:
+    try:
+        yield
+    except RedisError as error:
+        log.debug("The queue is down: %s", error)

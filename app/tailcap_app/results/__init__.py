@@ -1,0 +1,1 @@
+"""The loss curve and the contributions of a capital job."""

@@ -1,0 +1,73 @@
+"""What all stored resources share: finding one, paging through them, and the audit log of their changes."""
+
+import logging
+from collections.abc import Sequence
+from typing import TypeVar
+
+from sqlalchemy import ColumnElement, select
+from sqlalchemy.orm import Session
+
+from tailcap.errors import InputError
+from tailcap_app import logs
+from tailcap_app.problems import Refusal
+from tailcap_app.store.tables import ID, AuditRow, Resource, new_id
+
+Row = TypeVar("Row", bound=Resource)
+
+# Actors that are not API keys.
+LOCAL = "local"
+SERVICE = "service"
+COMMAND_LINE = "command line"
+
+log = logging.getLogger("tailcap.audit")
+
+
+def find(session: Session, table: type[Row], id: str, *, lock: bool = False) -> Row | None:
+    return session.get(table, id, with_for_update=lock or None) if ID.fullmatch(id) else None
+
+
+def get(session: Session, table: type[Row], id: str, *, lock: bool = False) -> Row:
+    """The resource that a path names."""
+    if row := find(session, table, id, lock=lock):
+        return row
+    raise Refusal(404, f"There is no {table.noun} {id!r}.")
+
+
+def referred_to(session: Session, table: type[Row], id: str, *, lock: bool = False) -> Row:
+    """The resource that a request's `..._id` field names."""
+    if row := find(session, table, id, lock=lock):
+        return row
+    raise InputError.at(f"/{table.noun}_id", f"There is no {table.noun} {id!r}.")
+
+
+def page(
+    session: Session, table: type[Row], size: int, token: str | None, *filters: ColumnElement[bool]
+) -> tuple[Sequence[Row], str | None]:
+    """Rows, newest first, and the token of the next page. Rows that come or go meanwhile move no other row."""
+    if token and not ID.fullmatch(token):
+        raise bad_page_token()
+    after = [table.id < token] if token else []
+    rows = session.scalars(select(table).where(*filters, *after).order_by(table.id.desc()).limit(size + 1)).all()
+    return rows[:size], rows[size - 1].id if len(rows) > size else None
+
+
+def bad_page_token() -> InputError:
+    return InputError.at("/page_token", "page_token is not the next_page_token of an earlier page of this list.")
+
+
+def create(session: Session, row: Row, actor: str) -> Row:
+    session.add(row)
+    audit(session, actor, f"{row.noun}.created", row.id)
+    session.flush()
+    return row
+
+
+def remove(session: Session, row: Resource, actor: str) -> None:
+    session.delete(row)
+    audit(session, actor, f"{row.noun}.deleted", row.id)
+
+
+def audit(session: Session, actor: str, action: str, subject: str) -> None:
+    """Record a change in the transaction that makes it."""
+    session.add(AuditRow(id=new_id("log"), actor=actor, action=action, subject=subject, request_id=logs.request_id()))
+    log.info(action, extra={"actor": actor, f"{action.partition('.')[0]}_id": subject})

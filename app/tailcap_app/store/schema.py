@@ -1,0 +1,40 @@
+"""Creating and upgrading the schema, which Alembic owns."""
+
+from importlib.resources import files
+
+from alembic import command
+from alembic.config import Config
+from alembic.runtime.migration import MigrationContext
+from alembic.script import ScriptDirectory
+from sqlalchemy.exc import DatabaseError
+
+from tailcap_app.problems import SetupError
+from tailcap_app.store.database import Database, explain, take_turn
+
+
+def upgrade(database: Database, *, asked: bool = False) -> str:
+    """Bring the schema up to date and return its revision.
+
+    Unless `asked`, an older PostgreSQL schema is refused instead: hosts that run the older version may share it.
+    """
+    config = Config()
+    config.set_main_option("script_location", str(files("tailcap_migrations")).replace("%", "%%"))
+    known = [script.revision for script in ScriptDirectory.from_config(config).walk_revisions()]
+    try:
+        if database.file:
+            database.file.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+            with database.read() as session:
+                session.connection().exec_driver_sql("PRAGMA journal_mode = WAL")
+        with database.write() as session:
+            take_turn(session, "schema")
+            current = MigrationContext.configure(session.connection()).get_current_revision()
+            if current and current not in known:
+                raise SetupError(f"The store {database} was written by a later tailcap (schema {current}).")
+            if current != known[0]:
+                if current and not (asked or database.is_sqlite):
+                    raise SetupError(f"The store {database} has an older schema: back it up and run `tailcap migrate`.")
+                config.attributes["connection"] = session.connection()
+                command.upgrade(config, "head")
+    except (DatabaseError, OSError) as error:
+        raise SetupError(f"Cannot open the store {database}: {explain(error)}") from error
+    return known[0]

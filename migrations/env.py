@@ -1,6 +1,0 @@
-"""Runs revisions on the connection, and in the transaction, that `app.store.schema` hands over."""
-
-from alembic import context
-
-context.configure(connection=context.config.attributes["connection"], render_as_batch=True)
-context.run_migrations()

@@ -1,0 +1,148 @@
+"""A worker: it loads the kernels, forks a horse to calculate, and looks after the horse and its lease.
+
+It does no calculation itself and has no thread, so nothing holds up its heartbeat and it may fork at any time.
+"""
+
+import gc
+import logging
+import os
+import signal
+import time
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import suppress
+
+from tailcap.engine import kernels_are_cached, warm_up
+from tailcap_app import logs
+from tailcap_app.processes import describe_exit
+from tailcap_app.queue import JobQueue
+from tailcap_app.settings import Settings
+from tailcap_app.store.database import OUTAGE, Database
+from tailcap_worker.horse import Horse
+from tailcap_worker.leases import Lease, holder_name
+from tailcap_worker.reconciler import dispatch
+
+_TICK_SECONDS = 0.1
+_CANCEL_GRACE_SECONDS = 0.4  # a horse that notices a cancel by itself keeps its warm caches
+_LONG_TASK_SECONDS = 3
+_RELIEF_IDLE_SECONDS = 30
+
+log = logging.getLogger("tailcap.worker")
+
+
+class _Charge:
+    """A horse, and what its worker keeps in mind about it."""
+
+    def __init__(self, horse: Horse, lease_seconds: float) -> None:
+        self.horse, self._lease_seconds = horse, lease_seconds
+        self.exit_code: int | None = None
+        self.task_seconds = 0.0
+        self._renewed_at = 0.0
+        self._unwanted = ("", 0.0)
+
+    def lease(self) -> Lease:
+        return Lease(self.horse.job_id, holder_name(self.horse.pid), self._lease_seconds)
+
+    def tend(self, database: Database) -> None:
+        """Renew the lease, and stop the horse if its job is no longer wanted."""
+        lease, moment = self.lease(), time.monotonic()
+        self.task_seconds = 0.0
+        if not lease.job_id:
+            return
+        with database.read() as session:
+            wanted, self.task_seconds = lease.standing(session)
+        if not wanted:
+            if self._unwanted[0] != lease.job_id:
+                self._unwanted = lease.job_id, moment
+            if moment - self._unwanted[1] >= _CANCEL_GRACE_SECONDS:
+                self.horse.stop()
+        elif min(self.task_seconds, moment - self._renewed_at) >= lease.seconds / 5:
+            with database.write() as session:
+                lease.renew(session)
+            self._renewed_at = moment
+
+
+class Worker:
+    def __init__(self, settings: Settings) -> None:
+        self._settings, self._name = settings, holder_name(os.getpid())
+        self._database, self._queue = Database(settings.store_url), JobQueue(settings.queue_url)
+        self._charges: list[_Charge] = []
+        self._main: _Charge | None = None
+        self._drain_until: float | None = None
+
+    def warm_up(self) -> None:
+        if compiling := not kernels_are_cached():
+            print("Compiling the kernels. This happens once and takes a minute or so; jobs will wait.", flush=True)
+        with ThreadPoolExecutor(1) as pool:
+            warming = pool.submit(warm_up)
+            while not warming.done():
+                self._queue.check_in(self._name, "starting", self._settings.lease_seconds)
+                wait([warming], self._settings.lease_seconds / 5)
+        self._queue.check_out(self._name, "starting")
+        warming.result()
+        if compiling:
+            print("The kernels are compiled.", flush=True)
+        gc.freeze()  # so that a collection in a horse does not copy every page that it shares with this process
+
+    def run(self) -> None:
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, self._drain)
+        log.info("A worker is ready")
+        check_in_at = 0.0
+        while self._drain_until is None:
+            self._look_after_horses()
+            self._fork_if_needed()
+            if time.monotonic() >= check_in_at:
+                self._queue.check_in(self._name, "ready", self._settings.lease_seconds)
+                check_in_at = time.monotonic() + min(1.0, self._settings.lease_seconds / 5)
+            time.sleep(_TICK_SECONDS)
+
+        self._queue.check_out(self._name, "ready")
+        while self._charges:
+            for horse in (charge.horse for charge in self._charges if charge.exit_code is None):
+                if horse.job_id and time.monotonic() < self._drain_until:
+                    horse.ask_to_stop()
+                else:
+                    horse.stop()
+            time.sleep(_TICK_SECONDS / 5)
+            self._look_after_horses()
+
+    def _drain(self, *_: object) -> None:
+        self._drain_until = self._drain_until or time.monotonic() + self._settings.drain_seconds
+
+    def _look_after_horses(self) -> None:
+        for charge in list(self._charges):
+            if charge.exit_code is None:
+                charge.exit_code = charge.horse.exit_code()
+            with suppress(*OUTAGE):  # and try again at the next tick
+                if charge.exit_code is None:
+                    charge.tend(self._database)
+                else:
+                    self._give_back(charge, charge.exit_code)
+                    self._charges.remove(charge)
+
+    def _give_back(self, charge: _Charge, exit_code: int) -> None:
+        if not (lease := charge.lease()).job_id:
+            return
+        with self._database.write() as session:
+            lease.release(session, None if charge.horse.stopped else f"its process {describe_exit(exit_code)}")
+        self._queue.announce(lease.job_id)
+        dispatch(self._database, self._queue, lease.job_id)
+
+    def _fork_if_needed(self) -> None:
+        """A fit or a contributions pass cannot be split. While jobs wait behind one, a second horse takes them."""
+        if self._main is None or self._main not in self._charges:
+            self._main = self._fork(None)
+        elif len(self._charges) == 1 and self._main.task_seconds > _LONG_TASK_SECONDS and self._queue.has_messages():
+            self._fork(_RELIEF_IDLE_SECONDS)
+
+    def _fork(self, idle_seconds: int | None) -> _Charge:
+        self._charges.append(_Charge(Horse(self._settings, self._database, idle_seconds), self._settings.lease_seconds))
+        return self._charges[-1]
+
+
+def main() -> None:
+    settings = Settings()
+    logs.configure(settings.log_level)
+    worker = Worker(settings)
+    worker.warm_up()
+    worker.run()
