@@ -9,7 +9,7 @@ import argparse
 import platform
 from pathlib import Path
 
-from benchmarks import scale, service, speed, validation
+from benchmarks import coverage, scale, service, speed, validation
 from benchmarks.books import Shelf
 from tailcap.engine import warm_up
 from tailcap.engine.threads import available_cores
@@ -24,20 +24,23 @@ def processor() -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of: {', '.join(SPEED)}, validation")
-    parser.add_argument("--books", type=Path, action="append", default=[], help="a folder of books to use instead")
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of: {', '.join(SPEED)}, validation, coverage")
+    parser.add_argument("--books", type=Path, action="append", default=[], help="a folder of other people's books")
     parser.add_argument("--ccruncher", type=Path, help="the path of ccruncher-cmd; without it the peer is NumPy")
     options = parser.parse_args()
+    if bare := [folder for folder in options.books if not (folder / "references.json").is_file()]:
+        parser.error(f"{bare[0]} has no references.json")
     shelf = Shelf(tuple(options.books))
     parts = {
         "peers": lambda: speed.peers(shelf, options.ccruncher),
         "vectors": speed.vectors,
         "books": lambda: speed.books(shelf),
         "methods": lambda: speed.methods(shelf),
-        "scale": lambda: scale.large_books(shelf),
+        "scale": scale.large_books,
         "cores": lambda: speed.cores(shelf),
         "service": service.main,
         "validation": lambda: validation.main(shelf),
+        "coverage": lambda: coverage.main([]),
     }
     if unknown := set(options.parts) - set(parts):
         parser.error(f"unknown parts: {', '.join(sorted(unknown))}")

@@ -163,7 +163,7 @@ def report(trials: Sequence[Trial]) -> None:
         print(f"No miss is beyond {FAR_OFF} half-widths.")
 
 
-def main() -> None:
+def main(arguments: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--books", type=int, default=1000, help="how many")
     parser.add_argument("--first", type=int, default=0, help="the index to start from")
@@ -172,7 +172,7 @@ def main() -> None:
     parser.add_argument("--method", default="auto")
     parser.add_argument("--max-seconds", type=float, default=10, help="cut a run short; its interval is still checked")
     parser.add_argument("--processes", type=int, default=1)
-    options = parser.parse_args()
+    options = parser.parse_args(arguments)
     books = indices(options.books, options.first, options.family or FAMILIES)
     request = {"precision": options.precision, "method": options.method, "max_seconds": options.max_seconds}
     report(measure(books, options.processes, **request))

@@ -9,7 +9,7 @@ import tailcap
 from benchmarks.books import Book
 from benchmarks.draws import Draws
 from benchmarks.markdown import number, table
-from tests.risk.helpers import GRUNDKE, grundke_bonds, grundke_calls
+from reference.papers import GRUNDKE, grundke_bonds, grundke_calls
 
 LEVELS = (0.9998, 0.999, 0.99, 0.95)
 BOOKS = [(rating, correlation) for rating in ("Aa", "Baa", "B") for correlation in (0.1, 0.4)]

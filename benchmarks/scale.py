@@ -8,19 +8,8 @@ import tempfile
 import time
 from pathlib import Path
 
-import numpy as np
-import pyarrow as pa
-import pyarrow.csv
-
-from benchmarks.books import DESIGNS, LARGE, Shelf, bank
 from benchmarks.markdown import table
-
-
-def _written(folder: Path, name: str, columns: dict[str, np.ndarray], model: dict[str, object]) -> Path:
-    path = folder / f"{name}.csv"
-    pyarrow.csv.write_csv(pa.table({"id": np.arange(len(columns["ead"])), **columns}), path)
-    path.with_suffix(".model.json").write_text(json.dumps(model))
-    return path
+from reference.books import LARGE, figures, named_book
 
 
 def _row(path: Path, folder: Path, reference: dict[str, float]) -> list[object]:
@@ -34,20 +23,19 @@ def _row(path: Path, folder: Path, reference: dict[str, float]) -> list[object]:
     seconds, result = time.perf_counter() - started, json.loads(done.stdout)
     peak = int(done.stderr.split()[-1]) / (2**30 if os.uname().sysname == "Darwin" else 2**20)
     level = result["levels"][0]
-    figures = [
+    shown = [
         f"{level[name]['value'] / 1e6:,.0f} ± {(level[name]['high'] - level[name]['low']) / 2e6:,.0f}"
         + (f" ({reference[name] / 1e6:,.0f})" if reference else "")
         for name in ("var", "es")
     ]
-    return [f"`{path.stem}`", seconds, result["run"]["seconds"]["total"], peak, *figures]
+    return [f"`{path.stem}`", seconds, result["run"]["seconds"]["total"], peak, *shown]
 
 
-def large_books(shelf: Shelf) -> None:
+def large_books() -> None:
     with tempfile.TemporaryDirectory() as name:
-        folder, random, references = Path(name), np.random.default_rng(0), shelf.references()
-        paths = [shelf.file(book) or _written(folder, book, *DESIGNS[book](random)) for book in LARGE]
-        paths.append(_written(folder, "bank_10m", *bank(random, 10_000_000)))
-        known = {book: references[book]["levels"]["0.999"] for book in LARGE if book in references and shelf.file(book)}
+        folder = Path(name)
+        paths = [named_book(book).write(folder, book) for book in LARGE]
+        known = {book: figures()[book]["levels"]["0.999"] for book in LARGE if book in figures()}
         header = [
             "book",
             "seconds in all",

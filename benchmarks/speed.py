@@ -10,9 +10,10 @@ from pathlib import Path
 import numba
 import numpy as np
 
-from benchmarks.books import USUAL, Book, Shelf
+from benchmarks.books import Book, Shelf
 from benchmarks.markdown import table
 from benchmarks.peer import ccruncher_losses, numpy_losses
+from reference.books import USUAL
 from tailcap.engine.prepared import forget
 from tailcap.kernels.copula import copula_losses
 from tailcap.kernels.line import line_losses
@@ -116,9 +117,7 @@ def books(shelf: Shelf) -> None:
 
 def methods(shelf: Shelf) -> None:
     def rows() -> Iterator[list[object]]:
-        for name in dict.fromkeys(
-            [*USUAL, *(name for name in shelf.references() if not name.startswith("bank_1") and shelf.file(name))]
-        ):
+        for name in [*USUAL, *shelf.third_party()]:
             book, times = shelf[name], {}
             auto = seconds_to(book)
             for method in methods_for(Request(model=book.model).model)[1:]:

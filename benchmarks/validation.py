@@ -2,32 +2,24 @@
 
 import statistics
 from collections.abc import Iterator
-from functools import partial
-from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
 
 import tailcap
 from benchmarks import grundke
-from benchmarks.books import LARGE, Book, Shelf, drawn, morokoff
+from benchmarks.books import Book, Shelf
 from benchmarks.draws import Draws
 from benchmarks.markdown import table
+from reference.books import LARGE, figures
+from reference.designs import fifty_factors
+from reference.papers import A_BOND, BBB_BOND, CREDITMETRICS
 from tailcap.measures.sampled_law import around
 from tailcap.models.normal_laws import both_below
 from tailcap.sampling.schemes.eigen_scaling import scaling_errors
 from tailcap.schema.result import Estimate
-from tests.risk.test_migration import A_BOND, BBB_BOND, CREDITMETRICS
 
-# VaR and ES at 99.9%, by quadrature over the factors and convolution, or by the CreditRisk+ recursion.
-_EXACT = {
-    "homogeneous": (74, 87.147161),
-    "lumpy": (117, 136.95638),
-    "guaranteed": (64.5, 90.4377115),
-    "student_t": (367, 442.521005),
-    "ten_names": (25, 27.2383117),
-    "ten_poisson": (35, 38.690464),
-}
+_SAMPLED_AND_EXACT = ("homogeneous", "lumpy", "guaranteed", "student_t", "ten_names")
 _SEEDS = 200
 
 
@@ -36,24 +28,19 @@ def _shown(estimate: Estimate, unit: float = 1) -> str:
     return f"{estimate.value / unit:.6g}" + (f" ± {half:.2g}" if half else "")
 
 
-def _known(shelf: Shelf) -> dict[str, dict[str, Any]]:
-    known = {name: {"how": "exact", "var": var, "es": es} for name, (var, es) in _EXACT.items()}
-    for name, entry in shelf.references().items():
-        if shelf.file(name) and name not in LARGE:
-            known[name] = {"how": entry["how"], **entry["levels"]["0.999"]}
-    return known
-
-
 def references(shelf: Shelf) -> None:
     def rows() -> Iterator[list[object]]:
-        for name, known in _known(shelf).items():
+        for name, entry in shelf.references().items():
+            if name in LARGE:
+                continue
+            known = entry["levels"]["0.999"]
             level, unit = shelf[name].run(precision=0.001).result.levels[0], 1e6 if known["var"] > 1e6 else 1
             var, es = (
                 _shown(around(known[figure], known.get(f"{figure}_se", 0)), unit) if figure in known else ""
                 for figure in ("var", "es")
             )
             label = f"`{name}`{', millions' * (unit > 1)}"
-            yield [label, _shown(level.var, unit), var, _shown(level.es, unit), es, known["how"]]
+            yield [label, _shown(level.var, unit), var, _shown(level.es, unit), es, entry["how"]]
 
     table(
         "`auto` at 99.9% and a precision of 0.1%", ["book", "VaR", "reference", "ES", "reference", "which is"], rows()
@@ -62,7 +49,8 @@ def references(shelf: Shelf) -> None:
 
 def coverage(shelf: Shelf) -> None:
     def row(name: str) -> list[object]:
-        book, (var, es) = shelf[name], _EXACT[name]
+        book, known = shelf[name], figures()[name]["levels"]["0.999"]
+        var, es = known["var"], known["es"]
         fit = book.run().fit
         levels = [book.run(fit=fit, seed=seed).result.levels[0] for seed in range(_SEEDS)]
         held = [
@@ -76,7 +64,7 @@ def coverage(shelf: Shelf) -> None:
     table(
         f"How often the 95% interval holds the exact figure, in {_SEEDS} runs to the default precision",
         header,
-        map(row, list(_EXACT)[:5]),
+        map(row, _SAMPLED_AND_EXACT),
     )
 
 
@@ -95,7 +83,7 @@ def _morokoff_moments(book: Book) -> tuple[float, float]:
 
 
 def morokoff_tables(shelf: Shelf) -> None:
-    method, small = {"name": "eigen_scaling", "sigma": 2}, drawn(partial(morokoff, size=1000))
+    method, small = {"name": "eigen_scaling", "sigma": 2}, Book.of(fifty_factors(np.random.default_rng(0), 1000))
     draws, (mean, deviation) = Draws.of(small, 400_000, method=method), _morokoff_moments(small)
     loss = draws.loss / 1000
     squares = (loss - mean) ** 2

@@ -3,13 +3,14 @@
 import hashlib
 import json
 import os
-from functools import cache
 from pathlib import Path
 
 from reference.exact import Bounded, exact_law
 from reference.random_books import RandomBook
 
-_SOURCES = ("exact", "lattice", "law", "obligors", "random_books", "truth")
+_SOURCES = ("book", "exact", "lattice", "law", "obligors", "random_books", "truth")
+_SOURCE = b"".join(Path(__file__).with_name(f"{name}.py").read_bytes() for name in _SOURCES)
+_SOURCE_HASH = hashlib.sha256(_SOURCE).hexdigest()[:16]
 
 
 def exact_figures(drawn: RandomBook, fineness: float = 1) -> dict[str, Bounded]:
@@ -23,11 +24,8 @@ def exact_figures(drawn: RandomBook, fineness: float = 1) -> dict[str, Bounded]:
     return {"var": var, "es": es, "var_change": var.less(base.var(level)), "es_change": es.less(base.es(level))}
 
 
-@cache
 def _folder() -> Path:
-    source = b"".join(Path(__file__).with_name(f"{name}.py").read_bytes() for name in _SOURCES)
-    home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-    return home / "tailcap-reference" / hashlib.sha256(source).hexdigest()[:16]
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "tailcap-reference" / _SOURCE_HASH
 
 
 def cached_figures(drawn: RandomBook) -> dict[str, Bounded]:

@@ -3,20 +3,9 @@
 import numpy as np
 import pytest
 
-from tests.risk.enumeration import copula_law, homogeneous_law
-from tests.risk.helpers import (
-    GRUNDKE,
-    agrees,
-    assert_matches,
-    codes,
-    grundke_bonds,
-    homogeneous,
-    outcome,
-    parts,
-    result,
-    sectors,
-    ten_names,
-)
+from reference.enumeration import copula_law, homogeneous_law
+from reference.papers import GRUNDKE, grundke_bonds, homogeneous, ten_names
+from tests.risk.helpers import agrees, assert_matches, codes, outcome, parts, result, sectors
 from tests.risk.test_copula import MIXED, SCHEMES
 
 TAGGED = [row | {"desk": "one" if row["id"] in ("a1", "pool") else "two"} for row in MIXED]

@@ -6,10 +6,11 @@ import sys
 import numpy as np
 import pytest
 
+from reference.papers import GRUNDKE
 from tailcap import InputError, Request
 from tailcap.checks import check_request
 from tailcap.inputs.factors import nearest_correlation
-from tests.risk.helpers import GRUNDKE, book, codes, result
+from tests.risk.helpers import book, codes, result
 
 LOAN = {"id": "x", "ead": 1, "lgd": 0.5, "pd": 0.01, "r2": 0.2, "w_A": 1}
 BOND = {"id": "x", "ead": 1, "lgd": 0.5, "rating": "Aa", "maturity": 3, "w_rate": 0.3}

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.risk.enumeration import copula_law
+from reference.enumeration import copula_law
 from tests.risk.helpers import outcome, parts, sectors
 from tests.risk.test_copula import MIXED, SCHEMES
 

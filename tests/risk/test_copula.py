@@ -5,9 +5,11 @@ import pytest
 from scipy import integrate, optimize, stats
 from scipy.special import ndtr, ndtri
 
+from reference.book import names
+from reference.enumeration import copula_law, homogeneous_law, normal_rule, random_book
+from reference.papers import homogeneous
 from tailcap.regulatory.benchmarks import basel_correlation
-from tests.risk.enumeration import copula_law, homogeneous_law, normal_rule, random_book
-from tests.risk.helpers import agrees, assert_matches, codes, homogeneous, names, outcome, result
+from tests.risk.helpers import agrees, assert_matches, codes, outcome, result
 
 SCHEMES = ["auto", "plain", "line", "mixture", "mean_shift", "twisting", "two_step", "rotational", "eigen_scaling"]
 # Two loans to one obligor, a short, a pool, a guarantor behind two loans, and PDs and r2 at their ends.

@@ -8,8 +8,10 @@ from scipy import stats
 from scipy.special import gammaln, roots_genlaguerre, xlogy
 
 import tailcap
-from tests.risk.enumeration import Law
-from tests.risk.helpers import agrees, assert_matches, codes, names, outcome, parts, result, ten_names
+from reference.book import names
+from reference.enumeration import Law
+from reference.papers import ten_names
+from tests.risk.helpers import agrees, assert_matches, codes, outcome, parts, result
 
 METHODS = ["analytic", "plain", "two_step"]
 ONE_FACTOR = {"type": "creditrisk_plus", "variances": {"A": 0.8}}

@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from tests.risk.enumeration import Law, conditional_pds, copula_law, homogeneous_law
-from tests.risk.helpers import agrees, assert_matches, codes, homogeneous, lumpy, names, outcome, result, sectors
+from reference.book import names
+from reference.enumeration import Law, conditional_pds, copula_law, homogeneous_law
+from reference.papers import homogeneous, lumpy
+from tests.risk.helpers import agrees, assert_matches, codes, outcome, result, sectors
 
 TWO_SIDED = [
     {"id": "up", "ead": 300, "count": 300, "lgd": 1, "pd": 0.01, "r2": 0.3, "w_A": 1},

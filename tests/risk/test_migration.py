@@ -7,10 +7,11 @@ import pytest
 from scipy import optimize, stats
 from scipy.special import ndtr, ndtri
 
+from reference.enumeration import Law, normal_rule
+from reference.papers import GRUNDKE
 from tailcap.inputs.rates import zero_bond, zero_bond_call
 from tailcap.schema.models import Vasicek
-from tests.risk.enumeration import Law, normal_rule
-from tests.risk.helpers import GRUNDKE, agrees, assert_matches, codes, outcome, parts, result
+from tests.risk.helpers import agrees, assert_matches, codes, outcome, parts, result
 
 # From the CreditMetrics Technical Document (J.P. Morgan, 1997), in percent. Only the rows for A and BBB matter.
 RATINGS = ["AAA", "AA", "A", "BBB", "BB", "B", "CCC"]

@@ -4,23 +4,11 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
+from reference.papers import GRUNDKE, grundke_bonds, grundke_calls, homogeneous, lumpy
 from tailcap.engine.prepared import prepare
 from tailcap.sampling.schemes.eigen_scaling import leading_eigenvector, scaling_errors
 from tailcap.schema.request import Request
-from tests.risk.helpers import (
-    GRUNDKE,
-    agrees,
-    book,
-    codes,
-    grundke_bonds,
-    grundke_calls,
-    homogeneous,
-    lumpy,
-    outcome,
-    parts,
-    result,
-    sectors,
-)
+from tests.risk.helpers import agrees, book, codes, outcome, parts, result, sectors
 
 
 @pytest.mark.parametrize(

@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 
 import tailcap
+from reference.papers import GRUNDKE, grundke_bonds, lumpy, ten_names
 from tailcap.checks import fit_key
 from tailcap.engine import Calculation, Checkpoint
 from tailcap.schema.result import Fit
-from tests.risk.helpers import GRUNDKE, agrees, book, codes, grundke_bonds, lumpy, outcome, result, sectors, ten_names
+from tests.risk.helpers import agrees, book, codes, outcome, result, sectors
 
 CASES = {
     "line": (sectors(3000), {"method": "line", "precision": 0.01}),

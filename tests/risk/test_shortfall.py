@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from reference.book import names
+from reference.enumeration import copula_law, homogeneous_law
+from reference.papers import GRUNDKE, grundke_bonds, homogeneous, ten_names
 from tailcap import InputError
-from tests.risk.enumeration import copula_law, homogeneous_law
-from tests.risk.helpers import GRUNDKE, agrees, codes, grundke_bonds, homogeneous, names, result, ten_names
+from tests.risk.helpers import agrees, codes, result
 from tests.risk.test_copula import MIXED, SCHEMES
 
 

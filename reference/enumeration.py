@@ -2,67 +2,72 @@
 
 import itertools
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import stats
 from scipy.optimize import brentq
 from scipy.special import logsumexp, ndtr, roots_legendre
 
+from reference.lattice import Floats
+
+Row = dict[str, Any]
+
 
 @dataclass
 class Law:
     """Outcomes with their chances, and parts[outcome, position] where the positions are known."""
 
-    parts: np.ndarray
-    chance: np.ndarray
+    parts: Floats
+    chance: Floats
 
     @property
-    def loss(self):
-        return self.parts.sum(axis=1)
+    def loss(self) -> Floats:
+        return np.asarray(self.parts.sum(axis=1))
 
     @property
-    def mean(self):
-        return self.chance @ self.loss
+    def mean(self) -> float:
+        return float(self.chance @ self.loss)
 
     @property
-    def deviation(self):
-        return np.sqrt(self.chance @ (self.loss - self.mean) ** 2)
+    def deviation(self) -> float:
+        return float(np.sqrt(self.chance @ (self.loss - self.mean) ** 2))
 
-    def above(self, x):
-        return self.chance[self.loss > x + 1e-11 * abs(x)].sum()
+    def above(self, x: float) -> float:
+        return float(self.chance[self.loss > x + 1e-11 * abs(x)].sum())
 
-    def var(self, confidence):
+    def var(self, confidence: float) -> float:
         order = np.argsort(-self.loss)
         passed = np.cumsum(self.chance[order])
-        return self.loss[order][np.searchsorted(passed, (1 - confidence) * (1 + 1e-9), side="right")]
+        return float(self.loss[order][np.searchsorted(passed, (1 - confidence) * (1 + 1e-9), side="right")])
 
-    def es(self, confidence):
+    def es(self, confidence: float) -> float:
         var = self.var(confidence)
-        return var + self.chance @ np.maximum(self.loss - var, 0) / (1 - confidence)
+        return var + float(self.chance @ np.maximum(self.loss - var, 0)) / (1 - confidence)
 
-    def var_parts(self, confidence):
+    def var_parts(self, confidence: float) -> Any:
         weight = self.chance * np.isclose(self.loss, self.var(confidence), rtol=1e-10, atol=0)
         return weight @ self.parts / weight.sum()
 
-    def es_parts(self, confidence):
+    def es_parts(self, confidence: float) -> Any:
         var = self.var(confidence)
         beyond = self.chance * (self.loss > var + 1e-11 * abs(var))
         return (beyond @ self.parts + (1 - confidence - beyond.sum()) * self.var_parts(confidence)) / (1 - confidence)
 
-    def deviation_parts(self):
+    def deviation_parts(self) -> Floats:
         return (self.chance * (self.loss - self.mean)) @ self.parts / self.deviation
 
-    def polynomial_shortfall(self, gamma, level, unit=1):
-        def surplus(s):
+    def polynomial_shortfall(self, gamma: float, level: float, unit: float = 1) -> Any:
+        def surplus(s: float) -> Any:
             return self.chance @ (np.maximum(self.loss - s, 0) / unit) ** gamma / gamma - level
 
         return brentq(surplus, self.loss.min() - unit * (1 + level * gamma), self.loss.max())
 
-    def exponential_shortfall(self, beta, level, unit=1):
+    def exponential_shortfall(self, beta: float, level: float, unit: float = 1) -> Any:
         return (logsumexp(beta * self.loss / unit, b=self.chance) - np.log(level)) * unit / beta
 
 
-def normal_rule(breaks=(), reach=9, panels=36):
+def normal_rule(breaks: Any = (), reach: float = 9, panels: int = 36) -> tuple[Floats, Floats]:
     """Gauss-Legendre panels for a standard normal variable, split where the integrand jumps."""
     edges = np.unique(np.concatenate([np.linspace(-reach, reach, panels + 1), np.clip(breaks, -reach, reach)]))
     nodes, weights = roots_legendre(6)
@@ -71,7 +76,7 @@ def normal_rule(breaks=(), reach=9, panels=36):
     return z, (half * weights).ravel() * stats.norm.pdf(z)
 
 
-def conditional_pds(rows, dof=None, held=None):
+def conditional_pds(rows: list[Row], dof: float | None = None, held: float | None = None) -> tuple[Floats, Floats]:
     """[node, obligor] PDs and the nodes' weights, for weights w_A and perhaps w_B on independent factors."""
     pd, r2 = (np.array([row[name] for row in rows], float) for name in ("pd", "r2"))
     weights = np.array([[row.get("w_A", 1), row.get("w_B", 0)] for row in rows], float)
@@ -94,7 +99,7 @@ def conditional_pds(rows, dof=None, held=None):
     return ndtr(margin / np.maximum(np.sqrt(1 - r2), 1e-150)), weight
 
 
-def copula_law(rows, dof=None, held=None):
+def copula_law(rows: list[Row], dof: float | None = None, held: float | None = None) -> Law:
     """Rows as they would be uploaded, with id, pd, r2, ead, lgd and any of obligor, count and guarantor."""
     leaders = {row.get("obligor", row["id"]): row for row in rows}
     place = {name: i for i, name in enumerate(leaders)}
@@ -116,13 +121,13 @@ def copula_law(rows, dof=None, held=None):
     return Law(np.column_stack(parts)[chance > 0], chance[chance > 0])
 
 
-def homogeneous_law(names, pd, r2, extra=None):
+def homogeneous_law(names: int, pd: float, r2: float, extra: Row | None = None) -> Law:
     """Equal names that lose 1 each on one factor, and perhaps one more name, given as a row."""
     rows = [{"id": "pool", "count": names, "ead": names, "lgd": 1, "pd": pd, "r2": r2}]
     return copula_law(rows + ([extra] if extra else []))
 
 
-def random_book(random):
+def random_book(random: np.random.Generator) -> list[Row]:
     """Mixed signs, sizes over six orders of magnitude, PDs and r2 from 0 to 1, pools, shared obligors, guarantors."""
     two_factors, rows = random.random() < 0.3, []
     for i in range(int(random.integers(1, 7 if two_factors else 10))):
