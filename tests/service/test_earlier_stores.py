@@ -1,9 +1,6 @@
-import gzip
-import json
-
 import pytest
 
-from tests.support.record_store import READER_KEY, STORES, WRITER_KEY
+from tests.support.record_store import READER_KEY, STORES, WRITER_KEY, kept_json, restore
 
 
 def as_much_as(found, recorded):
@@ -16,14 +13,13 @@ def as_much_as(found, recorded):
 
 
 @pytest.mark.sqlite
-@pytest.mark.parametrize("version", sorted({"0.1.0", *(path.name for path in STORES.iterdir() if path.is_dir())}))
+@pytest.mark.parametrize(
+    "version", sorted({"0.1.0", *(path.parent.name for path in STORES.glob("*/expected.json.gz"))})
+)
 def test_a_store_of_an_earlier_version_opens_and_works(new_service, version):
-    expected = json.loads(gzip.decompress((STORES / version / "expected.json.gz").read_bytes()))
+    expected = kept_json(STORES / version / "expected.json.gz")
     service = new_service(api_key=WRITER_KEY)
-    service.given["data"].mkdir()
-    (service.given["data"] / "tailcap.db").write_bytes(
-        gzip.decompress((STORES / version / "tailcap.db.gz").read_bytes())
-    )
+    restore(STORES / version, service.given["data"])
     assert service.command("migrate").returncode == 0
 
     with service:

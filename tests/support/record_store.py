@@ -40,13 +40,29 @@ def record(folder):
         answers = {path: service.get(path) for path in paths}
         queued = service.submit(book, **REQUEST | {"confidence": [0.995]})
 
+    keep_store(folder, STORES / VERSION)
+    keep_json({"succeeded": done, "queued": queued, "answers": answers}, STORES / VERSION / "expected.json.gz")
+
+
+def keep_store(folder, kept):
     with closing(sqlite3.connect(folder / "data" / "tailcap.db")) as store:
         store.execute("VACUUM INTO ?", [str(folder / "copy.db")])
-    kept = STORES / VERSION
-    kept.mkdir(parents=True, exist_ok=True)
+    kept.mkdir(parents=True)  # what a release recorded is never written over
     (kept / "tailcap.db.gz").write_bytes(gzip.compress((folder / "copy.db").read_bytes(), mtime=0))
-    expected = json.dumps({"succeeded": done, "queued": queued, "answers": answers})
-    (kept / "expected.json.gz").write_bytes(gzip.compress(expected.encode(), mtime=0))
+
+
+def keep_json(document, path):
+    path.write_bytes(gzip.compress(json.dumps(document).encode(), mtime=0))
+
+
+def kept_json(path):
+    return json.loads(gzip.decompress(path.read_bytes()))
+
+
+def restore(kept, data):
+    """Put a kept store into a new data folder."""
+    data.mkdir()
+    (data / "tailcap.db").write_bytes(gzip.decompress((kept / "tailcap.db.gz").read_bytes()))
 
 
 if __name__ == "__main__":

@@ -44,8 +44,8 @@ def is_alive(process):
 class Service:
     """`with Service(folder, workers=2) as service:` starts it. Keywords are settings, as in `tailcap_app.settings`."""
 
-    def __init__(self, folder, arguments=(), **settings):
-        self.folder, self.arguments = Path(folder), arguments
+    def __init__(self, folder, arguments=(), program=None, **settings):
+        self.folder, self.arguments, self.program = Path(folder), arguments, program or TAILCAP
         self.folder.mkdir(parents=True, exist_ok=True)
         self.given = {"data": self.folder / "data", "port": 0, "workers": 1, **settings}
         self.process, self._log = None, []
@@ -73,14 +73,14 @@ class Service:
         """Start a `tailcap` command on this store, writing to this service's output and log."""
         with (self.folder / "output.txt").open("a") as output, (self.folder / "log.txt").open("a") as log:
             return subprocess.Popen(
-                [TAILCAP, *words], env=self.environment(), cwd=self.folder, stdout=output, stderr=log
+                [self.program, *words], env=self.environment(), cwd=self.folder, stdout=output, stderr=log
             )
 
     def command(self, *words, **settings):
         """Run a `tailcap` command on this store, to its end."""
         environment = self.environment(**settings)
         return subprocess.run(
-            [TAILCAP, *words], env=environment, cwd=self.folder, capture_output=True, text=True, timeout=90
+            [self.program, *words], env=environment, cwd=self.folder, capture_output=True, text=True, timeout=90
         )
 
     def start(self):
