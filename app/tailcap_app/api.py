@@ -19,6 +19,8 @@ from tailcap_app.http.access import Access
 from tailcap_app.http.context import Context
 from tailcap_app.http.observe import Observe
 from tailcap_app.jobs import routes as jobs
+from tailcap_app.jobs.kind_routes import router_of
+from tailcap_app.jobs.kinds import KINDS
 from tailcap_app.models import routes as models
 from tailcap_app.portfolios import routes as portfolios
 from tailcap_app.results import routes as results
@@ -53,6 +55,8 @@ def create_app(context: Context) -> FastAPI:
     app.state.context = context
     for module in (portfolios, models, jobs, results, fits, audit, health, dashboard):
         app.include_router(module.router)
+    for kind in KINDS.values():
+        app.include_router(router_of(kind))
 
     app.add_middleware(Access, context=context)
     if context.settings.cors_origins:

@@ -208,3 +208,10 @@ def test_a_wrong_method_is_a_problem(service):
     answer = service.client.put("/v1/jobs")
     refused(answer, 405)
     assert answer.headers["allow"] == "GET, POST"
+
+
+def test_every_kind_that_the_api_takes_has_its_work():
+    from tailcap_app.jobs.kinds import KINDS
+    from tailcap_worker.kinds import WORK
+
+    assert sorted(KINDS) == sorted(kind.name for kind in KINDS.values()) == sorted(WORK)

@@ -11,7 +11,7 @@ from sqlalchemy import delete, func, select, text, update
 
 from tailcap_app.fits import queries as fits
 from tailcap_app.jobs import queries as jobs
-from tailcap_app.jobs.schemas import JobProgress, JobRequest
+from tailcap_app.jobs.schemas import JobProgress, JobRequest, Submission
 from tailcap_app.problems import Refusal, SetupError, problem
 from tailcap_app.queue import JobQueue
 from tailcap_app.settings import Settings
@@ -24,7 +24,7 @@ from tests.support import faults, until
 from tests.support.service import is_alive
 
 DONE = JobProgress(stage="done", fraction=1)
-RESULT = {"result": "{}", "distribution": "{}", "plan": "{}"}
+RESULT = {"attachments": {}, "result": "{}", "distribution": "{}", "plan": "{}"}
 
 
 def count(database, table):
@@ -41,6 +41,11 @@ def change(database, table, **values):
     write(database, lambda session: session.execute(update(table).values(**values)))
 
 
+def accept(database, request, **sources):
+    submission = Submission(request, request.portfolio_id, request.fit_id, sources)
+    return write(database, jobs.accept, "capital", submission, "me", 10)
+
+
 def reread(database, job):
     with database.read() as session:
         return session.get(JobRow, job.id)
@@ -52,7 +57,7 @@ def job(database):
     summary["options"] = {}
     row = PortfolioRow(id=new_id("pf"), created_by="me", blob_id=blobs.put(database, io.BytesIO(b"x")), **summary)
     write(database, lambda session: session.add(row))
-    return write(database, jobs.accept, JobRequest(portfolio_id=row.id), "me", 10)
+    return accept(database, JobRequest(portfolio_id=row.id))
 
 
 @pytest.fixture
@@ -187,11 +192,24 @@ def test_retention_keeps_what_a_recent_job_needs(database, job):
     assert [count(database, table) for table in tables] == [0, 0, 0, 0]
 
 
+def test_retention_keeps_a_job_as_long_as_one_that_is_made_from_it(database, job):
+    long_ago = now() - timedelta(days=31)
+    later = accept(database, JobRequest(portfolio_id=job.portfolio_id), source=job.id)
+    write(database, jobs.cancel, job.id, "me")
+    change(database, JobRow, finished_at=long_ago)
+    write(database, jobs.cancel, later.id, "me")
+    housekeeping.tidy(database, retention_days=30)
+    assert count(database, JobRow) == 2
+    change(database, JobRow, finished_at=long_ago)
+    housekeeping.tidy(database, retention_days=30)
+    assert count(database, JobRow) == 0
+
+
 def test_retention_keeps_a_fit_that_a_job_names_whatever_else_its_request_holds(database, job):
     named, _ = (write(database, fits.keep, key, "{}", job) for key in ("named", "abandoned"))
     change(database, FitRow, created_at=now() - timedelta(days=31), portfolio_id="deleted")
     model = {"pd_by_rating": {"PostgreSQL cannot look into JSON that holds \0": 0.1}}
-    write(database, jobs.accept, JobRequest(portfolio_id=job.portfolio_id, fit_id=named.id, model=model), "me", 10)
+    accept(database, JobRequest(portfolio_id=job.portfolio_id, fit_id=named.id, model=model))
     housekeeping.tidy(database, retention_days=30)
     with database.read() as session:
         assert session.scalars(select(FitRow.id)).all() == [named.id]

@@ -24,7 +24,8 @@ from tailcap_app.settings import Settings
 from tailcap_app.store.books import Books
 from tailcap_app.store.database import Database
 from tailcap_worker.leases import holder_name
-from tailcap_worker.tasks import Workplace, work_on
+from tailcap_worker.tasks import work_on
+from tailcap_worker.workplace import Workplace
 
 _ID_BYTES = 64
 

@@ -13,7 +13,7 @@ from tailcap_app.problems import Refusal
 from tailcap_app.settings import Settings
 from tailcap_app.store import blobs, resources
 from tailcap_app.store.database import Database
-from tailcap_app.store.tables import AnswerRow, Chunk, FitRow, JobRow, PortfolioRow, ResultRow, now
+from tailcap_app.store.tables import AnswerRow, AttachmentRow, Chunk, FitRow, JobRow, PortfolioRow, now
 
 _ANSWERS_KEPT = timedelta(hours=24)
 _BLOB_MAY_BE_CLAIMED = timedelta(hours=1)
@@ -42,9 +42,7 @@ def tidy(database: Database, retention_days: float | None) -> None:
             .group_by(Chunk.blob_id)
             .having(func.max(Chunk.created_at) < now() - _BLOB_MAY_BE_CLAIMED)
         )
-        orphans = session.scalars(
-            old.except_(select(PortfolioRow.blob_id), select(ResultRow.contributions_blob_id))
-        ).all()
+        orphans = session.scalars(old.except_(select(PortfolioRow.blob_id), select(AttachmentRow.blob_id))).all()
     for blob_id in orphans:
         blobs.discard(database, blob_id)
 
@@ -53,7 +51,8 @@ def _expire(database: Database, cutoff: datetime) -> None:
     """Delete the jobs that ended before the cutoff, then the older portfolios and fits that no job refers to."""
     unused = ~exists().where(JobRow.portfolio_id == PortfolioRow.id)
     for old, remove in (
-        (select(JobRow.id).where(JobRow.finished_at < cutoff), jobs.remove),
+        # Newest first, since a job cannot go before those that are made from it.
+        (select(JobRow.id).where(JobRow.finished_at < cutoff).order_by(JobRow.created_at.desc()), jobs.remove),
         (select(PortfolioRow.id).where(PortfolioRow.created_at < cutoff, unused), portfolios.delete),
     ):
         with database.read() as session:

@@ -8,12 +8,12 @@ dead is refused, and a job ends only once.
 import logging
 import secrets
 import socket
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from sqlalchemy import delete, func, select, update
-from sqlalchemy.orm import Session, undefer
+from sqlalchemy.orm import Session
 
 from tailcap.schema.result import Progress
 from tailcap_app.jobs import queries as jobs
@@ -21,7 +21,7 @@ from tailcap_app.jobs.schemas import UNFINISHED, JobProgress
 from tailcap_app.problems import Problem, problem
 from tailcap_app.store import resources
 from tailcap_app.store.database import clock
-from tailcap_app.store.tables import TASK_IS_FREE, JobRow, Json, ResultRow, RunRow, TaskRow, now
+from tailcap_app.store.tables import TASK_IS_FREE, AttachmentRow, JobRow, Json, ResultRow, RunRow, TaskRow, now
 
 MAX_ATTEMPTS = 3
 # A worker and its horses share this. Host names and process ids alone repeat, above all in containers.
@@ -36,6 +36,15 @@ def holder_name(pid: int) -> str:
 
 class LeaseLost(Exception):
     """The job has ended, or the task was given to another worker."""
+
+
+class Done(NamedTuple):
+    """A shard that has been run."""
+
+    number: int
+    output: bytes
+    holder: str
+    seconds: float
 
 
 @dataclass(frozen=True)
@@ -91,28 +100,42 @@ class Lease:
     def report(self, session: Session, progress: Progress) -> None:
         """It needs no lease, as it changes no figure, and is dropped if another worker has reported more."""
         job = session.get(JobRow, self.job_id, with_for_update=True)
-        if job and job.status == "running" and progress.scenarios > job.progress["scenarios"]:
+        if job is None or job.status != "running":
+            return
+        if (progress.scenarios, progress.fraction) > (job.progress["scenarios"], job.progress["fraction"]):
             job.progress = progress.model_dump(mode="json")
 
-    def finish_shard(self, session: Session, tally: bytes, seconds: float) -> None:
-        """Keep a shard's tally. The last of a round makes the job's next step free."""
+    def finish_shard(self, session: Session, output: bytes, seconds: float) -> None:
+        """Keep a shard's output. The last of a round makes the job's next step free."""
         _, task = self._fence(session)
-        task.holder, task.done_by, task.seconds, task.tally = None, self.holder, seconds, tally
+        task.holder, task.done_by, task.seconds, task.tally = None, self.holder, seconds, output
         if not session.scalar(select(func.count()).where(TaskRow.job_id == self.job_id, TaskRow.done_by.is_(None))):
             session.add(TaskRow(job_id=self.job_id, number=jobs.STEP))
 
-    def finished_shards(self, session: Session) -> Sequence[TaskRow]:
-        done = select(TaskRow).where(TaskRow.job_id == self.job_id, TaskRow.done_by.is_not(None))
-        return session.scalars(done.order_by(TaskRow.number).options(undefer(TaskRow.tally))).all()
+    def finished_shards(self, session: Session) -> Sequence[Done]:
+        done = select(TaskRow.number, TaskRow.tally, TaskRow.done_by, TaskRow.seconds).where(
+            TaskRow.job_id == self.job_id, TaskRow.done_by.is_not(None)
+        )
+        return [Done._make(row) for row in session.execute(done.order_by(TaskRow.number))]
 
-    def save(self, session: Session, run: RunRow, progress: Progress, shards: Sequence[Json] = ()) -> None:
-        """Keep a run in place of the tallies merged into it. With `shards`, the step ends and they become free."""
+    def share_of_round_done(self, session: Session) -> float:
+        counts = select(func.count(TaskRow.done_by), func.count()).where(TaskRow.job_id == self.job_id)
+        done, shards = session.execute(counts).one()
+        return done / max(shards, 1)
+
+    def save(self, session: Session, run: RunRow, progress: Progress) -> None:
+        """Keep a run in place of the shards that went into it. The step goes on."""
         job, _ = self._fence(session)
         job.progress = progress.model_dump(mode="json")
         session.merge(run)
-        spent = delete(TaskRow).filter_by(job_id=self.job_id)
-        session.execute(spent if shards else spent.where(TaskRow.number != jobs.STEP))
-        session.add_all(TaskRow(job_id=self.job_id, number=shard["index"], shard=shard) for shard in shards)
+        session.execute(delete(TaskRow).where(TaskRow.job_id == self.job_id, TaskRow.number != jobs.STEP))
+
+    def hand_out(self, session: Session, run: RunRow, progress: Progress, shards: Mapping[int, Json]) -> None:
+        """Keep a run and end the step. The shards become free or, if there are none, the next step."""
+        self.save(session, run, progress)
+        session.execute(delete(TaskRow).filter_by(job_id=self.job_id))
+        tasks = [TaskRow(job_id=self.job_id, number=number, shard=shard) for number, shard in shards.items()]
+        session.add_all(tasks or [TaskRow(job_id=self.job_id, number=jobs.STEP)])
 
     def start_over(self, session: Session) -> None:
         """Drop all work done so far, and leave a first step free."""
@@ -121,10 +144,13 @@ class Lease:
             session.execute(delete(table).filter_by(job_id=self.job_id))
         session.add(TaskRow(job_id=self.job_id, number=jobs.STEP))
 
-    def succeed(self, session: Session, progress: JobProgress, **result: Any) -> None:
+    def succeed(self, session: Session, progress: JobProgress, attachments: Mapping[str, str], **result: Any) -> None:
         job, _ = self._fence(session)
         job.progress = progress.model_dump(mode="json")
         session.add(ResultRow(job_id=job.id, **result))
+        session.add_all(
+            AttachmentRow(job_id=job.id, name=name, blob_id=blob_id) for name, blob_id in attachments.items()
+        )
         jobs.end(session, job, "succeeded", resources.SERVICE)
 
     def fail(self, session: Session, error: Problem) -> None:

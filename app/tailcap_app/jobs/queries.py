@@ -4,37 +4,54 @@ from sqlalchemy import delete, func, select
 from sqlalchemy.orm import Session
 
 from tailcap_app import logs
-from tailcap_app.jobs.schemas import UNFINISHED, JobProgress, JobRequest, Status
+from tailcap_app.jobs.schemas import UNFINISHED, JobProgress, Status, Submission
 from tailcap_app.problems import Problem, Refusal
 from tailcap_app.store import blobs, resources
 from tailcap_app.store.database import Database, take_turn, upsert
-from tailcap_app.store.tables import ID, JobRow, PortfolioRow, ResultRow, RunRow, TaskRow, TotalRow, new_id, now
+from tailcap_app.store.tables import (
+    ID,
+    AttachmentRow,
+    JobRow,
+    PortfolioRow,
+    ResultRow,
+    RunRow,
+    SourceRow,
+    TaskRow,
+    TotalRow,
+    new_id,
+    now,
+)
 
 STEP = -1  # the number of the task that is no shard
 SECONDS_BUCKETS = ("0.1", "0.25", "0.5", "1.0", "2.5", "5.0", "10.0", "30.0", "60.0", "300.0", "3600.0", "+Inf")
 
 
-def accept(session: Session, request: JobRequest, actor: str, max_queued: int) -> JobRow:
+def accept(session: Session, kind: str, submission: Submission, actor: str, max_queued: int) -> JobRow:
     take_turn(session, f"jobs of {actor}")
     unfinished = session.scalar(select(func.count()).where(JobRow.status.in_(UNFINISHED), JobRow.created_by == actor))
     if (unfinished or 0) >= max_queued:
         detail = f"You have {unfinished} unfinished jobs, which is the limit. Wait for one to end, or cancel one."
         raise Refusal(429, detail, "too-many-jobs", {"Retry-After": "5"})
-    # Locked, so that the portfolio is either deleted before this job or refused deletion after it.
-    resources.referred_to(session, PortfolioRow, request.portfolio_id, lock=True)
+    # Locked, so that each is either deleted before this job or refused deletion after it.
+    resources.referred_to(session, PortfolioRow, submission.portfolio_id, lock=True)
+    # In one order, so that two requests that name the same jobs cannot deadlock.
+    for pointer, source_id in sorted(submission.sources.items(), key=lambda source: source[1]):
+        resources.referred_to(session, JobRow, source_id, lock=True, pointer=pointer)
     job = JobRow(
         id=new_id("job"),
         created_by=actor,
         request_id=logs.request_id(),
-        portfolio_id=request.portfolio_id,
-        fit_id=request.fit_id,
+        kind=kind,
+        portfolio_id=submission.portfolio_id,
+        fit_id=submission.fit_id,
         status="queued",
         attempts=0,
         progress=JobProgress(stage="queued", fraction=0).model_dump(mode="json"),
-        request=request.model_dump(mode="json"),
+        request=submission.request.model_dump(mode="json"),
     )
     resources.create(session, job, actor)
     session.add(TaskRow(job_id=job.id, number=STEP))
+    session.add_all(SourceRow(job_id=job.id, source_id=source_id) for source_id in set(submission.sources.values()))
     return job
 
 
@@ -67,6 +84,16 @@ def cancel(session: Session, job_id: str, actor: str) -> JobRow:
     return job
 
 
+def kind_of(session: Session, job_id: str) -> str | None:
+    return session.scalar(select(JobRow.kind).filter_by(id=job_id)) if ID.fullmatch(job_id) else None
+
+
+def attachment_of(database: Database, job_id: str, name: str) -> str | None:
+    """The id of its blob, if the job has one of that name."""
+    with database.read() as session:
+        return session.scalar(select(AttachmentRow.blob_id).filter_by(job_id=job_id, name=name))
+
+
 def result_of(database: Database, job_id: str) -> ResultRow:
     with database.read() as session:
         if ID.fullmatch(job_id) and (result := session.get(ResultRow, job_id)):
@@ -85,6 +112,9 @@ def remove(database: Database, job_id: str, actor: str) -> None:
         job = resources.get(session, JobRow, job_id, lock=True)
         if job.status in UNFINISHED:
             raise Refusal(409, f"The job is {job.status}. Cancel it first.", "job-unfinished")
-        blob_id = session.scalar(select(ResultRow.contributions_blob_id).filter_by(job_id=job.id))
+        if user := session.scalar(select(SourceRow.job_id).filter_by(source_id=job.id).limit(1)):
+            raise Refusal(409, f"The job {user} is made from this one. Delete it first.", "job-in-use")
+        blob_ids = session.scalars(select(AttachmentRow.blob_id).filter_by(job_id=job.id)).all()
         resources.remove(session, job, actor)
-    blobs.discard(database, blob_id)
+    for blob_id in blob_ids:
+        blobs.discard(database, blob_id)

@@ -1,9 +1,11 @@
 """What the API says about a job."""
 
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Literal
 
-from pydantic import ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field
 
 from tailcap.schema.request import Request
 from tailcap.schema.result import Progress
@@ -39,14 +41,25 @@ class JobProgress(Progress):
     stage: Literal["queued", "fitting", "simulating", "allocating", "done"]  # type: ignore[assignment]
 
 
-class Job(Stored):
-    """A calculation that was accepted."""
+class JobBase(Stored):
+    """The fields of every job. Each kind narrows `kind` and `request`."""
 
+    kind: str
     portfolio_id: str = Field(examples=[_PORTFOLIO_ID])
     status: Status
     progress: JobProgress
-    request: JobRequest = Field(description="With every default filled in. Post it again for the same figures.")
+    request: BaseModel
     attempts: int = Field(description="0 until it starts, then 1, and one more each time that lost work is redone.")
     started_at: datetime | None
     finished_at: datetime | None
     error: Problem | None
+
+
+@dataclass(frozen=True)
+class Submission:
+    """A request that has passed its checks, and what in the store must last as long as its job."""
+
+    request: BaseModel
+    portfolio_id: str
+    fit_id: str | None = None
+    sources: Mapping[str, str] = field(default_factory=dict)  # ids of earlier jobs, by their pointer in the request

@@ -1,1 +1,1 @@
-"""The loss curve and the contributions of a capital job."""
+"""Reports, loss curves and contributions."""

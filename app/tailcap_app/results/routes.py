@@ -1,4 +1,4 @@
-"""What a job that has succeeded gives: its result, loss curve, contributions and report."""
+"""What a job gives beside its result: a report and, for a capital job, its loss curve and contributions."""
 
 from typing import Annotated, Literal
 
@@ -8,20 +8,18 @@ from fastapi import APIRouter, Query, Response
 from pydantic import Field
 
 from tailcap.export import MEDIA_TYPES, write_table
-from tailcap.measures.contribution_tables import ContributionTables
 from tailcap.schema.base import Input
-from tailcap.schema.result import Distribution, Fit, Result
-from tailcap_app import report
+from tailcap.schema.result import Distribution
 from tailcap_app.http.context import Context, Service
+from tailcap_app.http.downloads import download
 from tailcap_app.http.openapi import downloads, problems
 from tailcap_app.http.paging import Paging
 from tailcap_app.jobs import queries as jobs
-from tailcap_app.jobs.schemas import Job
-from tailcap_app.portfolios.schemas import Portfolio
+from tailcap_app.jobs import views
+from tailcap_app.jobs.kind import ReportFormat
+from tailcap_app.jobs.kinds import KINDS, capital
 from tailcap_app.problems import Refusal
 from tailcap_app.results.schemas import ContributionPage
-from tailcap_app.store import blobs, resources
-from tailcap_app.store.tables import JobRow, PortfolioRow, ResultRow
 
 router = APIRouter(prefix="/v1/jobs/{job_id}", tags=["results"], responses=problems(409))
 
@@ -33,19 +31,13 @@ class ContributionQuery(Paging):
 
 
 class ReportQuery(Input):
-    format: Literal["html", "xlsx"] = "html"
-
-
-@router.get("/result", response_model=Result)
-def get_result(job_id: str, service: Service) -> Response:
-    """The figures, each with its 95% interval."""
-    return Response(jobs.result_of(service.database, job_id).result, media_type="application/json")
+    format: ReportFormat = "html"
 
 
 @router.get("/distribution", response_model=Distribution)
 def get_distribution(job_id: str, service: Service) -> Response:
     """Points of P(L > x), from the body to beyond the highest level."""
-    return Response(jobs.result_of(service.database, job_id).distribution, media_type="application/json")
+    return Response(views.result_of(job_id, "capital", service).distribution, media_type="application/json")
 
 
 @router.get("/contributions", response_model=ContributionPage, responses=downloads(*MEDIA_TYPES.values()))
@@ -56,7 +48,8 @@ async def get_contributions(job_id: str, query: Annotated[ContributionQuery, Que
 
 
 def _contributions(service: Context, job_id: str, query: ContributionQuery) -> Response:
-    tables = _tables(service, jobs.result_of(service.database, job_id))
+    views.result_of(job_id, "capital", service)  # refuses a job that has none
+    tables = capital.contribution_tables(job_id, service)
     if tables is None:
         detail = 'This job did not ask for contributions. Post its request again with "contributions": true.'
         raise Refusal(409, detail, "no-contributions")
@@ -68,7 +61,7 @@ def _contributions(service: Context, job_id: str, query: ContributionQuery) -> R
 
     table = service.sorted_contributions.get((job_id, query.by, confidence), sort)
     if query.format != "json":
-        return _download(write_table(table, query.format), f"contributions-{job_id}", query.format)
+        return download(write_table(table, query.format), f"contributions-{job_id}", query.format)
     start, stop, token = query.span(len(table))
     page = ContributionPage(
         items=table.slice(start, stop - start).to_pylist(),
@@ -84,40 +77,13 @@ def _contributions(service: Context, job_id: str, query: ContributionQuery) -> R
 
 @router.get("/report", response_class=Response, responses=downloads("text/html", MEDIA_TYPES["xlsx"]))
 async def get_report(job_id: str, query: Annotated[ReportQuery, Query()], service: Service) -> Response:
-    """A capital report with all that is needed to redo the run: one self-contained page, or a workbook."""
+    """A report with all that is needed to redo the run: one self-contained page, or a workbook."""
     return await to_thread.run_sync(_report, service, job_id, query.format, limiter=service.exports)
 
 
-def _report(service: Context, job_id: str, format: str) -> Response:
-    row = jobs.result_of(service.database, job_id)
-    with service.database.read() as session:
-        job = Job.model_validate(resources.get(session, JobRow, job_id))
-        portfolio = Portfolio.model_validate(resources.get(session, PortfolioRow, job.portfolio_id))
-    source = report.ReportSource(
-        job=job.model_dump(mode="json"),
-        portfolio=portfolio.model_dump(mode="json"),
-        result=Result.model_validate_json(row.result),
-        distribution=Distribution.model_validate_json(row.distribution),
-        contributions=_tables(service, row),
-        fit=Fit.model_validate_json(row.plan),
-    )
+def _report(service: Context, job_id: str, format: ReportFormat) -> Response:
+    row, job = jobs.result_of(service.database, job_id), views.job_named(job_id, service)
+    content, stem = KINDS[job.kind].report(job, row, format, service), f"{job.kind}-report-{job_id}"
     if format == "xlsx":
-        return _download(report.render_xlsx(source), f"capital-report-{job_id}", "xlsx")
-    headers = {"Content-Disposition": f'inline; filename="capital-report-{job_id}.html"'}
-    return Response(report.render_html(source), headers=headers, media_type="text/html")
-
-
-def _tables(service: Context, row: ResultRow) -> ContributionTables | None:
-    if (blob_id := row.contributions_blob_id) is None:
-        return None
-
-    def load() -> tuple[ContributionTables, int]:
-        blob = blobs.get(service.database, blob_id)
-        return ContributionTables.from_bytes(blob), len(blob)
-
-    return service.contributions.get(blob_id, load)
-
-
-def _download(content: bytes, stem: str, format: Literal["csv", "xlsx", "parquet"]) -> Response:
-    headers = {"Content-Disposition": f'attachment; filename="{stem}.{format}"'}
-    return Response(content, headers=headers, media_type=MEDIA_TYPES[format])
+        return download(content, stem, "xlsx")
+    return Response(content, headers={"Content-Disposition": f'inline; filename="{stem}.html"'}, media_type="text/html")

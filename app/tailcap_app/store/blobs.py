@@ -39,9 +39,7 @@ def get(database: Database, blob_id: str) -> bytes:
     return whole.getvalue()
 
 
-def discard(database: Database, blob_id: str | None) -> None:
-    if blob_id is None:
-        return
+def discard(database: Database, blob_id: str) -> None:
     with database.read() as session:
         numbers = session.scalars(select(Chunk.number).filter_by(blob_id=blob_id)).all()
     for number in numbers:

@@ -33,11 +33,11 @@ def get(session: Session, table: type[Row], id: str, *, lock: bool = False) -> R
     raise Refusal(404, f"There is no {table.noun} {id!r}.")
 
 
-def referred_to(session: Session, table: type[Row], id: str, *, lock: bool = False) -> Row:
-    """The resource that a request's `..._id` field names."""
+def referred_to(session: Session, table: type[Row], id: str, *, lock: bool = False, pointer: str = "") -> Row:
+    """The resource that a request names at `pointer`, by default in its `..._id` field."""
     if row := find(session, table, id, lock=lock):
         return row
-    raise InputError.at(f"/{table.noun}_id", f"There is no {table.noun} {id!r}.")
+    raise InputError.at(pointer or f"/{table.noun}_id", f"There is no {table.noun} {id!r}.")
 
 
 def page(

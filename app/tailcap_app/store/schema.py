@@ -6,10 +6,17 @@ from alembic import command
 from alembic.config import Config
 from alembic.runtime.migration import MigrationContext
 from alembic.script import ScriptDirectory
+from sqlalchemy import Connection
 from sqlalchemy.exc import DatabaseError
 
 from tailcap_app.problems import SetupError
 from tailcap_app.store.database import Database, explain, take_turn
+
+
+def configuration(connection: Connection | None = None) -> Config:
+    config = Config(attributes={"connection": connection})
+    config.set_main_option("script_location", str(files("tailcap_migrations")).replace("%", "%%"))
+    return config
 
 
 def upgrade(database: Database, *, asked: bool = False) -> str:
@@ -17,9 +24,7 @@ def upgrade(database: Database, *, asked: bool = False) -> str:
 
     Unless `asked`, an older PostgreSQL schema is refused instead: hosts that run the older version may share it.
     """
-    config = Config()
-    config.set_main_option("script_location", str(files("tailcap_migrations")).replace("%", "%%"))
-    known = [script.revision for script in ScriptDirectory.from_config(config).walk_revisions()]
+    known = [script.revision for script in ScriptDirectory.from_config(configuration()).walk_revisions()]
     try:
         if database.file:
             database.file.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -33,8 +38,7 @@ def upgrade(database: Database, *, asked: bool = False) -> str:
             if current != known[0]:
                 if current and not (asked or database.is_sqlite):
                     raise SetupError(f"The store {database} has an older schema: back it up and run `tailcap migrate`.")
-                config.attributes["connection"] = session.connection()
-                command.upgrade(config, "head")
+                command.upgrade(configuration(session.connection()), "head")
     except (DatabaseError, OSError) as error:
         raise SetupError(f"Cannot open the store {database}: {explain(error)}") from error
     return known[0]

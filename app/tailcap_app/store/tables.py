@@ -115,6 +115,7 @@ class JobRow(Resource):
 
     created_by: Mapped[str]
     request_id: Mapped[str | None]
+    kind: Mapped[str] = mapped_column(server_default="capital")
     portfolio_id: Mapped[str] = mapped_column(ForeignKey("portfolios.id"), index=True)
     fit_id: Mapped[str | None]  # the one that its request names
     status: Mapped[str]
@@ -135,8 +136,16 @@ class PartOfJob(Base):
     job_id: Mapped[str] = mapped_column(ForeignKey("jobs.id", ondelete="CASCADE"), primary_key=True, sort_order=-1)
 
 
+class SourceRow(PartOfJob):
+    """An earlier job that this one is made from, and that cannot be deleted before it."""
+
+    __tablename__ = "job_sources"
+
+    source_id: Mapped[str] = mapped_column(ForeignKey("jobs.id"), primary_key=True, index=True)
+
+
 class TaskRow(PartOfJob):
-    """Work that one worker can take: a shard to simulate or, with no shard, the job's next step."""
+    """Work that one worker can take: a shard to run or, with no shard, the job's next step."""
 
     __tablename__ = "tasks"
 
@@ -149,33 +158,39 @@ class TaskRow(PartOfJob):
     losses: Mapped[int] = mapped_column(default=0)
     done_by: Mapped[str | None]
     seconds: Mapped[float | None]
-    tally: Mapped[bytes | None] = mapped_column(deferred=True)
+    tally: Mapped[bytes | None] = mapped_column(deferred=True)  # what the shard gave
 
 
 TASK_IS_FREE = TaskRow.holder.is_(None) & TaskRow.done_by.is_(None)
 
 
 class RunRow(PartOfJob):
-    """An unfinished calculation, as its last step left it."""
+    """An unfinished job, as its last step left it."""
 
     __tablename__ = "runs"
 
     engine_version: Mapped[str]
-    fit_id: Mapped[str]
-    fit_seconds: Mapped[float]
-    plan: Mapped[str]
+    state: Mapped[Json | None]
     checkpoint: Mapped[bytes]
 
 
 class ResultRow(PartOfJob):
-    """The result and the loss curve are kept as the JSON text that callers get."""
+    """The JSON text that callers get. Not every kind of job has a loss curve or a plan."""
 
     __tablename__ = "results"
 
-    contributions_blob_id: Mapped[str | None]
     result: Mapped[str]
-    distribution: Mapped[str]
-    plan: Mapped[str]
+    distribution: Mapped[str | None]
+    plan: Mapped[str | None]
+
+
+class AttachmentRow(PartOfJob):
+    """A large part of a result, such as its contributions."""
+
+    __tablename__ = "attachments"
+
+    name: Mapped[str] = mapped_column(primary_key=True)
+    blob_id: Mapped[str]
 
 
 class TotalRow(Base):

@@ -1,0 +1,56 @@
+"""A horse's connections and caches."""
+
+import logging
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import ClassVar, TypeVar
+
+from sqlalchemy.orm import Session
+
+from tailcap_app.queue import JobQueue
+from tailcap_app.store.books import Books
+from tailcap_app.store.database import OUTAGE, Database, explain
+
+Value = TypeVar("Value")
+
+log = logging.getLogger("tailcap.tasks")
+
+
+@dataclass
+class Workplace:
+    """What a horse keeps from one visit to the next."""
+
+    current: ClassVar["Workplace"]
+
+    database: Database
+    queue: JobQueue
+    books: Books
+    threads: int
+    holder: str
+    lease_seconds: float
+    show_job: Callable[[str], None]  # to the worker, which renews the lease
+    draining: bool = False
+
+    def patiently(self, action: Callable[[], Value]) -> Value:
+        """Wait out a store that is down. An action may be repeated, since every write is fenced."""
+        while True:
+            try:
+                return action()
+            except OUTAGE as error:
+                log.warning("The store is down: %s", explain(error))
+                time.sleep(0.25)
+
+    def read(self, action: Callable[[Session], Value]) -> Value:
+        def once() -> Value:
+            with self.database.read() as session:
+                return action(session)
+
+        return self.patiently(once)
+
+    def write(self, action: Callable[[Session], Value]) -> Value:
+        def once() -> Value:
+            with self.database.write() as session:
+                return action(session)
+
+        return self.patiently(once)
