@@ -7,9 +7,11 @@ import numpy as np
 
 from benchmarks.books import Book
 from tailcap.engine.prepared import prepare
-from tailcap.engine.streams import MAIN, Stream, StreamFit
-from tailcap.engine.threads import available_cores, batches, in_order, one_blas_thread
-from tailcap.sampling.estimands import Outlook
+from tailcap.engine.threads import available_cores, one_blas_thread
+from tailcap.parallel import batches, in_order
+from tailcap.sampling.estimands import EmpiricalLaw
+from tailcap.sampling.planners import FACTOR_SAMPLERS
+from tailcap.schema.fit import MAIN
 from tailcap.schema.request import Request
 
 
@@ -24,7 +26,8 @@ class Draws:
         """For schemes whose scenarios are independent points, which all the papers' are."""
         fit = book.run(scenarios=64, **request).fit
         model = prepare(book.portfolio, Request(model=book.model)).main
-        sampler = Stream(model, StreamFit.model_validate(fit.parameters["streams"][MAIN])).sampler
+        plan = fit.streams()[MAIN].plan
+        sampler = FACTOR_SAMPLERS[plan.kind](model, plan)
         with one_blas_thread():
             drawn = list(
                 in_order(
@@ -34,7 +37,7 @@ class Draws:
         return cls(np.concatenate([d.loss for d in drawn]), np.concatenate([d.weight for d in drawn]), fit.parameters)
 
     def var(self, confidence: float) -> float:
-        return Outlook(self.loss, self.weight / len(self.loss)).quantile(1 - confidence)
+        return EmpiricalLaw(self.loss, self.weight / len(self.loss)).quantile(1 - confidence)
 
     def mean(self, values: np.ndarray) -> float:
         return float(np.mean(self.weight * values))

@@ -14,7 +14,7 @@ from benchmarks.markdown import table
 from reference.books import LARGE, figures
 from reference.designs import fifty_factors
 from reference.papers import A_BOND, BBB_BOND, CREDITMETRICS
-from tailcap.measures.sampled_law import around
+from tailcap.measures.intervals import around
 from tailcap.models.normal_laws import both_below
 from tailcap.sampling.schemes.eigen_scaling import scaling_errors
 from tailcap.schema.result import Estimate

@@ -9,10 +9,10 @@ from tailcap.inputs.names import index_by_name, place_of
 from tailcap.inputs.resolve import check_model
 from tailcap.models.creditrisk_plus.poisson_mixture import PoissonMixture
 from tailcap.portfolio import Portfolio
+from tailcap.schema.fit import Fit
 from tailcap.schema.methods import check_method
 from tailcap.schema.models import CreditRiskPlus
 from tailcap.schema.request import ExponentialShortfall, Request
-from tailcap.schema.result import Fit
 from tailcap.version import VERSION
 
 __all__ = ["check_books", "check_fit", "check_model", "check_request", "fit_key"]
@@ -70,7 +70,7 @@ def check_fit(fit: Fit, request: Request) -> None:
 
 def fit_key(portfolio_sha256: str, request: Request) -> str:
     """A hash of all that a fit depends on. The seed, the precision and the caps are no part of it."""
-    aims = request.model_dump(mode="json", include={"model", "method", "shortfall_risk", "changes"})
-    aims |= {"confidence": sorted(request.confidence), "thresholds": sorted(set(request.thresholds))}
-    text = json.dumps([portfolio_sha256, VERSION, _FITTING_REVISION, aims])
+    asked = request.model_dump(mode="json", include={"model", "method", "shortfall_risk", "changes"})
+    asked |= {"confidence": sorted(request.confidence), "thresholds": sorted(set(request.thresholds))}
+    text = json.dumps([portfolio_sha256, VERSION, _FITTING_REVISION, asked])
     return hashlib.sha256(text.encode()).hexdigest()

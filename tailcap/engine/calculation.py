@@ -6,19 +6,21 @@ from dataclasses import dataclass
 
 from tailcap.checks import check_books, check_fit, fit_key
 from tailcap.engine.checkpoint import Checkpoint
+from tailcap.engine.families import ESTIMATORS
 from tailcap.engine.fitting import fit_streams
 from tailcap.engine.prepared import prepare
 from tailcap.engine.run import Run
 from tailcap.engine.schedule import Shard
-from tailcap.engine.streams import BASE, Stream, StreamFit
-from tailcap.engine.summary import add_exponential_shortfalls, contribution_tables, exact_answers, result_of
+from tailcap.engine.summary import add_exponential_shortfalls, contribution_tables, result_of
 from tailcap.engine.threads import available_cores, one_blas_thread
 from tailcap.kernels.lanes import WIDTH
 from tailcap.measures.contribution_tables import ContributionTables
+from tailcap.measures.law import CURVE_DEPTH
 from tailcap.portfolio import Portfolio
 from tailcap.schema.base import Notice
+from tailcap.schema.fit import BASE, Fit
 from tailcap.schema.request import Request
-from tailcap.schema.result import Distribution, Fit, Progress, Result, RunRecord, Seconds
+from tailcap.schema.result import Distribution, Progress, Result, RunRecord, Seconds
 from tailcap.version import VERSION
 
 
@@ -40,10 +42,10 @@ class Calculation:
         with one_blas_thread():
             self._prepared = prepare(portfolio, request)
         check_books(self._prepared.books, request)
-        self._last_run: tuple[Fit, Run | None] | None = None
+        self._last_run: tuple[Fit, Run] | None = None
 
     def fit(self, stored: Fit | None = None) -> Fit:
-        """Fit a plan, or take a stored one. One made for another book or other aims is checked against these."""
+        """Fit a plan, or take a stored one. One made for another book or other figures is checked against these."""
         if stored:
             check_fit(stored, self._request)
             if stored.parameters["key"] == fit_key(self._sha256, self._request):
@@ -51,16 +53,15 @@ class Calculation:
         with one_blas_thread():
             return fit_streams(self._prepared, self._request, self._sha256, stored)
 
-    def _run(self, fit: Fit) -> Run | None:
-        """None if the law is exact and there is nothing to run."""
+    def _run(self, fit: Fit) -> Run:
         if self._last_run is None or self._last_run[0] is not fit:
-            main, base = self._prepared.main, self._prepared.base
+            request, main, base = self._request, self._prepared.main, self._prepared.base
             with one_blas_thread():
                 streams = {
-                    role: Stream(base if role == BASE and base else main, StreamFit.model_validate(stream))
-                    for role, stream in sorted(fit.parameters["streams"].items())
+                    role: ESTIMATORS[stream.plan.kind](base if role == BASE else main, stream, request)
+                    for role, stream in fit.streams().items()
                 }
-            self._last_run = fit, Run(streams, self._request, self._prepared.books, self._threads) if streams else None
+            self._last_run = fit, Run(streams, request, self._prepared.books, self._threads)
         return self._last_run[1]
 
     def start(self) -> Checkpoint:
@@ -68,12 +69,10 @@ class Calculation:
 
     def next_shards(self, fit: Fit, checkpoint: Checkpoint) -> list[Shard]:
         """The next round, which is empty when the run is over."""
-        run = self._run(fit)
-        return run.next_shards(checkpoint.state) if run else []
+        return self._run(fit).next_shards(checkpoint.state)
 
     def simulate(self, fit: Fit, shard: Shard) -> bytes:
         run = self._run(fit)
-        assert run
         with one_blas_thread():
             return run.simulate(shard)
 
@@ -84,13 +83,12 @@ class Calculation:
         that is to be repeatable goes on from whole rounds only.
         """
         run = self._run(fit)
-        assert run
         with one_blas_thread():
             return run.merge(checkpoint, tallies, seconds)
 
     def progress(self, fit: Fit, checkpoint: Checkpoint) -> Progress:
         run, state = self._run(fit), checkpoint.state
-        done = min(state.blocks / run.wanted_blocks(state), 1.0) if run else 1.0
+        done = min(state.blocks / wanted, 1.0) if (wanted := run.wanted_blocks(state)) else 1.0
         done = max(done, min(state.seconds / (self._request.max_seconds or float("inf")), 1.0))
         allocating = self._request.contributions
         return Progress(
@@ -104,15 +102,16 @@ class Calculation:
         started, prepared, request, state = time.perf_counter(), self._prepared, self._request, checkpoint.state
         run = self._run(fit)
         with one_blas_thread():
-            answers = run.answers(checkpoint) if run else exact_answers(prepared, request)
-            add_exponential_shortfalls(prepared.main, request, answers.findings)
-            tables = contribution_tables(prepared, request, answers.allocation) if answers.allocation else None
-            unmet = list(dict.fromkeys(answers.findings.unmet))
-            ran_as_told = run is not None and run.fixed_blocks == state.blocks
-            cut_short = run is not None and state.blocks < (run.fixed_blocks or 0)
-            warnings = (
-                [self._not_converged(unmet, run, state.blocks)] if cut_short or (unmet and not ran_as_told) else []
-            )
+            found = run.findings(checkpoint.values, state.blocks)
+            add_exponential_shortfalls(prepared.main, request, found)
+            curve, tables = found.law.curve((1 - max(request.confidence)) / CURVE_DEPTH), None
+            if request.contributions:
+                allocation = found.law.allocation(found.levels, request.seed, self._threads)
+                tables = contribution_tables(prepared, request, allocation)
+            unmet = list(dict.fromkeys(found.rule.unmet))
+            ran_as_told, cut_short = run.fixed_blocks == state.blocks, state.blocks < (run.fixed_blocks or 0)
+            warnings = [self._not_converged(unmet, state.blocks)] if cut_short or (unmet and not ran_as_told) else []
+            warnings += [notice for stream in fit.streams().values() for notice in stream.warnings]
             record = RunRecord(
                 method=fit.method,
                 method_reason=fit.diagnostics["reason"],
@@ -120,16 +119,17 @@ class Calculation:
                 scenarios=state.blocks * WIDTH,
                 converged=not unmet and not cut_short,
                 convergence=state.trace,
+                allowances=found.rule.allowances,
                 seconds=Seconds(fit=fit_seconds, simulate=state.seconds, total=0),
                 engine_version=VERSION,
                 portfolio_sha256=self._sha256,
             )
-            result = result_of(prepared, request, answers, warnings, record)
+            result = result_of(prepared, request, found, warnings, record)
         result.run.seconds.total = fit_seconds + state.seconds + time.perf_counter() - started
-        return Outcome(result, Distribution(points=answers.curve), tables, fit)
+        return Outcome(result, Distribution(points=curve), tables, fit)
 
-    def _not_converged(self, unmet: list[str], run: Run | None, blocks: int) -> Notice:
-        cause = f"The run stopped at {blocks * WIDTH:,} scenarios" if run else "The loss unit is too coarse"
+    def _not_converged(self, unmet: list[str], blocks: int) -> Notice:
+        cause = f"The run stopped at {blocks * WIDTH:,} scenarios" if blocks else "The approximations are too coarse"
         effect = f"the precision of {100 * self._request.precision:g}% is not met for {', '.join(unmet)}"
         return Notice(code="not_converged", detail=f"{cause}, and {effect if unmet else 'more were asked for'}.")
 

@@ -2,24 +2,14 @@
 
 import threading
 from collections import OrderedDict
-from collections.abc import Callable
 from dataclasses import dataclass
 
+from tailcap.engine.families import FAMILIES
 from tailcap.inputs.changes import Books, resolve_books
-from tailcap.inputs.terms import Terms
 from tailcap.models.base import LossModel
-from tailcap.models.copula.model import CopulaModel
-from tailcap.models.creditrisk_plus.model import CreditRiskPlusModel
-from tailcap.models.migration.model import MigrationModel
 from tailcap.portfolio import Portfolio
 from tailcap.schema.request import Request
 
-MODELS: dict[str, Callable[[Terms], LossModel]] = {
-    "gaussian": CopulaModel,
-    "student_t": CopulaModel,
-    "migration": MigrationModel,
-    "creditrisk_plus": CreditRiskPlusModel,
-}
 _KEPT_BOOKS, _KEPT_POSITIONS = 8, 2_500_000
 
 
@@ -38,7 +28,7 @@ def prepare(portfolio: Portfolio, request: Request) -> Prepared:
     key = (portfolio.sha256, request.model_dump_json(include={"model", "changes"}))
     with _lock:
         if key not in _kept:
-            books, build = resolve_books(portfolio, request.model, request.changes), MODELS[request.model.type]
+            books, build = resolve_books(portfolio, request.model, request.changes), FAMILIES[request.model.type].model
             _kept[key] = Prepared(books, build(books.main), build(books.base) if books.base else None)
         _kept.move_to_end(key)
         while len(_kept) > 1 and (len(_kept) > _KEPT_BOOKS or _positions_kept() > _KEPT_POSITIONS):

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from tailcap.engine.threads import split
+from tailcap.parallel import split
 
 _FIRST_SECONDS = 0.015
 _SLICE_SECONDS = 0.01
@@ -28,7 +28,7 @@ class Shard(NamedTuple):
 
 
 def _power_of_two(at_most: float) -> int:
-    return 1 << max(math.floor(math.log2(at_most)), 0)
+    return 1 << math.floor(math.log2(max(at_most, 1)))
 
 
 @dataclass(frozen=True)

@@ -1,16 +1,11 @@
-"""Running kernels side by side. No thread outlives its call, so a worker may fork at any time."""
+"""How many threads the kernels get, and how many BLAS does."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager
 from functools import cache
-from typing import Any, TypeVar
+from typing import Any
 
 from threadpoolctl import ThreadpoolController
-
-Item = TypeVar("Item")
-Answer = TypeVar("Answer")
 
 
 def available_cores() -> int:
@@ -26,25 +21,3 @@ def one_blas_thread() -> AbstractContextManager[Any]:
     """BLAS's own threads would fight the kernels', and its digits depend on how many there are."""
     limit: AbstractContextManager[Any] = _controller().limit(limits=1, user_api="blas")
     return limit
-
-
-def in_order(work: Callable[[Item], Answer], items: Iterable[Item], threads: int) -> Iterator[Answer]:
-    pending = list(items)
-    if threads == 1 or len(pending) == 1:
-        yield from map(work, pending)
-        return
-    pool = ThreadPoolExecutor(threads)
-    try:
-        yield from pool.map(work, pending)
-    finally:
-        pool.shutdown(cancel_futures=True)
-
-
-def split(whole: range, parts: int) -> list[range]:
-    """At most `parts` consecutive pieces of nearly equal length."""
-    parts = max(min(parts, len(whole)), 1)
-    return [whole[len(whole) * i // parts : len(whole) * (i + 1) // parts] for i in range(parts)]
-
-
-def batches(whole: range, size: int) -> list[range]:
-    return [whole[start : start + size] for start in range(0, len(whole), size)]

@@ -5,6 +5,7 @@ from scipy.sparse import csr_array, diags_array
 
 from tailcap.arrays import Floats, Ints
 from tailcap.errors import InputError
+from tailcap.inputs.basel import basel_correlation
 from tailcap.inputs.factors import FactorSpace, checked_correlation
 from tailcap.inputs.faults import PositionFaults
 from tailcap.inputs.names import index_by_name, listing, look_up
@@ -13,7 +14,6 @@ from tailcap.inputs.terms import HORIZON, SAME_DAY, FactorTerms, Terms
 from tailcap.inputs.transitions import check_migration, transition_matrix
 from tailcap.inputs.weights import COMMON, MAX_FACTORS, Weights, resolve_weights
 from tailcap.portfolio import Portfolio
-from tailcap.regulatory.benchmarks import basel_correlation
 from tailcap.schema.base import Notice, fold
 from tailcap.schema.models import Copula, CreditRiskPlus, FactorModel, Migration, ModelSpec
 

@@ -12,25 +12,26 @@ from tailcap.kernels import migration
 from tailcap.kernels.copula import (
     CopulaBook,
     Draw,
+    conditional_pd_of,
     draw_defaults,
     leg_loss,
-    no_odds,
-    odds_of,
+    no_conditional_pd,
     redraw_defaults,
     twist_terms,
-    unguaranteed_loss,
 )  # fmt: skip
 from tailcap.kernels.jit import inline, kernel, outline
 from tailcap.kernels.lanes import Lanes, add_folded, double, load, single, store, where
 from tailcap.kernels.migration import Market, MigrationBook, holding_loss, recovery_surprise
 from tailcap.kernels.random import SEVERITY, SPARE_SEVERITY
+from tailcap.kernels.severity import unguaranteed_loss
 from tailcap.kernels.special import exp
 from tailcap.kernels.systematic import cell
 
-WINDOW_LOW, WINDOW_HIGH, BEYOND = range(3)  # columns of Focus.levels: the losses that count as VaR, and as beyond it
+# Columns of TailSample.levels: the losses that count as VaR, and as beyond it
+WINDOW_LOW, WINDOW_HIGH, BEYOND = range(3)
 
 
-class Focus(NamedTuple):
+class TailSample(NamedTuple):
     """Weighted scenarios and the measures to allocate: the deviation, then at and beyond VaR for each level."""
 
     loss: Floats
@@ -44,21 +45,21 @@ class Focus(NamedTuple):
 
 
 @inline
-def measure_weights(focus: Focus, loss: Lanes, scale: Lanes, out: Floats, first: int) -> None:
+def measure_weights(tail: TailSample, loss: Lanes, scale: Lanes, out: Floats, first: int) -> None:
     """scale · g(loss) for each measure, into the rows of `out` from `first` on."""
-    store(out, first, scale * single((loss - focus.mean) * (1.0 / focus.deviation)))
-    for level in range(len(focus.levels)):
-        edges = focus.levels[level]
+    store(out, first, scale * single((loss - tail.mean) * (1.0 / tail.deviation)))
+    for level in range(len(tail.levels)):
+        edges = tail.levels[level]
         inside = (loss >= edges[WINDOW_LOW]) & (loss <= edges[WINDOW_HIGH])
         store(out, first + 1 + 2 * level, where(inside, scale, 0.0))
         store(out, first + 2 + 2 * level, where(loss > edges[BEYOND], scale, 0.0))
 
 
 @kernel
-def measure_mass(focus: Focus, work: Floats, out: Floats) -> None:
+def measure_mass(tail: TailSample, work: Floats, out: Floats) -> None:
     """Add Σ weight · g(loss) to out[measure, replicate]."""
-    for b in range(len(focus.loss)):
-        measure_weights(focus, load(focus.loss, b), single(load(focus.weight, b)), work, 0)
+    for b in range(len(tail.loss)):
+        measure_weights(tail, load(tail.loss, b), single(load(tail.weight, b)), work, 0)
         for measure in range(len(out)):
             add_folded(out, measure, load(work, measure))
 
@@ -79,30 +80,33 @@ def _further_loss(book: CopulaBook, slot: int, draw: Draw, b: int) -> Lanes:
 
 @kernel
 def allocate_copula(
-    book: CopulaBook, draw: Draw, focus: Focus, first: int, end: int, work: Floats, out: Floats
+    book: CopulaBook, draw: Draw, tail: TailSample, first: int, end: int, work: Floats, out: Floats
 ) -> None:
     """Add the parts of the obligors from `first` to `end` to out[leg, measure, replicate]."""
     measures = out.shape[1]
-    for b in range(len(focus.loss)):
-        loss, weight = load(focus.loss, b), single(load(focus.weight, b))
-        measure_weights(focus, loss, weight, work, 0)
-        odds = no_odds()
+    for b in range(len(tail.loss)):
+        loss, weight = load(tail.loss, b), single(load(tail.weight, b))
+        measure_weights(tail, loss, weight, work, 0)
+        given = no_conditional_pd()
         for slot in range(first, end):
-            obligor, odds = book.obligors[slot], odds_of(book, slot, slot == first, odds, draw.scene, b)
+            obligor, given = (
+                book.obligors[slot],
+                conditional_pd_of(book, slot, slot == first, given, draw.systematic, b),
+            )
             if obligor.amount == 0.0 and obligor.end_leg - obligor.first_fixed == 1 and obligor.is_simple:
                 continue
-            _, score, p = odds
+            _, score, p = given
             defaults = draw_defaults(obligor, slot, score, p, draw, b)
             as_drawn, as_if = p, p
-            if obligor.is_normal or focus.counted[slot]:
+            if obligor.is_normal or tail.counted[slot]:
                 as_drawn, as_if = single(1.0), single(0.0)
             elif draw.twisted:
-                _, growth = twist_terms(obligor, p, load(focus.theta, b), single(focus.reach))
+                _, growth = twist_terms(obligor, p, load(tail.theta, b), single(tail.reach))
                 as_drawn, as_if = (p + growth) / (growth + 1.0), p / (growth + 1.0)
             further = double(obligor.amount)
             if not obligor.is_simple or obligor.first_backed < obligor.end_backed:
                 further += _further_loss(book, slot, draw, b)
-            measure_weights(focus, loss + further, weight * as_if * single(obligor.count - defaults), work, measures)
+            measure_weights(tail, loss + further, weight * as_if * single(obligor.count - defaults), work, measures)
             for index in range(obligor.first_leg, obligor.end_leg):
                 if index < obligor.first_fixed:
                     lost = single(leg_loss(book, index, defaults, draw, b, SEVERITY))
@@ -131,21 +135,28 @@ def _allocate_as_drawn(
 
 @kernel
 def allocate_migration(
-    book: MigrationBook, market: Market, focus: Focus, first: int, end: int, table: Floats, work: Floats, out: Floats
+    book: MigrationBook,
+    market: Market,
+    tail: TailSample,
+    first: int,
+    end: int,
+    table: Floats,
+    work: Floats,
+    out: Floats,
 ) -> None:
     """Add the parts of the issuers from `first` to `end` to out[holding, measure, replicate]."""
     measures, states = out.shape[1], table.shape[1]
-    for b in range(len(focus.loss)):
-        loss, weight = load(focus.loss, b), single(load(focus.weight, b))
-        measure_weights(focus, loss, weight, work, 0)
+    for b in range(len(tail.loss)):
+        loss, weight = load(tail.loss, b), single(load(tail.weight, b))
+        measure_weights(tail, loss, weight, work, 0)
         for slot in range(first, end):
             issuer = book.issuers[slot]
             changed = migration.fill_states(book, issuer, slot == first, market, b, table)
             migration.draw_states(issuer, slot, changed, market, b, table)
             if changed and market.twisted:
-                theta, reach = load(focus.theta, b), single(focus.reach)
+                theta, reach = load(tail.theta, b), single(tail.reach)
                 migration.twist_states(issuer.rating, theta, reach, table, migration.FIRST_SHIFT, False)
-            if issuer.count > 1.0 or focus.counted[slot]:
+            if issuer.count > 1.0 or tail.counted[slot]:
                 _allocate_as_drawn(book, slot, market, b, table, work, out)
                 continue
             surprise = double(0.0)
@@ -159,7 +170,7 @@ def allocate_migration(
                 in_default = state == states - 1
                 instead = loss - own + cell(table, migration.LOSS, state)
                 chance = single(cell(table, migration.CHANCE, state))
-                measure_weights(focus, instead + surprise if in_default else instead, scale * chance, work, measures)
+                measure_weights(tail, instead + surprise if in_default else instead, scale * chance, work, measures)
                 for index in range(issuer.first_leg, issuer.end_leg):
                     lost = holding_loss(book, index, issuer.rating, state, market, b)
                     if in_default:

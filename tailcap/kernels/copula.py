@@ -5,13 +5,25 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tailcap.arrays import Floats, Ints, Records
+from tailcap.kernels.conditional_pd import default_score
 from tailcap.kernels.jit import inline, kernel, outline
 from tailcap.kernels.lanes import Lanes, double, load, single, sqrt, store, where
 from tailcap.kernels.random import DEFAULT, POOL, SEVERITY, obligor_bits, random_bits
+from tailcap.kernels.severity import unguaranteed_loss
 from tailcap.kernels.special import expm1, log1p, normal, normal_cdf, uniform
-from tailcap.kernels.systematic import NUDGE, REACH, SHOCK, THETA, Loadings, cell, forcing_ratio, is_forced, systematic
+from tailcap.kernels.systematic import (
+    NUDGE,
+    REACH,
+    SHOCK,
+    THETA,
+    Loadings,
+    cell,
+    forcing_ratio,
+    is_forced,
+    systematic_return,
+)
 from tailcap.kernels.twist import Buckets, add_to_bucket, clear_buckets, odds_shift, summarise_block
-from tailcap.kernels.variates import binomial, severity_sum
+from tailcap.kernels.variates import binomial
 
 # Amounts are per member of a pool. An obligor's legs are its positions: first those that are guaranteed or have a
 # random LGD, and from `first_fixed` on the rest, whose sum is `amount`.
@@ -29,7 +41,7 @@ LEG = np.dtype(
 )
 
 
-Odds = tuple[Lanes, Lanes, Lanes]
+ConditionalPd = tuple[Lanes, Lanes, Lanes]
 
 
 class CopulaBook(NamedTuple):
@@ -42,37 +54,33 @@ class CopulaBook(NamedTuple):
 
 
 class Draw(NamedTuple):
-    """A batch of scenes and how defaults are drawn in them."""
+    """A batch of systematic states and how defaults are drawn in them."""
 
     seed: int
     first_block: int
-    scene: Floats
+    systematic: Floats
     evenly: bool = False  # see `obligor_bits`
     twisted: bool = False
     forcing: bool = False
-    nudges: Floats = np.zeros(0, np.float32)  # each obligor's loading on the scene's NUDGE row, if it is used
+    nudges: Floats = np.zeros(0, np.float32)  # each obligor's loading on the NUDGE row, if that is used
 
 
 @inline
-def default_score(obligor: Any, drift: Lanes, scene: Floats, b: int) -> Lanes:
-    """Φ of this is the PD given the scene, where `drift` is the systematic part of the return."""
-    return (cell(scene, b, SHOCK) * obligor.threshold - drift) * (1.0 / obligor.spread)
-
-
-@inline
-def no_odds() -> Odds:
+def no_conditional_pd() -> ConditionalPd:
     return single(0.0), single(0.0), single(0.0)
 
 
 @inline
-def odds_of(book: CopulaBook, slot: int, fresh: bool, before: Odds, scene: Floats, b: int) -> Odds:
-    """An obligor's drift, score and PD given the scene, taken from those of the slot before where they are the same."""
+def conditional_pd_of(
+    book: CopulaBook, slot: int, fresh: bool, before: ConditionalPd, systematic: Floats, b: int
+) -> ConditionalPd:
+    """An obligor's drift, score and conditional PD, taken from those of the slot before where they are the same."""
     obligor, (drift, score, p) = book.obligors[slot], before
     fresh = fresh or obligor.loading != book.obligors[slot - 1].loading
     if fresh:
-        drift = systematic(book.loadings, obligor.loading, scene, b)
+        drift = systematic_return(book.loadings, obligor.loading, systematic, b)
     if fresh or obligor.threshold != book.obligors[slot - 1].threshold:
-        score = default_score(obligor, drift, scene, b)
+        score = default_score(obligor.threshold, cell(systematic, b, SHOCK), drift, obligor.spread)
         p = normal_cdf(score)
     return drift, score, p
 
@@ -90,40 +98,28 @@ def draw_defaults(obligor: Any, slot: int, score: Lanes, p: Lanes, draw: Draw, b
     block, q, shift = draw.first_block + b, p, single(0.0)
     bits = obligor_bits(draw.seed, block, obligor.key, 0, draw.evenly)
     if draw.twisted:
-        shift, growth = twist_terms(obligor, p, cell(draw.scene, b, THETA), cell(draw.scene, b, REACH))
+        shift, growth = twist_terms(obligor, p, cell(draw.systematic, b, THETA), cell(draw.systematic, b, REACH))
         q = (p + growth) / (growth + 1.0)
     elif len(draw.nudges):
-        q = normal_cdf(score - cell(draw.scene, b, NUDGE) * draw.nudges[slot])
+        q = normal_cdf(score - cell(draw.systematic, b, NUDGE) * draw.nudges[slot])
     if obligor.count == 1.0:
         failed = uniform(bits) < q
         return where(
-            failed | (is_forced(draw.scene, b, slot) & (p > 0.0)) if draw.forcing else failed, double(1.0), 0.0
+            failed | (is_forced(draw.systematic, b, slot) & (p > 0.0)) if draw.forcing else failed, double(1.0), 0.0
         )
     if obligor.is_normal:
         variance = double(p * (1.0 - p)) * obligor.count
         return double(p) * obligor.count + variance * double(shift) - sqrt(variance) * double(normal(bits))
     source = (draw.seed, block, POOL, obligor.key)
-    forced = where(is_forced(draw.scene, b, slot) & (p > 0.0), double(1.0), 0.0) if draw.forcing else double(0.0)
+    forced = where(is_forced(draw.systematic, b, slot) & (p > 0.0), double(1.0), 0.0) if draw.forcing else double(0.0)
     return forced + binomial(source, 0, obligor.count - forced, double(q), double(uniform(bits)))
 
 
 @outline
 def redraw_defaults(book: CopulaBook, slot: int, draw: Draw, b: int) -> Lanes:
     """Another obligor's defaults. Drawing them again from its key costs less than keeping them."""
-    _, score, p = odds_of(book, slot, True, no_odds(), draw.scene, b)
+    _, score, p = conditional_pd_of(book, slot, True, no_conditional_pd(), draw.systematic, b)
     return draw_defaults(book.obligors[slot], slot, score, p, draw, b)
-
-
-@outline
-def unguaranteed_loss(leg: Any, is_normal: bool, defaults: Lanes, seed: int, block: int, stream: int) -> Lanes:
-    """What `defaults` of its owner's members lose on a leg, before any guarantee."""
-    source = (seed, block, stream, leg.key)
-    if leg.lgd_sd == 0.0:
-        return defaults * (leg.exposure * leg.lgd)
-    if is_normal:
-        noise = sqrt(where(defaults > 0.0, defaults, 0.0)) * double(normal(random_bits(source, 0)))
-        return (defaults * leg.lgd + noise * leg.lgd_sd) * leg.exposure
-    return severity_sum(source, 0, leg.lgd, leg.lgd_sd, defaults) * leg.exposure
 
 
 @inline
@@ -146,10 +142,10 @@ def copula_losses(book: CopulaBook, draw: Draw, thetas: Floats, reaches: Floats,
     """Fill loss[block, lane], and ratios[twist, block, lane] with log dQ/dP of the defaults under each twist."""
     blocks = len(loss)
     for b in range(blocks):
-        total, odds = double(0.0), no_odds()
+        total, given = double(0.0), no_conditional_pd()
         for slot in range(len(book.obligors)):
-            obligor, odds = book.obligors[slot], odds_of(book, slot, slot == 0, odds, draw.scene, b)
-            _, score, p = odds
+            obligor, given = book.obligors[slot], conditional_pd_of(book, slot, slot == 0, given, draw.systematic, b)
+            _, score, p = given
             defaults = draw_defaults(obligor, slot, score, p, draw, b)
             total += defaults * obligor.amount
             for index in range(obligor.first_leg, obligor.first_fixed):
@@ -166,18 +162,18 @@ def copula_forcing_ratios(book: CopulaBook, draw: Draw, slots: Ints, out: Floats
     """out[slot, block, lane] = dQ/dP of making each of these obligors default."""
     for place, slot in enumerate(slots):
         obligor = book.obligors[slot]
-        for b in range(len(draw.scene)):
-            p = odds_of(book, slot, True, no_odds(), draw.scene, b)[2]
+        for b in range(len(draw.systematic)):
+            p = conditional_pd_of(book, slot, True, no_conditional_pd(), draw.systematic, b)[2]
             ratio = forcing_ratio(redraw_defaults(book, slot, draw, b), obligor.count, double(p))
-            store(out, place * len(draw.scene) + b, double(1.0) if obligor.is_normal else ratio)
+            store(out, place * len(draw.systematic) + b, double(1.0) if obligor.is_normal else ratio)
 
 
 @kernel
 def copula_summary(
-    book: CopulaBook, buckets: Buckets, scene: Floats, targets: Floats, bounds: bool, table: Floats, out: Floats
+    book: CopulaBook, buckets: Buckets, systematic: Floats, targets: Floats, bounds: bool, table: Floats, out: Floats
 ) -> None:
-    """The loss given each scene, as `summarise_block` lays it out."""
-    for b in range(len(scene)):
+    """The loss given each systematic state, as `summarise_block` lays it out."""
+    for b in range(len(systematic)):
         clear_buckets(table)
         drift, amount, loading = single(0.0), 0.0, -1
         for slot in range(len(book.obligors)):
@@ -190,8 +186,13 @@ def copula_summary(
                     continue
             if obligor.loading != loading:
                 loading = obligor.loading
-                drift = systematic(book.loadings, loading, scene, b)
-            add_to_bucket(table, obligor.bucket, normal_cdf(default_score(obligor, drift, scene, b)), double(amount))
+                drift = systematic_return(book.loadings, loading, systematic, b)
+            add_to_bucket(
+                table,
+                obligor.bucket,
+                normal_cdf(default_score(obligor.threshold, cell(systematic, b, SHOCK), drift, obligor.spread)),
+                double(amount),
+            )
             amount = 0.0
         summarise_block(buckets, table, double(0.0), targets, bounds, out, b)
 

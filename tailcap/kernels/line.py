@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tailcap.arrays import Floats, Ints, Records
-from tailcap.kernels.copula import CopulaBook, default_score, unguaranteed_loss
+from tailcap.kernels.conditional_pd import default_score
+from tailcap.kernels.copula import CopulaBook
 from tailcap.kernels.jit import inline, kernel, outline
 from tailcap.kernels.lanes import (
     WIDTH,
@@ -31,9 +32,10 @@ from tailcap.kernels.lanes import (
 )  # fmt: skip
 from tailcap.kernels.queues import append
 from tailcap.kernels.random import DEFAULT, POOL, SEVERITY, obligor_bits, random_bits
+from tailcap.kernels.severity import severity_sum, unguaranteed_loss
 from tailcap.kernels.special import exp, normal, normal_cdf, uniform
-from tailcap.kernels.systematic import SHOCK, cell, systematic
-from tailcap.kernels.variates import BINOMIAL_TURNS, binomial, severity_sum
+from tailcap.kernels.systematic import SHOCK, cell, systematic_return
+from tailcap.kernels.variates import BINOMIAL_TURNS, binomial
 
 # A pool up to this size is swept member by member; a larger one is quicker to draw cell by cell.
 SWEPT_MEMBERS = 1024
@@ -47,11 +49,11 @@ _THRESHOLD_SLACK = 0.08
 
 
 class Lines(NamedTuple):
-    """A batch of lines. The scene holds each line's first point, and `slopes` the fall in return per cell."""
+    """A batch of lines. `systematic` holds each line's first point, and `slopes` the fall in return per cell."""
 
     seed: int
     first_block: int
-    scene: Floats
+    systematic: Floats
     slopes: Floats  # by row of loadings; never exactly 0
     points: int
     cells: Ints  # work space of one row
@@ -76,10 +78,10 @@ def _cell_past(crossing: Lanes, points: int) -> Lanes:
 def _default_span(book: CopulaBook, slot: int, member: int, lines: Lines, b: int) -> tuple[Lanes, Lanes]:
     """The first cell in which a member is in default, and the first after those."""
     obligor = book.obligors[slot]
-    slope, drift = lines.slopes[obligor.loading], systematic(book.loadings, obligor.loading, lines.scene, b)
+    slope, drift = lines.slopes[obligor.loading], systematic_return(book.loadings, obligor.loading, lines.systematic, b)
     noise = normal(obligor_bits(lines.seed, lines.first_block + b, obligor.key, member, True))
-    margin = drift - cell(lines.scene, b, SHOCK) * obligor.threshold
-    crossing = _cell_past((noise * obligor.spread + margin) * (1.0 / slope), lines.points)
+    margin = default_score(obligor.threshold, cell(lines.systematic, b, SHOCK), drift, 1.0)
+    crossing = _cell_past((noise * obligor.spread - margin) * (1.0 / slope), lines.points)
     if slope > 0:
         return crossing, single(lines.points)
     return single(0.0), crossing
@@ -141,14 +143,14 @@ def _sweep_members(book: CopulaBook, slot: int, lines: Lines, b: int, steps: Flo
 def _walk_pool(book: CopulaBook, slot: int, index: int, lines: Lines, b: int, levels: Floats) -> None:
     """Add one leg of a large or normal pool to the loss at each point, walking the way its PD rises."""
     obligor, leg, block = book.obligors[slot], book.legs[index], lines.first_block + b
-    slope = lines.slopes[obligor.loading]
-    drift = systematic(book.loadings, obligor.loading, lines.scene, b)
+    slope, shock = lines.slopes[obligor.loading], cell(lines.systematic, b, SHOCK)
+    drift = systematic_return(book.loadings, obligor.loading, lines.systematic, b)
     first, last = _guarantor_span(book, leg, lines, b)
     own, pool = (lines.seed, block, DEFAULT, obligor.key), (lines.seed, block, POOL, obligor.key)
     defaults, loss, before = double(0.0), double(0.0), double(0.0)
     for step in range(lines.points):
         k = step if slope > 0 else lines.points - 1 - step
-        p = double(normal_cdf(default_score(obligor, drift - slope * k, lines.scene, b)))
+        p = double(normal_cdf(default_score(obligor.threshold, shock, drift - slope * k, obligor.spread)))
         if obligor.is_normal:
             defaults = p * obligor.count - sqrt(p * (1.0 - p) * obligor.count) * double(normal(random_bits(own, 0)))
             loss = unguaranteed_loss(leg, obligor.is_normal, defaults, lines.seed, block, SEVERITY)
@@ -169,22 +171,22 @@ def _walk_pool(book: CopulaBook, slot: int, index: int, lines: Lines, b: int, le
 @inline
 def _sweep_simple_obligors(book: CopulaBook, lines: Lines, b: int, queue: Queue, steps: Floats) -> None:
     """Most obligors survive the whole line in most lanes, which one comparison shows. Only the rest are queued."""
-    shock, drift, last_pd = cell(lines.scene, b, SHOCK), single(0.0), single(0.0)
+    shock, drift, last_pd = cell(lines.systematic, b, SHOCK), single(0.0), single(0.0)
     loading, bounded_to, slope, length = -1, -np.inf, 0.0, 0
     for slot in range(len(book.obligors)):
         obligor = book.obligors[slot]
         if obligor.loading != loading:
             loading, bounded_to, slope = obligor.loading, -np.inf, lines.slopes[obligor.loading]
-            drift = systematic(book.loadings, loading, lines.scene, b)
+            drift = systematic_return(book.loadings, loading, lines.systematic, b)
         if not obligor.is_simple or slope < 0 or obligor.amount == 0.0:
             continue
         if obligor.threshold > bounded_to:
             bounded_to = obligor.threshold + _THRESHOLD_SLACK
-            last_pd = normal_cdf((shock * bounded_to - drift + slope * lines.points) * (1.0 / obligor.spread))
+            last_pd = normal_cdf(default_score(bounded_to, shock, drift - slope * lines.points, obligor.spread))
         bits = obligor_bits(lines.seed, lines.first_block + b, obligor.key, 0, True)
         may_default = uniform(bits) < last_pd
         store(queue.scales[length:], 0, obligor.spread / slope)
-        append(queue.offsets, length, (drift - shock * obligor.threshold) * (1.0 / slope), may_default)
+        append(queue.offsets, length, default_score(obligor.threshold, shock, drift, -slope), may_default)
         append(queue.places, length, lane_index() + (slot << 6), may_default)
         length += append(queue.bits, length, bits, may_default)
         if length > _QUEUE_LIMIT:

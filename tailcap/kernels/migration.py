@@ -1,7 +1,7 @@
 """Mark-to-market losses under rating migration, scenario by scenario.
 
 The kernels know no finance. A position's value in each state is a constant plus a few multiples of basis rows,
-functions of the rate factor that the model works out for each scene.
+functions of the rate factor that the model works out for each systematic state.
 """
 
 from typing import Any, NamedTuple
@@ -9,19 +9,21 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tailcap.arrays import Floats, Ints, Records
+from tailcap.kernels.conditional_pd import default_score
 from tailcap.kernels.jit import inline, kernel, outline
 from tailcap.kernels.lanes import Lanes, any_lane, double, load, maximum, minimum, single, store, where
 from tailcap.kernels.random import POOL, SEVERITY, obligor_bits
+from tailcap.kernels.severity import severity_sum
 from tailcap.kernels.special import expm1, log1p, normal_cdf, uniform
-from tailcap.kernels.systematic import REACH, THETA, Loadings, cell, forcing_ratio, is_forced, put, systematic
+from tailcap.kernels.systematic import REACH, THETA, Loadings, cell, forcing_ratio, is_forced, put, systematic_return
 from tailcap.kernels.twist import Buckets, add_to_bucket, clear_buckets, odds_shift, summarise_block
-from tailcap.kernels.variates import BINOMIAL_TURNS, binomial, severity_sum
+from tailcap.kernels.variates import BINOMIAL_TURNS, binomial
 
-# `same_odds` and `same_losses` say that the obligor before has the same transition chances, or loss in each state.
+# `same_chances` and `same_losses` say that the obligor before has the same transition chances, or loss in each state.
 ISSUER = np.dtype(
     [
         ("count", "f8"), ("key", "i4"), ("loading", "i4"), ("row", "i4"), ("spread", "f4"), ("first_leg", "i4"),
-        ("end_leg", "i4"), ("bucket", "i2"), ("rating", "i2"), ("same_odds", "?"), ("same_losses", "?"),
+        ("end_leg", "i4"), ("bucket", "i2"), ("rating", "i2"), ("same_chances", "?"), ("same_losses", "?"),
     ],
     align=True,
 )  # fmt: skip
@@ -44,11 +46,11 @@ class MigrationBook(NamedTuple):
 
 
 class Market(NamedTuple):
-    """A batch of scenes with their basis rows, and how migrations are drawn in them."""
+    """A batch of systematic states with their basis rows, and how migrations are drawn in them."""
 
     seed: int
     first_block: int
-    scene: Floats
+    systematic: Floats
     basis: Floats  # [block, row, lane]; zero where the rate factor is at its mean
     evenly: bool
     twisted: bool
@@ -88,10 +90,10 @@ def recovery_surprise(book: MigrationBook, index: int, defaults: Lanes, market: 
 def fill_states(book: MigrationBook, issuer: Any, fresh: bool, market: Market, b: int, table: Floats) -> bool:
     """Put each state's chance and loss in the table, unless they are there already. Says whether any changed."""
     states = table.shape[1]
-    if fresh or not issuer.same_odds:
-        drift, worse_before = systematic(book.loadings, issuer.loading, market.scene, b), single(1.0)
+    if fresh or not issuer.same_chances:
+        drift, worse_before = systematic_return(book.loadings, issuer.loading, market.systematic, b), single(1.0)
         for state in range(states - 1):
-            worse = normal_cdf((book.thresholds[issuer.row, state] - drift) * (1.0 / issuer.spread))
+            worse = normal_cdf(default_score(book.thresholds[issuer.row, state], 1.0, drift, issuer.spread))
             worse = minimum(worse, worse_before)
             put(table, CHANCE, state, worse_before - worse)
             worse_before = worse
@@ -102,7 +104,7 @@ def fill_states(book: MigrationBook, issuer: Any, fresh: bool, market: Market, b
             for index in range(issuer.first_leg, issuer.end_leg):
                 loss += holding_loss(book, index, issuer.rating, state, market, b)
             put(table, LOSS, state, loss)
-    return fresh or not (issuer.same_odds and issuer.same_losses)
+    return fresh or not (issuer.same_chances and issuer.same_losses)
 
 
 @outline
@@ -126,12 +128,12 @@ def draw_states(issuer: Any, slot: int, changed: bool, market: Market, b: int, t
     """Fill the COUNT plane with how many members end in each state."""
     plane = SAMPLED if market.twisted else CHANCE
     if changed and market.twisted:
-        theta, reach = cell(market.scene, b, THETA), cell(market.scene, b, REACH)
+        theta, reach = cell(market.systematic, b, THETA), cell(market.systematic, b, REACH)
         twist_states(issuer.rating, theta, reach, table, plane, True)
     block = market.first_block + b
     default, forced = table.shape[1] - 1, double(0.0)
     if market.forcing:
-        forced = where(is_forced(market.scene, b, slot) & (cell(table, CHANCE, default) > 0.0), double(1.0), 0.0)
+        forced = where(is_forced(market.systematic, b, slot) & (cell(table, CHANCE, default) > 0.0), double(1.0), 0.0)
     left, passed = issuer.count - forced, double(0.0)
     u = double(uniform(obligor_bits(market.seed, block, issuer.key, 0, market.evenly)))
     for state in range(default, 0, -1):
@@ -198,10 +200,10 @@ def migration_forcing_ratios(book: MigrationBook, market: Market, slots: Ints, t
     default = table.shape[1] - 1
     for place, slot in enumerate(slots):
         issuer = book.issuers[slot]
-        for b in range(len(market.scene)):
+        for b in range(len(market.systematic)):
             draw_states(issuer, slot, fill_states(book, issuer, True, market, b, table), market, b, table)
             ratio = forcing_ratio(cell(table, COUNT, default), issuer.count, cell(table, CHANCE, default))
-            store(out, place * len(market.scene) + b, ratio)
+            store(out, place * len(market.systematic) + b, ratio)
 
 
 @kernel
@@ -215,9 +217,9 @@ def migration_summary(
     bucket_table: Floats,
     out: Floats,
 ) -> None:
-    """The loss given each scene, as `summarise_block` lays it out."""
+    """The loss given each systematic state, as `summarise_block` lays it out."""
     states = table.shape[1]
-    for b in range(len(market.scene)):
+    for b in range(len(market.systematic)):
         clear_buckets(bucket_table)
         base, members = double(0.0), 0.0
         for slot in range(len(book.issuers)):
@@ -226,7 +228,7 @@ def migration_summary(
             members += issuer.count
             if slot + 1 < len(book.issuers):
                 after = book.issuers[slot + 1]
-                if after.same_odds and after.same_losses and after.bucket == issuer.bucket:
+                if after.same_chances and after.same_losses and after.bucket == issuer.bucket:
                     continue
             unchanged = cell(table, LOSS, issuer.rating)
             base += unchanged * members

@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from tailcap.arrays import Floats, Records
-from tailcap.kernels.allocate import Focus, measure_weights
+from tailcap.kernels.allocate import TailSample, measure_weights
 from tailcap.kernels.jit import inline, kernel, outline
 from tailcap.kernels.lanes import Lanes, add_folded, any_lane, double, floor, load, maximum, single, store, where
 from tailcap.kernels.random import DEFAULT, FACTOR, POOL, Source, random_bits
 from tailcap.kernels.special import exp, uniform
-from tailcap.kernels.systematic import THETA, Loadings, cell, systematic
+from tailcap.kernels.systematic import THETA, Loadings, cell, systematic_return
 from tailcap.kernels.variates import BINOMIAL_TURNS, GAMMA_TURNS, INVERSION_MEAN, binomial, log_gamma_variate
 
 COUNTER = np.dtype(
@@ -77,7 +77,7 @@ def fill_gammas(seed: int, first_block: int, shapes: Floats, out: Floats) -> Non
 
 
 @kernel
-def poisson_losses(book: PoissonBook, seed: int, first_block: int, scene: Floats, loss: Floats) -> None:
+def poisson_losses(book: PoissonBook, seed: int, first_block: int, systematic: Floats, loss: Floats) -> None:
     """Fill loss[block, lane]. The twist θ multiplies an intensity by e^(θ · amount)."""
     for b in range(len(loss)):
         total, level, loading = double(0.0), single(0.0), -1
@@ -85,8 +85,8 @@ def poisson_losses(book: PoissonBook, seed: int, first_block: int, scene: Floats
             counter = book.counters[slot]
             if counter.loading != loading:
                 loading = counter.loading
-                level = systematic(book.loadings, loading, scene, b)
-            mean = double(level) * double(exp(cell(scene, b, THETA) * counter.amount)) * counter.intensity
+                level = systematic_return(book.loadings, loading, systematic, b)
+            mean = double(level) * double(exp(cell(systematic, b, THETA) * counter.amount)) * counter.intensity
             u = double(uniform(random_bits((seed, first_block + b, DEFAULT, counter.key), 0)))
             if any_lane(u < mean):  # P(count > 0) is below the mean
                 total += poisson((seed, first_block + b, POOL, counter.key), mean, u) * counter.amount
@@ -95,16 +95,16 @@ def poisson_losses(book: PoissonBook, seed: int, first_block: int, scene: Floats
 
 @kernel
 def allocate_poisson(
-    book: PoissonBook, scene: Floats, focus: Focus, first: int, end: int, work: Floats, out: Floats
+    book: PoissonBook, systematic: Floats, tail: TailSample, first: int, end: int, work: Floats, out: Floats
 ) -> None:
     """Add to out[leg, measure, replicate] by E[cN · g(L)] = E[c · intensity · g(L + c)], with nothing left out."""
     measures = out.shape[1]
-    for b in range(len(focus.loss)):
+    for b in range(len(tail.loss)):
         for slot in range(first, end):
             counter = book.counters[slot]
-            intensity = systematic(book.loadings, counter.loading, scene, b) * counter.intensity
-            weight = single(load(focus.weight, b)) * intensity
-            measure_weights(focus, load(focus.loss, b) + counter.amount, weight, work, 0)
+            intensity = systematic_return(book.loadings, counter.loading, systematic, b) * counter.intensity
+            weight = single(load(tail.weight, b)) * intensity
+            measure_weights(tail, load(tail.loss, b) + counter.amount, weight, work, 0)
             for index in range(counter.first_leg, counter.end_leg):
                 for measure in range(measures):
                     add_folded(out, index * measures + measure, load(work, measure) * book.leg_amounts[index])

@@ -1,4 +1,4 @@
-"""The layout of a scene: all that the obligors of one scenario share, as scene[block, row, lane] in float32."""
+"""The systematic state: all that the obligors of one scenario share, as systematic[block, row, lane] in float32."""
 
 from typing import NamedTuple
 
@@ -24,7 +24,7 @@ class Loadings(NamedTuple):
 
 @inline
 def cell(table: Floats, plane: int, row: int) -> Lanes:
-    """table[plane, row], such as a row of one block's scene."""
+    """table[plane, row], such as a row of one block's systematic state."""
     return load(table, plane * table.shape[1] + row)
 
 
@@ -34,8 +34,8 @@ def put(table: Floats, plane: int, row: int, value: Lanes) -> None:
 
 
 @inline
-def is_forced(scene: Floats, b: int, slot: int) -> Lanes:
-    return (cell(scene, b, FORCED) == slot) | (cell(scene, b, FORCED + 1) == slot)
+def is_forced(systematic: Floats, b: int, slot: int) -> Lanes:
+    return (cell(systematic, b, FORCED) == slot) | (cell(systematic, b, FORCED + 1) == slot)
 
 
 @inline
@@ -45,9 +45,9 @@ def forcing_ratio(defaults: Lanes, members: float, p: Lanes) -> Lanes:
 
 
 @inline
-def systematic(loadings: Loadings, loading: int, scene: Floats, b: int) -> Lanes:
+def systematic_return(loadings: Loadings, loading: int, systematic: Floats, b: int) -> Lanes:
     """The systematic part of the asset return of every obligor with this row of loadings."""
     total = single(0.0)
     for entry in range(loadings.start[loading], loadings.start[loading + 1]):
-        total += cell(scene, b, FACTORS + loadings.factor[entry]) * loadings.weight[entry]
+        total += cell(systematic, b, FACTORS + loadings.factor[entry]) * loadings.weight[entry]
     return total

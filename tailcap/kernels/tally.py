@@ -10,22 +10,22 @@ COLUMNS = 6
 
 
 @inline
-def _segment_of(knots: Floats, loss: float) -> int:
-    low, size = 0, len(knots) - 1
+def _segment_of(edges: Floats, loss: float) -> int:
+    low, size = 0, len(edges) - 1
     while size > 1:
         half = size >> 1
-        low = low + half if knots[low + half] <= loss else low
+        low = low + half if edges[low + half] <= loss else low
         size -= half
     return low
 
 
 @kernel
 def tally_losses(
-    loss: Floats, weight: Floats, knots: Floats, centre: float, bins: Floats, bands: Floats, squares: Floats
+    loss: Floats, weight: Floats, edges: Floats, centre: float, bins: Floats, bands: Floats, squares: Floats
 ) -> None:
     """Add loss[block, point, lane] to bins[bin, column], bands[lane, band, column] and squares[lane].
 
-    Each segment between two knots has equal bins. Losses beyond the knots go to the outermost bins. A lane is
+    Each segment between two edges has equal bins. Losses beyond the edges go to the outermost bins. A lane is
     a replicate, and `squares` gets its Σ weight · (loss − centre)².
     """
     blocks, points, lanes = loss.shape
@@ -38,9 +38,9 @@ def tally_losses(
                 if k + 1 < points and loss[b, k + 1, lane] == x:
                     continue
                 if not left <= x < right:
-                    onward = k > 0 and segment + 2 < len(knots) and right <= x < knots[segment + 2]
-                    segment = segment + 1 if onward else _segment_of(knots, x)
-                    left, right = knots[segment], knots[segment + 1]
+                    onward = k > 0 and segment + 2 < len(edges) and right <= x < edges[segment + 2]
+                    segment = segment + 1 if onward else _segment_of(edges, x)
+                    left, right = edges[segment], edges[segment + 1]
                     density = BINS_PER_SEGMENT / (right - left)
                 index = segment * BINS_PER_SEGMENT + int(min(max((x - left) * density, 0.0), BINS_PER_SEGMENT - 1.0))
                 if w > 0.0:

@@ -11,8 +11,6 @@ BETA_TURNS = 2 * GAMMA_TURNS
 BINOMIAL_TURNS = 16 * BETA_TURNS
 # Inversion takes a step per default, so a count with a larger mean is first split at an order statistic.
 INVERSION_MEAN = 48.0
-# Past this many defaults in a pool, the rest share one Beta draw with the mean and variance of their average.
-_SEPARATE_SEVERITIES = 8
 
 
 @outline
@@ -40,23 +38,6 @@ def log_gamma_variate(source: Source, turn: int, shape: Lanes, wanted: Lanes) ->
 def beta_variate(source: Source, turn: int, a: Lanes, b: Lanes, wanted: Lanes) -> Lanes:
     odds = log_gamma_variate(source, turn + GAMMA_TURNS, b, wanted) - log_gamma_variate(source, turn, a, wanted)
     return 1.0 / (exp(odds) + 1.0)
-
-
-@outline
-def severity_sum(source: Source, batch: int, mean: float, sd: float, defaults: Lanes) -> Lanes:
-    """The sum of `defaults` Beta LGDs. Each `batch` of one source is independent of the others."""
-    total, left = double(0.0), defaults
-    turn = batch * (_SEPARATE_SEVERITIES + 1) * BETA_TURNS
-    for member in range(_SEPARATE_SEVERITIES + 1):
-        wanted = left > 0.5
-        if not any_lane(wanted):
-            break
-        members = maximum(left, 1.0) if member == _SEPARATE_SEVERITIES else double(1.0)
-        size = minimum(members * (mean * (1.0 - mean) / (sd * sd)) - 1.0, 1e10)
-        draw = beta_variate(source, turn + member * BETA_TURNS, single(size * mean), single(size * (1 - mean)), wanted)
-        total += where(wanted, double(draw) * members, 0.0)
-        left -= members
-    return total
 
 
 @inline

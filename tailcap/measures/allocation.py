@@ -28,7 +28,7 @@ class Parts:
     scatter: Floats | None = None
     scale: float = 1.0
 
-    def doubting(self, others: list[Floats]) -> "Parts":
+    def allowing_for(self, others: list[Floats]) -> "Parts":
         """With errors that also allow for other splits, each of which lies at an end of a 95% interval."""
         moves = np.column_stack([other - self.value for other in others])
         columns = moves * (np.sqrt(REPLICATES * (REPLICATES - 1) / len(others)) / (2 * self.scale))

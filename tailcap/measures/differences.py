@@ -4,15 +4,18 @@ import numpy as np
 
 from tailcap.arrays import Floats
 from tailcap.inputs.changes import Stakes
-from tailcap.measures.sampled_law import Quantile, SampledLaw, around, standard_error
+from tailcap.measures.histogram import Histogram, Quantile
+from tailcap.measures.intervals import around, standard_error
 from tailcap.schema.result import Estimate, Level
 
 # Tail chances, in units of 1 − α, whose mean logarithm is 0: over them an exponential tail's mean VaR is its VaR.
 _WINDOW = (0.8, 1.2143)
 
 
-def level_change(base: SampledLaw, before: Quantile, changed: SampledLaw, after: Quantile, stakes: Stakes) -> Level:
-    """Most of the two books' noise is common, and cancels replicate by replicate."""
+def level_change(
+    base: Histogram, before: Quantile, changed: Histogram, after: Quantile, stakes: Stakes
+) -> tuple[Level, float]:
+    """Most of the two books' noise is common, and cancels replicate by replicate. Also gives the allowance."""
     confidence = before.level.confidence
     chance = 1 - confidence
 
@@ -39,7 +42,7 @@ def level_change(base: SampledLaw, before: Quantile, changed: SampledLaw, after:
         agrees = abs(smooth.value - value) <= half
         var = smooth if agrees and smooth.std_error < var.std_error / 3 else var
     capital = var.shifted(base.mean - changed.mean)
-    return Level(confidence=confidence, var=var, es=es, economic_capital=capital)
+    return Level(confidence=confidence, var=var, es=es, economic_capital=capital), unmet
 
 
 def _smooth_change(narrow: tuple[float, Floats], wide: tuple[float, Floats], chance: float) -> Estimate:

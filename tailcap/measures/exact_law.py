@@ -1,34 +1,32 @@
 """Risk figures and contributions from the CreditRisk+ lattice. Their intervals hold the banding error."""
 
 import math
+from typing import Self
 
 import numpy as np
 
 from tailcap.arrays import Floats
+from tailcap.inputs.changes import Stakes
 from tailcap.measures.allocation import Allocation, Parts
+from tailcap.measures.intervals import Z_95, within
+from tailcap.measures.law import Estimator, LossLaw
 from tailcap.measures.shortfall import polynomial_root
+from tailcap.measures.stopping import StoppingRule, percent, shortness
 from tailcap.models.creditrisk_plus.lattice import MOST_POINTS, Lattice, Outline, chance_of_loss, locate
 from tailcap.models.creditrisk_plus.model import CreditRiskPlusModel
-from tailcap.models.creditrisk_plus.poisson_mixture import PoissonMixture
 from tailcap.schema.request import PolynomialShortfall
 from tailcap.schema.result import CurvePoint, Estimate, Level
 
-_Z_95 = 1.959964
 
-
-def within(value: float, error: float) -> Estimate:
-    return Estimate(value=value, std_error=error / _Z_95, low=value - error, high=value + error)
-
-
-class ExactLaw:
+class ExactLaw(LossLaw):
     """Each figure gets a lattice of its own, as fine as the precision asks unless `unit` is given."""
 
-    def __init__(self, law: PoissonMixture, precision: float, unit: float | None) -> None:
-        self.law, self._precision, self._unit = law, precision, unit
+    def __init__(self, model: CreditRiskPlusModel, precision: float, unit: float | None) -> None:
+        self._model, self.law, self._precision, self._unit = model, model.law, precision, unit
         self._lattices: dict[float, Lattice] = {}
 
     def _lattice(self, outline: Outline) -> Lattice:
-        return Lattice(outline, self._unit or outline.unit_for(0.5 * self._precision * outline.aim))
+        return Lattice(outline, self._unit or outline.unit_for(0.5 * self._precision * outline.target))
 
     def lattice_at(self, confidence: float) -> Lattice:
         if confidence not in self._lattices:
@@ -38,7 +36,16 @@ class ExactLaw:
     def _loses_at(self, confidence: float) -> bool:
         return chance_of_loss(self.law) > (1 - confidence) * (1 + 1e-9)
 
-    def level(self, confidence: float) -> Level:
+    def level(self, confidence: float, at: str, rule: StoppingRule) -> Level:
+        level = self._level(confidence)
+        rule.require(f"VaR at {at}", shortness(level.var, rule.precision))
+        _allow_for_banding(rule, {f"VaR at {at}": level.var, f"ES at {at}": level.es})
+        return level
+
+    def deviation(self) -> Estimate:
+        return Estimate.exact(self.law.deviation)
+
+    def _level(self, confidence: float) -> Level:
         chance = 1 - confidence
         var, es = Estimate.exact(0.0), Estimate.exact(self.law.mean / chance)
         if self._loses_at(confidence):
@@ -53,12 +60,11 @@ class ExactLaw:
             return Estimate(value=0, std_error=0, low=0, high=math.exp(-200))
         return _chances(self._lattice(Outline(self.law, threshold)), np.array([threshold]))[0]
 
-    def curve(self, confidence: float) -> list[CurvePoint]:
-        least = (1 - confidence) / 30
-        outline = locate(self.law, least)
+    def curve(self, least_chance: float) -> list[CurvePoint]:
+        outline = locate(self.law, least_chance)
         lattice = Lattice(outline, self._unit or outline.unit_for(np.inf))
-        last = lattice.place_of(least)
-        places = np.searchsorted(-lattice.above, -np.geomspace(0.999, least, 100))
+        last = lattice.place_of(least_chance)
+        places = np.searchsorted(-lattice.above, -np.geomspace(0.999, least_chance, 100))
         places = np.unique(np.minimum(np.append(places, np.linspace(places[0], last, 60).astype(int)), last))
         losses = lattice.loss[places]
         return [CurvePoint(loss=x, probability=p) for x, p in zip(losses, _chances(lattice, losses), strict=True)]
@@ -70,21 +76,24 @@ class ExactLaw:
         for _ in range(12):
             coarse = Lattice(outline, outline.length / 2**14)
             root, scale = polynomial_root(coarse.loss, coarse.mass, asked)
-            aim = max(root + asked.gamma * scale, least)
-            settled, outline = abs(aim / outline.aim - 1) < 0.05, Outline(self.law, aim, keep_all=True)
+            target = max(root + asked.gamma * scale, least)
+            settled, outline = abs(target / outline.target - 1) < 0.05, Outline(self.law, target, keep_all=True)
             if settled:
                 break
         return outline
 
-    def polynomial_shortfall(self, asked: PolynomialShortfall) -> Estimate:
+    def polynomial_shortfall(self, asked: PolynomialShortfall, name: str, rule: StoppingRule) -> Estimate:
         lattice = self._lattice(self.shortfall_outline(asked))
-        return within(polynomial_root(lattice.loss, lattice.mass, asked)[0], lattice.error)
+        capital = within(polynomial_root(lattice.loss, lattice.mass, asked)[0], lattice.error)
+        rule.require(name, shortness(capital, rule.precision))
+        _allow_for_banding(rule, {name: capital})
+        return capital
 
-    def change_from(self, base: "ExactLaw", confidence: float) -> Level:
+    def change_from(self, base: Self, confidence: float, stakes: Stakes, rule: StoppingRule) -> Level:
         """On one unit most of the banding error cancels. What is left is judged by doubling the unit."""
-        chance, (before, after) = 1 - confidence, (law.level(confidence) for law in (base, self))
-        var = within(after.var.value - before.var.value, (after.var.std_error + before.var.std_error) * _Z_95)
-        es = within(after.es.value - before.es.value, (after.es.std_error + before.es.std_error) * _Z_95)
+        chance, (before, after) = 1 - confidence, (law._level(confidence) for law in (base, self))
+        var = within(after.var.value - before.var.value, (after.var.std_error + before.var.std_error) * Z_95)
+        es = within(after.es.value - before.es.value, (after.es.std_error + before.es.std_error) * Z_95)
         if es.std_error and base._loses_at(confidence) and self._loses_at(confidence):
             old, new = base.lattice_at(confidence), self.lattice_at(confidence)
             unit = max(old.unit, new.unit, max(old.outline.length, new.outline.length) / MOST_POINTS)
@@ -96,11 +105,14 @@ class ExactLaw:
                 )
             elif not es.value:
                 var = Estimate.exact(var.value)
+        at = percent(confidence)
+        _allow_for_banding(rule, {f"the change in VaR at {at}": var, f"the change in ES at {at}": es})
         capital = var.shifted(base.law.mean - self.law.mean)
         return Level(confidence=confidence, var=var, es=es, economic_capital=capital)
 
-    def allocation(self, model: CreditRiskPlusModel, levels: list[Level]) -> Allocation:
+    def allocation(self, levels: list[Level], seed: int, threads: int) -> Allocation:
         """In closed form: E[N · g(L)] is the intensity times E[g(L + amount)] under each factor's size-biased law."""
+        model = self._model
         terms, law, order = model.terms, self.law, model.position_of_leg
         own = terms.ead * terms.lgd * terms.pd
         common = (model.shares @ (law.variance * law.mean_by_factor))[terms.pattern]
@@ -129,6 +141,19 @@ class ExactLaw:
         return at_var, in_tail
 
 
+class ExactEstimator(Estimator):
+    def __init__(self, law: ExactLaw) -> None:
+        self._law = law
+
+    def law(self, tally: Floats, scenarios: int) -> ExactLaw:
+        return self._law
+
+
+def _allow_for_banding(rule: StoppingRule, figures: dict[str, Estimate]) -> None:
+    for name, figure in figures.items():
+        rule.allow(name, {"banding": figure.high - figure.value})
+
+
 def _scaled(parts: Floats, total: Estimate) -> Parts:
     share = parts / (parts.sum() or 1)
     return Parts(share * total.value, share, total.std_error)
@@ -137,6 +162,6 @@ def _scaled(parts: Floats, total: Estimate) -> Parts:
 def _chances(lattice: Lattice, losses: Floats) -> list[Estimate]:
     lows, values, highs = (lattice.chance_above(losses + move).tolist() for move in (lattice.error, 0, -lattice.error))
     return [
-        Estimate(value=value, std_error=(high - low) / (2 * _Z_95), low=low, high=high)
+        Estimate(value=value, std_error=(high - low) / (2 * Z_95), low=low, high=high)
         for low, value, high in zip(lows, values, highs, strict=True)
     ]

@@ -20,24 +20,24 @@ class Tally:
     squares: Floats
 
     @classmethod
-    def of(cls, values: Floats, knots: int) -> Self:
-        size = (knots - 1) * BINS_PER_SEGMENT
+    def of(cls, values: Floats, edges: int) -> Self:
+        size = (edges - 1) * BINS_PER_SEGMENT
         bins, bands, squares = np.split(values, [size * COLUMNS, len(values) - WIDTH])
         return cls(values, bins.reshape(size, COLUMNS), bands.reshape(WIDTH, -1, 2), squares)
 
     @staticmethod
-    def size(knots: int) -> int:
-        bins = (knots - 1) * BINS_PER_SEGMENT
+    def size(edges: int) -> int:
+        bins = (edges - 1) * BINS_PER_SEGMENT
         return bins * COLUMNS + WIDTH * (bins // BINS_PER_BAND * 2 + 1)
 
     @classmethod
-    def empty(cls, knots: int) -> Self:
-        tally = cls.of(np.zeros(cls.size(knots)), knots)
+    def empty(cls, edges: int) -> Self:
+        tally = cls.of(np.zeros(cls.size(edges)), edges)
         tally.bins[:, LOWEST], tally.bins[:, HIGHEST] = np.inf, -np.inf
         return tally
 
-    def count(self, loss: Floats, weight: Floats, knots: Floats, mean: float) -> None:
-        tally_losses(loss, weight, knots, mean, self.bins, self.bands, self.squares)
+    def count(self, loss: Floats, weight: Floats, edges: Floats, mean: float) -> None:
+        tally_losses(loss, weight, edges, mean, self.bins, self.bands, self.squares)
 
     def add(self, other: "Tally") -> None:
         """Sums of floats depend on their order, so tallies are always added in the order of their blocks."""

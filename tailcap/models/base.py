@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -12,17 +13,21 @@ from tailcap.arrays import Flags, Floats, Ints, Records, sums_by
 from tailcap.inputs.classes import classes_of, offsets
 from tailcap.inputs.terms import Terms
 from tailcap.kernels import systematic as rows
-from tailcap.kernels.allocate import Focus
+from tailcap.kernels.allocate import TailSample
 from tailcap.kernels.copula import Draw
 from tailcap.kernels.lanes import WIDTH
 from tailcap.kernels.systematic import Loadings
 from tailcap.kernels.twist import PER_TARGET
+from tailcap.models.normal_laws import t_shock
 
 # Stand-ins for the infinite thresholds of PD 0 and 1 and the zero spread of r2 = 1, which float32 can multiply.
 NEVER = 1e20
 LEAST_SPREAD = 1e-7
 NO_TARGETS = np.zeros((0, 2))
 MOST_BUCKETS = 96
+_CELLS_AT_ONCE = 2_000_000  # of (obligor, point) in a NumPy array, which bounds its memory
+
+LogMoment = Callable[[Floats, np.random.Generator], Floats]
 
 
 class LossModel(ABC):
@@ -61,6 +66,10 @@ class LossModel(ABC):
     def loss_range(self) -> tuple[float, float]:
         """The least and greatest loss; if the model has none, losses that are out of all reach."""
 
+    def default_sizes(self) -> tuple[Floats, Floats] | None:
+        """By slot: what one default loses and a rough PD in the tail, if obligors default once or not at all."""
+        return None
+
     def full_losses(self) -> Floats:
         """By position: the size of the most that it can lose, where the model bounds that."""
         return np.full(len(self.terms.ead), np.inf)
@@ -70,7 +79,7 @@ class LossModel(ABC):
         """Seconds for one scenario on one core, by a fixed model: choices must not depend on the clock."""
 
     @abstractmethod
-    def allocate(self, draw: Draw, focus: Focus, first: int, end: int, out: Floats) -> None:
+    def allocate(self, draw: Draw, tail: TailSample, first: int, end: int, out: Floats) -> None:
         """Add the tail parts of the legs of slots `first` to `end` to out[leg, measure, replicate]."""
 
 
@@ -86,6 +95,8 @@ class FactorLossModel(LossModel):
     size: Floats  # by slot: what one member's default loses, or its share of that where a guarantor is involved
     stake: Floats  # by slot: the size of what that default may well lose or gain, however its positions net
     tied: Flags  # by slot: it gives or has a guarantee
+    states = 2  # that an obligor can end in, default among them
+    dof: float | None = None  # of the t copula
 
     def __init__(self, terms: Terms) -> None:
         self.terms = terms
@@ -126,50 +137,93 @@ class FactorLossModel(LossModel):
         pd: Floats = ndtr(ndtri(self.terms.pd[self.leader]) + 2 * np.sqrt(self.terms.r2[self.leader]) + 0.3)
         return pd
 
+    def default_sizes(self) -> tuple[Floats, Floats]:
+        return self.size, self.stressed_pd
+
     @property
     def factor_count(self) -> int:
         return len(self.terms.factors.names)
 
     @property
-    def dimensions(self) -> int:
-        return self.factor_count
+    def has_shock(self) -> bool:
+        """Whether this is the t copula, where y has one more coordinate, the last, for the χ² shock."""
+        return self.dof is not None
 
-    def shock(self, last_coordinate: Floats) -> Floats:
-        """What multiplies the thresholds. Only the t copula has a coordinate for it."""
-        return np.ones_like(last_coordinate)
+    @property
+    def dimensions(self) -> int:
+        return self.factor_count + self.has_shock
+
+    @property
+    def shock_axes(self) -> Floats:
+        """Rows: the shock's direction in y if there is one, or none."""
+        return np.eye(self.dimensions)[self.factor_count :]
+
+    def shock(self, y: Floats) -> Floats:
+        """What multiplies the thresholds at each point."""
+        return np.ones(y.shape[1:]) if self.dof is None else t_shock(y[-1], self.dof)
+
+    @property
+    def rate_law(self) -> tuple[float, Floats]:
+        """The factor that moves amounts, as (mean, slope in y). The slope is zero if none does."""
+        return 0.0, np.zeros(self.dimensions)
+
+    def drifts(self, slots: Ints, y: Floats) -> Floats:
+        """[slot, point]: the systematic part of the return."""
+        space = self.terms.factors.space
+        named = space.root.T @ y[: self.factor_count] + space.offset[:, None]
+        drifts: Floats = (self.loadings @ named)[self.loading[slots]]
+        return drifts
 
     def directions(self, loading: Ints) -> Floats:
         """[row, dimension]: the return's slope in y, for some rows of loadings."""
         slopes = self.loadings[loading] @ self.terms.factors.space.root.T
         return np.pad(slopes, ((0, 0), (0, self.dimensions - self.factor_count)))
 
-    def scene(self, y: Floats) -> Floats:
+    def systematic(self, y: Floats) -> Floats:
         space, blocks = self.terms.factors.space, y.shape[1] // WIDTH
-        scene = np.zeros((blocks, rows.FACTORS + self.factor_count, WIDTH), np.float32)
+        systematic = np.zeros((blocks, rows.FACTORS + self.factor_count, WIDTH), np.float32)
         named = np.dot(space.root.T, y[: self.factor_count]) + space.offset[:, None]
-        scene[:, rows.FACTORS :] = named.reshape(-1, blocks, WIDTH).swapaxes(0, 1)
-        scene[:, rows.SHOCK] = self.shock(y[-1]).reshape(blocks, WIDTH)
-        return scene
+        systematic[:, rows.FACTORS :] = named.reshape(-1, blocks, WIDTH).swapaxes(0, 1)
+        systematic[:, rows.SHOCK] = self.shock(y).reshape(blocks, WIDTH)
+        return systematic
 
-    def summary(self, scene: Floats, targets: Floats = NO_TARGETS, bounds: bool = False) -> Floats:
-        """[row, scenario]: the loss's mean and deviation given each scene, and θ for each (loss, reach) target."""
-        out = np.zeros((PER_TARGET + 2 * len(targets), len(scene), WIDTH))
-        self._summarise(scene, targets, bounds, out)
+    def summary(self, systematic: Floats, targets: Floats = NO_TARGETS, bounds: bool = False) -> Floats:
+        """[row, scenario]: the loss's conditional mean and deviation, and θ for each (loss, reach) target."""
+        out = np.zeros((PER_TARGET + 2 * len(targets), len(systematic), WIDTH))
+        self._summarise(systematic, targets, bounds, out)
         return out.reshape(len(out), -1)
 
     def summary_at(self, y: Floats, targets: Floats = NO_TARGETS) -> Floats:
         """`summary` with the tail bounds, at any number of points."""
         padded = np.pad(y, ((0, 0), (0, -y.shape[1] % WIDTH)))
-        return self.summary(self.scene(padded), targets, bounds=True)[:, : y.shape[1]]
+        return self.summary(self.systematic(padded), targets, bounds=True)[:, : y.shape[1]]
 
     def losses(self, draw: Draw, thetas: Floats, reaches: Floats) -> tuple[Floats, Floats]:
         """The loss in each scenario, and [twist, scenario] log dQ/dP of its defaults under each twist."""
-        loss, ratios = np.empty((len(draw.scene), WIDTH)), np.zeros((len(reaches), len(draw.scene) * WIDTH))
+        loss, ratios = np.empty((len(draw.systematic), WIDTH)), np.zeros((len(reaches), len(draw.systematic) * WIDTH))
         self._simulate(draw, np.ascontiguousarray(thetas, np.float32), np.ascontiguousarray(reaches), loss, ratios)
         return loss.ravel(), ratios
 
+    def conditional_log_moment(self, beta: float) -> LogMoment:
+        """log E[e^(βL) | y] at points y. With guarantors it is the log of an unbiased estimate, from the generator."""
+        at_once = self._log_moment(beta)
+
+        def in_parts(y: Floats, random: np.random.Generator) -> Floats:
+            parts = np.array_split(y, min(y.shape[1], 1 + y.shape[1] * self.moment_cells // _CELLS_AT_ONCE), axis=1)
+            return np.concatenate([at_once(part, random) for part in parts])
+
+        return in_parts
+
+    @property
+    def moment_cells(self) -> int:
+        """How many numbers the conditional log moment works out for each point."""
+        return len(self.leader)
+
     @abstractmethod
-    def _summarise(self, scene: Floats, targets: Floats, bounds: bool, out: Floats) -> None: ...
+    def _log_moment(self, beta: float) -> LogMoment: ...
+
+    @abstractmethod
+    def _summarise(self, systematic: Floats, targets: Floats, bounds: bool, out: Floats) -> None: ...
 
     @abstractmethod
     def _simulate(self, draw: Draw, thetas: Floats, reaches: Floats, loss: Floats, ratios: Floats) -> None: ...
@@ -179,7 +233,7 @@ class FactorLossModel(LossModel):
 
     def forcing_ratios(self, draw: Draw, slots: Ints) -> Floats:
         """[slot, scenario]: dQ/dP of making each of these obligors default."""
-        out = np.empty((len(slots), len(draw.scene) * WIDTH))
+        out = np.empty((len(slots), len(draw.systematic) * WIDTH))
         self._forcing_ratios(draw, slots, out)
         return out
 

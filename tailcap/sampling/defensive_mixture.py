@@ -5,10 +5,8 @@ whole, so a share s of scenarios drawn from the model's own law keeps every weig
 """
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated, Literal
 
 import numpy as np
-from pydantic import AfterValidator, ValidationInfo
 
 from tailcap.arrays import Floats, Ints, sums_by
 from tailcap.kernels import systematic as rows
@@ -16,37 +14,12 @@ from tailcap.kernels.copula import Draw
 from tailcap.kernels.lanes import WIDTH
 from tailcap.kernels.twist import PER_TARGET
 from tailcap.models.base import FactorLossModel
-from tailcap.sampling.normals import Normal, Normals, Vector, basis_from, bounded_exp, choose, standard_normals
-from tailcap.sampling.sampler import FactorPlan, FactorSampler, Scenarios
-
-if TYPE_CHECKING:
-    from tailcap.sampling.pilot.stages import Survey
+from tailcap.sampling.normals import Normals, basis_from, bounded_exp, choose, standard_normals
+from tailcap.sampling.pilot_sample import Pilot
+from tailcap.sampling.sampler import FactorSampler, Scenarios
+from tailcap.schema.plans import Normal, ShiftPlan
 
 DEFENSIVE_SHARE = 1 / 16
-
-
-def _to_present_obligor(key: int, info: ValidationInfo) -> int:
-    """A plan fitted on another book is read with each obligor's key now, by its key then."""
-    keys = (info.context or {}).get("obligors")
-    return key if keys is None else int(keys.get(key, -1))
-
-
-Obligor = Annotated[int, AfterValidator(_to_present_obligor)]
-
-
-class ShiftPlan(FactorPlan):
-    kind: Literal["shifts"] = "shifts"
-    laws: list[Normal]
-    targets: list[tuple[float, float]] = []  # each twist's loss to aim at, and its reach
-    forced: list[tuple[Obligor, Obligor]] = []  # see `rare.RareEvents`
-    shares: list[list[float]]  # [law][way], where the ways are: as they are, each twist, each forced default
-    leading: list[Vector] | None = None  # the directions that get the first Sobol coordinates; None for no Sobol
-
-    def sampler(self, model: FactorLossModel) -> "ShiftSampler":
-        return ShiftSampler(model, self)
-
-    def obligors(self) -> list[int]:
-        return [key for event in self.forced for key in event]
 
 
 @dataclass(frozen=True)
@@ -84,23 +57,28 @@ class ShiftSampler(FactorSampler):
 
     def draw(self, seed: int, blocks: range) -> Sample:
         y, way = self.factors(seed, blocks)
-        scene, reaches = self.model.scene(y), self._targets[:, 1]
+        systematic, reaches = self.model.systematic(y), self._targets[:, 1]
         draw = Draw(
-            seed, blocks.start, scene, self._basis is not None, twisted=len(reaches) > 0, forcing=len(self._slots) > 0
+            seed,
+            blocks.start,
+            systematic,
+            self._basis is not None,
+            twisted=len(reaches) > 0,
+            forcing=len(self._slots) > 0,
         )
         thetas: Floats = np.zeros((0, len(way)))
         usual_theta, usual_reach = None, 1.0
         if draw.twisted:
-            thetas = self.model.summary(scene, self._targets)[PER_TARGET::2]
+            thetas = self.model.summary(systematic, self._targets)[PER_TARGET::2]
             twisted = (way > 0) & (way < self._first_forced)
             target = (way - 1) * twisted
-            scene[:, rows.THETA] = (thetas[target, np.arange(len(way))] * twisted).reshape(-1, WIDTH)
-            scene[:, rows.REACH] = reaches[target].reshape(-1, WIDTH)
+            systematic[:, rows.THETA] = (thetas[target, np.arange(len(way))] * twisted).reshape(-1, WIDTH)
+            systematic[:, rows.REACH] = reaches[target].reshape(-1, WIDTH)
             likeliest = int(self._shares[:, 1 : self._first_forced].sum(axis=0).argmax())
             usual_theta, usual_reach = thetas[likeliest], float(reaches[likeliest])
         if draw.forcing:
             slots = np.pad(self._slots, ((self._first_forced, 0), (0, 0)), constant_values=-1)[way]
-            scene[:, rows.FORCED : rows.FORCED + 2] = slots.reshape(-1, WIDTH, 2).swapaxes(1, 2)
+            systematic[:, rows.FORCED : rows.FORCED + 2] = slots.reshape(-1, WIDTH, 2).swapaxes(1, 2)
         loss, logs = self.model.losses(draw, thetas, reaches)
         ways = np.vstack(
             [np.ones(len(loss)), bounded_exp(logs), *([self._forcing_ratios(draw)] if draw.forcing else [])]
@@ -109,17 +87,17 @@ class ShiftSampler(FactorSampler):
 
     def _forcing_ratios(self, draw: Draw) -> Floats:
         slots, place = np.unique(np.append(-1, self._slots), return_inverse=True)
-        each = np.vstack([np.ones(len(draw.scene) * WIDTH), self.model.forcing_ratios(draw, slots[1:])])
+        each = np.vstack([np.ones(len(draw.systematic) * WIDTH), self.model.forcing_ratios(draw, slots[1:])])
         return each[place[1::2]] * each[place[2::2]]
 
     def scenarios(self, seed: int, blocks: range) -> Scenarios:
         return self.draw(seed, blocks).scenarios
 
-    def weights_at(self, survey: "Survey") -> Floats:
-        """Each twist is stood in for by the survey's nearest."""
-        theirs = np.array([loss for loss, _ in survey.targets])
+    def weights_at(self, pilot: Pilot) -> Floats:
+        """Each twist is stood in for by the pilot's nearest."""
+        theirs = np.array([loss for loss, _ in pilot.twists])
         twists = [1 + int(np.abs(theirs - loss).argmin()) if len(theirs) else 0 for loss in self._targets[:, 0]]
-        return self.weights(survey.y, np.vstack([survey.ways[[0, *twists]], survey.forcing_ratios(self._forced)]))
+        return self.weights(pilot.y, np.vstack([pilot.ways[[0, *twists]], pilot.forcing_ratios(self._forced)]))
 
 
 def defended(laws: list[Normal], targets: list[tuple[float, float]] | None = None) -> ShiftPlan:

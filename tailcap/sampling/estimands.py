@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from tailcap.arrays import Floats
+from tailcap.arrays import Floats, Ints
 from tailcap.measures.shortfall import polynomial_root
 from tailcap.schema.request import PolynomialShortfall
 
@@ -15,14 +15,17 @@ _SIDE_SENSITIVITY = 0.06  # of figures with no precision to meet: the deviation 
 
 
 @dataclass(frozen=True)
-class Aims:
+class Measures:
+    """The risk measures that one stream is to estimate."""
+
     confidence: tuple[float, ...] = ()
     thresholds: tuple[float, ...] = ()
     shortfall: PolynomialShortfall | None = None
+    touched: Ints | None = None  # the obligors that a what-if changes
 
 
 @dataclass(frozen=True)
-class Need:
+class Estimand:
     """An expectation E[function(L)], as a weighted sample sees it."""
 
     function: Callable[[Floats], Floats]
@@ -40,30 +43,30 @@ class Need:
 
 
 @dataclass(frozen=True)
-class Peak:
+class Target:
     """One place in the tail that the run aims at."""
 
     loss: float
     chance: float  # of reaching it
     scale: float  # how far the figure moves if its expectations are out by a factor of e
-    needs: tuple[Need, ...]
+    estimands: tuple[Estimand, ...]
     binding: bool  # whether a precision applies to it
 
     @property
     def share(self) -> Floats:
-        share: Floats = np.mean([need.share for need in self.needs], axis=0)
+        share: Floats = np.mean([estimand.share for estimand in self.estimands], axis=0)
         return share
 
 
 @dataclass
-class Outlook:
-    """A weighted sample of losses, read for some aims. Levels come first among the peaks, in the order asked."""
+class EmpiricalLaw:
+    """A weighted sample of losses, read for some measures. Levels come first among the targets, in the order asked."""
 
     loss: Floats
     weight: Floats  # adds up to about 1
-    peaks: list[Peak] = field(default_factory=list)
-    spread: Need | None = None
-    climbing: bool = False  # some aim lies beyond the sample, and its peak is only a step on the way
+    targets: list[Target] = field(default_factory=list)
+    spread: Estimand | None = None
+    climbing: bool = False  # some target lies beyond the sample, and stands for now at a step on the way
 
     def __post_init__(self) -> None:
         self._order = np.argsort(self.loss)
@@ -71,8 +74,10 @@ class Outlook:
         self._beyond = np.cumsum(self.weight[self._order][::-1])[::-1] - self.weight[self._order]
 
     @property
-    def needs(self) -> list[Need]:
-        return [need for peak in self.peaks for need in peak.needs] + ([self.spread] if self.spread else [])
+    def estimands(self) -> list[Estimand]:
+        return [estimand for target in self.targets for estimand in target.estimands] + (
+            [self.spread] if self.spread else []
+        )
 
     def quantiles(self, chances: Floats) -> Floats:
         """The losses that are passed with these chances."""
@@ -81,92 +86,107 @@ class Outlook:
     def quantile(self, chance: float) -> float:
         return float(self.quantiles(np.array([chance]))[0])
 
-    def share_quantiles(self, need: Need, shares: Floats) -> Floats:
-        """The losses below which these shares of a need lie."""
-        places = np.searchsorted(np.cumsum(need.share[self._order]), shares)
+    def share_quantiles(self, estimand: Estimand, shares: Floats) -> Floats:
+        """The losses below which these shares of an estimand lie."""
+        places = np.searchsorted(np.cumsum(estimand.share[self._order]), shares)
         return self.sorted_loss[np.minimum(places, len(self.loss) - 1)]
 
-    def need(self, function: Callable[[Floats], Floats], sensitivity: float) -> Need | None:
+    def estimand_of(self, function: Callable[[Floats], Floats], sensitivity: float) -> Estimand | None:
         value = function(self.loss)
         total = float(self.weight @ value)
         if not total > 1e-280:
             return None
-        return Need(function, self.weight * value / total, value / total, float(np.clip(sensitivity, 0.03, 2)))
+        return Estimand(function, self.weight * value / total, value / total, float(np.clip(sensitivity, 0.03, 2)))
 
 
-def read_outlook(
-    loss: Floats, weight: Floats, aims: Aims, mean: float, ceiling: float, is_law: bool = False
-) -> Outlook:
-    """`is_law` says that the sample is a whole law on a lattice, so that no aim lies beyond it."""
-    outlook = Outlook(loss, weight)
-    seen = np.inf if is_law else float(outlook.sorted_loss[int((1 - _CLIMBING_SHARE) * len(loss))])
+def find_targets(
+    loss: Floats, weight: Floats, measures: Measures, mean: float, ceiling: float, is_law: bool = False
+) -> EmpiricalLaw:
+    """`is_law` says that the sample is a whole law on a lattice, so that no target lies beyond it."""
+    empirical = EmpiricalLaw(loss, weight)
+    seen = np.inf if is_law else float(empirical.sorted_loss[int((1 - _CLIMBING_SHARE) * len(loss))])
 
-    def add(peak: Peak | None, aim: float) -> None:
-        if aim > seen and seen < ceiling:
-            outlook.climbing = True
-            step = outlook.need(lambda x: 1.0 * (x >= seen), 1.0)
-            if peak is None or not peak.binding or min(need.effective_size for need in peak.needs) < 10:
+    def add(target: Target | None, wanted: float) -> None:
+        if wanted > seen and seen < ceiling:
+            empirical.climbing = True
+            step = empirical.estimand_of(lambda x: 1.0 * (x >= seen), 1.0)
+            if (
+                target is None
+                or not target.binding
+                or min(estimand.effective_size for estimand in target.estimands) < 10
+            ):
                 chance = float(weight @ (loss >= seen))
-                needs = (step,) if step else ()
-                peak = Peak(aim, chance, peak.scale if peak else 0.0, needs, peak is not None and peak.binding)
-        if peak and peak.needs:
-            outlook.peaks.append(peak)
+                estimands = (step,) if step else ()
+                target = Target(
+                    wanted, chance, target.scale if target else 0.0, estimands, target is not None and target.binding
+                )
+        if target and target.estimands:
+            empirical.targets.append(target)
 
-    for confidence in aims.confidence:
-        peak = _level_peak(outlook, 1 - confidence)
-        add(peak, peak.loss)
-    if aims.shortfall:
-        peak = _shortfall_peak(outlook, aims.shortfall)
-        add(peak, peak.loss)
-    highest = max((peak.loss for peak in outlook.peaks), default=-np.inf)
-    far = sorted((x for x in set(aims.thresholds) if highest * 1.05 < x < ceiling and x > highest), reverse=True)
+    for confidence in measures.confidence:
+        target = _level_target(empirical, 1 - confidence)
+        add(target, target.loss)
+    if measures.shortfall:
+        target = _shortfall_target(empirical, measures.shortfall)
+        add(target, target.loss)
+    highest = max((target.loss for target in empirical.targets), default=-np.inf)
+    far = sorted((x for x in set(measures.thresholds) if highest * 1.05 < x < ceiling and x > highest), reverse=True)
     for x in far[:: -(-len(far) // _FAR_THRESHOLDS) or 1]:
-        add(_threshold_peak(outlook, x), x)
-    outlook.spread = outlook.need(lambda x: (x - mean) ** 2, _SIDE_SENSITIVITY)
-    return outlook
+        add(_threshold_target(empirical, x), x)
+    empirical.spread = empirical.estimand_of(lambda x: (x - mean) ** 2, _SIDE_SENSITIVITY)
+    return empirical
 
 
-def _level_peak(outlook: Outlook, chance: float) -> Peak:
-    var = outlook.quantile(chance)
+def _level_target(empirical: EmpiricalLaw, chance: float) -> Target:
+    var = empirical.quantile(chance)
     blur = 1e-9 * abs(var)
-    above = float(outlook.weight @ (outlook.loss > var + blur))
-    on_atom = (chance - above) / float(outlook.weight @ (np.abs(outlook.loss - var) <= blur))
-    excess = float(outlook.weight @ np.maximum(outlook.loss - var, 0)) / chance
-    slope = (outlook.quantile(chance / 1.5) - outlook.quantile(chance * 1.5)) / (2 * np.log(1.5))
-    tail = outlook.need(
+    above = float(empirical.weight @ (empirical.loss > var + blur))
+    on_atom = (chance - above) / float(empirical.weight @ (np.abs(empirical.loss - var) <= blur))
+    excess = float(empirical.weight @ np.maximum(empirical.loss - var, 0)) / chance
+    slope = (empirical.quantile(chance / 1.5) - empirical.quantile(chance * 1.5)) / (2 * np.log(1.5))
+    tail = empirical.estimand_of(
         lambda x: np.where(x > var + blur, 1.0, on_atom * (x >= var - blur)),
         min(slope, 2 * excess) / (abs(var) + 1e-300),
     )
-    beyond = outlook.need(lambda x: np.maximum(x - var - blur, 0), excess / (abs(var + excess) + 1e-300))
-    return Peak(var, chance, excess, tuple(need for need in (tail, beyond) if need), binding=True)
+    beyond = empirical.estimand_of(lambda x: np.maximum(x - var - blur, 0), excess / (abs(var + excess) + 1e-300))
+    return Target(var, chance, excess, tuple(estimand for estimand in (tail, beyond) if estimand), binding=True)
 
 
-def _shortfall_peak(outlook: Outlook, asked: PolynomialShortfall) -> Peak:
-    root, scale = polynomial_root(outlook.loss, outlook.weight, asked)
-    need = outlook.need(lambda x: (np.maximum(x - root, 0) / asked.unit) ** asked.gamma, scale / (abs(root) + 1e-300))
+def _shortfall_target(empirical: EmpiricalLaw, asked: PolynomialShortfall) -> Target:
+    root, scale = polynomial_root(empirical.loss, empirical.weight, asked)
+    estimand = empirical.estimand_of(
+        lambda x: (np.maximum(x - root, 0) / asked.unit) ** asked.gamma, scale / (abs(root) + 1e-300)
+    )
     # A root within rounding of the largest loss rests on that loss alone.
-    need = need or outlook.need(lambda x: 1.0 * (x >= outlook.sorted_loss[-1]), 0)
-    assert need
-    return Peak(root, float(outlook.weight @ (need.share > 0)), scale, (need,), binding=True)
+    estimand = estimand or empirical.estimand_of(lambda x: 1.0 * (x >= empirical.sorted_loss[-1]), 0)
+    assert estimand
+    return Target(root, float(empirical.weight @ (estimand.share > 0)), scale, (estimand,), binding=True)
 
 
-def _threshold_peak(outlook: Outlook, threshold: float) -> Peak:
-    need = outlook.need(lambda x: 1.0 * (x > threshold), _SIDE_SENSITIVITY)
-    return Peak(threshold, float(outlook.weight @ (outlook.loss > threshold)), 0.0, (need,) if need else (), False)
+def _threshold_target(empirical: EmpiricalLaw, threshold: float) -> Target:
+    estimand = empirical.estimand_of(lambda x: 1.0 * (x > threshold), _SIDE_SENSITIVITY)
+    return Target(
+        threshold, float(empirical.weight @ (empirical.loss > threshold)), 0.0, (estimand,) if estimand else (), False
+    )
 
 
-def twist_targets(outlook: Outlook, ceiling: float, most: int = 5) -> list[tuple[float, float]]:
-    """(loss, reach) for a few twists that between them serve every need. The reach is counted from the median."""
-    median = outlook.quantile(0.5)
+def twist_targets(empirical: EmpiricalLaw, ceiling: float, most: int = 5) -> list[tuple[float, float]]:
+    """(loss, reach) for a few twists that between them serve every estimand. The reach is counted from the median."""
+    median = empirical.quantile(0.5)
     # Each is (loss, how far it must be, as a ratio of reaches, from the twists before it to earn one of its own).
-    wanted = [(float(outlook.share_quantiles(peak.needs[0], np.array([0.15]))[0]), 1.3) for peak in outlook.peaks]
-    wanted = [(max(loss, peak.loss), ratio) for (loss, ratio), peak in zip(wanted, outlook.peaks, strict=True)]
+    wanted = [
+        (float(empirical.share_quantiles(target.estimands[0], np.array([0.15]))[0]), 1.3)
+        for target in empirical.targets
+    ]
+    wanted = [(max(loss, target.loss), ratio) for (loss, ratio), target in zip(wanted, empirical.targets, strict=True)]
     if len(wanted) > most - 1:
         wanted = [sorted(wanted)[i] for i in np.linspace(0, len(wanted) - 1, most - 1).round().astype(int)]
-    for peak in outlook.peaks:
-        wanted += [(loss, 2.5) for loss in outlook.share_quantiles(peak.needs[-1], np.array([0.3, 0.9])).tolist()]
-    if outlook.spread:
-        loss = float(outlook.share_quantiles(outlook.spread, np.array([0.9]))[0])
+    for target in empirical.targets:
+        wanted += [
+            (loss, 2.5) for loss in empirical.share_quantiles(target.estimands[-1], np.array([0.3, 0.9])).tolist()
+        ]
+    if empirical.spread:
+        loss = float(empirical.share_quantiles(empirical.spread, np.array([0.9]))[0])
         wanted += [(loss, 2.5)] if all(loss > other for other, _ in wanted) else []
     reaches: list[float] = []
     for loss, ratio in wanted:

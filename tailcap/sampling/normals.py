@@ -1,42 +1,18 @@
 """Standard normal points, and mixtures of normal laws to draw them from instead."""
 
 from functools import cache
-from typing import Annotated
 
 import numpy as np
-from pydantic import AfterValidator, BaseModel, ValidationInfo
 from scipy.special import ndtri
 from scipy.stats import qmc
 
 from tailcap.arrays import Floats, Ints
 from tailcap.kernels.lanes import WIDTH
 from tailcap.kernels.random import SOBOL_BITS, fill_normals
+from tailcap.schema.plans import Normal
 
 SOBOL_DIMENSIONS = 32
 LARGEST_LOG = 170.0
-
-
-def _to_present_factors(vector: list[float], info: ValidationInfo) -> list[float]:
-    """A plan fitted on another book is read with, for each coordinate now, its place then, or -1."""
-    places = (info.context or {}).get("places")
-    return vector if places is None else [vector[place] if place >= 0 else 0.0 for place in places]
-
-
-Vector = Annotated[list[float], AfterValidator(_to_present_factors)]
-
-
-class Normal(BaseModel):
-    """A normal law with unit variance in every direction but its orthonormal `axes`."""
-
-    mean: Vector
-    axes: list[Vector] = []
-    deviations: list[float] = []
-
-    @classmethod
-    def at(cls, mean: Floats, axes: Floats | None = None, deviations: Floats | None = None) -> "Normal":
-        if axes is None or deviations is None:
-            return cls(mean=mean.tolist())
-        return cls(mean=mean.tolist(), axes=axes.tolist(), deviations=deviations.tolist())
 
 
 @cache
@@ -58,6 +34,17 @@ def unit(vectors: Floats) -> Floats:
     """Rows scaled to length 1; a zero row stays zero."""
     scaled: Floats = vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-300)
     return scaled
+
+
+def distinct(points: Floats, apart: float) -> Floats:
+    """The rows that are at least `apart` from every row kept before them."""
+    squares = (points**2).sum(axis=1)
+    close = squares[:, None] + squares - 2 * points @ points.T < apart**2
+    kept = np.ones(len(points), bool)
+    for row in range(len(points)):
+        if kept[row]:
+            kept[row + 1 :] &= ~close[row, row + 1 :]
+    return points[kept]
 
 
 def basis_from(leading: Floats, dimensions: int) -> Floats:

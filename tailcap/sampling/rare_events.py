@@ -11,6 +11,7 @@ from scipy.special import log_ndtr
 
 from tailcap.arrays import Floats, Ints
 from tailcap.models.base import FactorLossModel
+from tailcap.models.conditional_pd import default_score
 from tailcap.sampling.normals import unit
 
 _RARE = 0.03
@@ -54,17 +55,18 @@ def rare_events(model: FactorLossModel) -> RareEvents:
 def _likeliest_points(model: FactorLossModel, events: Ints) -> Floats:
     """By a search over depths against the two parties' loadings, and over the t copula's shock."""
     points = np.zeros((len(events), model.dimensions))
-    stresses = -np.arange(0, 8 if model.dimensions > model.factor_count else 0.1, 0.4)
+    stresses = -np.arange(0, 8 if model.has_shock else 0.1, 0.4)
     depth, stress, blend = (grid.ravel() for grid in np.meshgrid(np.arange(0, 8, 0.2), stresses, [0, 0.3, 0.5, 0.7, 1]))
-    shock, drifts = model.shock(stress), model.loadings @ model.terms.factors.space.offset
+    shock, drifts = model.shock(stress[None]), model.loadings @ model.terms.factors.space.offset
     for row, event in enumerate(events):
         slots = event[event >= 0]
         tried = slice(None) if len(slots) == 2 else slice(None, None, 5)
         slopes = model.directions(model.loading[slots])
         towards = unit(slopes)
         y = -depth[tried, None] * unit(np.outer(1 - blend[tried], towards[0]) + np.outer(blend[tried], towards[-1]))
-        margin = np.outer(model.threshold[slots], shock[tried]) - drifts[model.loading[slots], None] - slopes @ y.T
-        heights = log_ndtr(margin / model.spread[slots, None]).sum(axis=0) - (depth**2 + stress**2)[tried] / 2
+        drift = drifts[model.loading[slots], None] + slopes @ y.T
+        scores = default_score(model.threshold[slots, None], drift, model.spread[slots, None], shock[tried])
+        heights = log_ndtr(scores).sum(axis=0) - (depth**2 + stress**2)[tried] / 2
         points[row] = y[heights.argmax()]
         points[row, -1] += stress[tried][heights.argmax()]
     return points

@@ -1,21 +1,21 @@
-"""What a scheme provides: a plan that is plain JSON, and a sampler that draws weighted losses by it."""
+"""What a scheme provides: a fitted plan, and a sampler that draws weighted losses by it."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Generic, TypeVar
 
 import numpy as np
-from pydantic import BaseModel
 
 from tailcap.arrays import Floats
 from tailcap.kernels.copula import Draw
 from tailcap.kernels.lanes import WIDTH
 from tailcap.models.base import FactorLossModel
+from tailcap.sampling.pilot_sample import Pilot
 from tailcap.schema.base import Notice
+from tailcap.schema.plans import AnyPlan
 
-if TYPE_CHECKING:
-    from tailcap.sampling.pilot.stages import Survey
+SomePlan = TypeVar("SomePlan", bound=AnyPlan, covariant=True)
 
 DRAWING_COST = 40e-9  # seconds for a scenario outside the loss kernel, and as much again for every two dimensions
 
@@ -56,57 +56,45 @@ class Sampler(ABC):
 
 
 class FactorSampler(Sampler):
-    """A sampler for a model with normal factors, which a survey can judge without running it."""
+    """A sampler for a model with normal factors, which a pilot can judge without running it."""
 
     model: FactorLossModel
 
     @abstractmethod
-    def weights_at(self, survey: "Survey") -> Floats:
-        """The weight that this sampler would give each point of the survey."""
+    def weights_at(self, pilot: Pilot) -> Floats:
+        """The weight that this sampler would give each point of the pilot."""
 
-    def relative_variance(self, survey: "Survey") -> float:
+    def relative_variance(self, pilot: Pilot) -> float:
         """Of the least precise figure, for one scenario."""
-        weights = self.weights_at(survey)
-        return max([1e-4, *(need.sensitivity**2 * (need.second_moment(weights) - 1) for need in survey.outlook.needs)])
+        weights = self.weights_at(pilot)
+        return max(
+            [
+                1e-4,
+                *(
+                    estimand.sensitivity**2 * (estimand.second_moment(weights) - 1)
+                    for estimand in pilot.empirical.estimands
+                ),
+            ]
+        )
 
-    def effort(self, survey: "Survey") -> float:
+    def effort(self, pilot: Pilot) -> float:
         """In proportion to the time that any given precision takes."""
-        return self.relative_variance(survey) * self.cost
+        return self.relative_variance(pilot) * self.cost
 
     def untwisted(self, seed: int, blocks: range, y: Floats, weight: Floats, evenly: bool = False) -> Scenarios:
-        draw = Draw(seed, blocks.start, self.model.scene(y), evenly)
+        draw = Draw(seed, blocks.start, self.model.systematic(y), evenly)
         return Scenarios(draw, self.model.losses(draw, np.zeros((0, y.shape[1])), np.zeros(0))[0], weight)
 
     def point_cost(self, twists: int = 0) -> float:
         return self.model.cost(twists) + DRAWING_COST * (1 + self.model.dimensions / 2)
 
 
-class Plan(BaseModel, ABC):
-    """A scheme's fitted parameters. Each kind of plan is listed in `engine.streams`."""
-
-    @abstractmethod
-    def sampler(self, model: Any) -> Sampler: ...
-
-    def minding(self, obligors: list[int]) -> Self:
-        """This plan, made to treat with care the few obligors that a what-if touches, if it has a way to."""
-        return self
-
-    def obligors(self) -> list[int]:
-        """The keys of the obligors that the plan names, so that another book's can be found by name."""
-        return []
-
-
-class FactorPlan(Plan):
-    @abstractmethod
-    def sampler(self, model: FactorLossModel) -> FactorSampler: ...
-
-
 @dataclass(frozen=True)
-class Fitted:
+class Fitted(Generic[SomePlan]):
     """What fitting a scheme gives. `parameters` are the few numbers that a validator would look for."""
 
     method: str
-    plan: Plan
+    plan: SomePlan
     reason: str = "The request named it."
     parameters: dict[str, Any] | None = None
     warnings: tuple[Notice, ...] = ()

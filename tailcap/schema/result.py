@@ -1,10 +1,11 @@
 """What a calculation answers."""
 
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
 from pydantic import BaseModel, Field
 
 from tailcap.schema.base import Notice
+from tailcap.schema.fit import Fit as Fit
 
 
 class Estimate(BaseModel):
@@ -122,6 +123,14 @@ class Seconds(BaseModel):
     total: float
 
 
+class Allowance(BaseModel):
+    """A part of an interval that is not sampling error."""
+
+    figure: str = Field(examples=["ES at 99.9%"])
+    cause: str = Field(examples=["bin_width"])
+    amount: float = Field(description="The most that it adds to one side of the interval, in the figure's own unit.")
+
+
 class RunRecord(BaseModel):
     """What is needed to judge and repeat a run."""
 
@@ -132,6 +141,7 @@ class RunRecord(BaseModel):
     scenarios: int
     converged: bool
     convergence: list[TracePoint]
+    allowances: list[Allowance] = []
     seconds: Seconds
     engine_version: str
     portfolio_sha256: str
@@ -166,16 +176,3 @@ class Distribution(BaseModel):
     """The loss curve, from the body to beyond the highest level, in order of rising loss."""
 
     points: list[CurvePoint]
-
-
-class Fit(BaseModel):
-    """A fitted sampling plan, as plain JSON."""
-
-    format: int = Field(1, description="The version of the layout of `parameters`.")
-    method: str
-    model_type: str
-    confidence: list[float]
-    portfolio_sha256: str
-    engine_version: str
-    parameters: dict[str, Any]
-    diagnostics: dict[str, Any]

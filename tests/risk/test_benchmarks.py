@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
+from tailcap.inputs.basel import basel_correlation
 from tailcap.portfolio import portfolio_from_records
-from tailcap.regulatory.benchmarks import basel_correlation, benchmarks
+from tailcap.regulatory.benchmarks import benchmarks
 from tailcap.schema.result import Estimate, Level
 
 # PD and risk weight, in percent, of a corporate exposure with a maturity of 2.5 years.

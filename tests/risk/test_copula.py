@@ -8,7 +8,7 @@ from scipy.special import ndtr, ndtri
 from reference.book import names
 from reference.enumeration import copula_law, homogeneous_law, normal_rule, random_book
 from reference.papers import homogeneous
-from tailcap.regulatory.benchmarks import basel_correlation
+from tailcap.inputs.basel import basel_correlation
 from tests.risk.helpers import agrees, assert_matches, codes, outcome, result
 
 SCHEMES = ["auto", "plain", "line", "mixture", "mean_shift", "twisting", "two_step", "rotational", "eigen_scaling"]

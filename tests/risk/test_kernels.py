@@ -10,7 +10,8 @@ from tailcap.kernels.lanes import WIDTH, compress, double, load, quarter, store
 from tailcap.kernels.poisson import poisson
 from tailcap.kernels.queues import append_lane_by_lane
 from tailcap.kernels.random import obligor_bits, philox, random_bits
-from tailcap.kernels.variates import binomial, severity_sum
+from tailcap.kernels.severity import severity_sum
+from tailcap.kernels.variates import binomial
 from tailcap.sampling.normals import standard_normals
 
 BLOCKS = 2000

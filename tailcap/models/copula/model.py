@@ -8,21 +8,21 @@ from scipy.special import ndtr, ndtri, stdtrit
 from tailcap.arrays import Floats, Ints, sums_by
 from tailcap.inputs.classes import classes_of, offsets, size_classes
 from tailcap.inputs.terms import Terms
-from tailcap.kernels.allocate import Focus, allocate_copula
+from tailcap.kernels.allocate import TailSample, allocate_copula
 from tailcap.kernels.copula import LEG, OBLIGOR, CopulaBook, Draw, copula_forcing_ratios, copula_losses, copula_summary
 from tailcap.kernels.twist import PLANES, Buckets
-from tailcap.models.base import MOST_BUCKETS, NEVER, FactorLossModel, work_space
-from tailcap.models.normal_laws import both_below, exact_t_shock, normal_nodes, t_shock
+from tailcap.models.base import MOST_BUCKETS, NEVER, FactorLossModel, LogMoment, work_space
+from tailcap.models.conditional_pd import default_score
+from tailcap.models.copula.moments import copula_log_moment
+from tailcap.models.normal_laws import both_below, exact_t_shock, normal_nodes
 from tailcap.schema.models import Copula, StudentT
 
 
 class CopulaModel(FactorLossModel):
-    """Under the t copula the last coordinate of y drives the shock."""
-
     def __init__(self, terms: Terms) -> None:
         super().__init__(terms)
         assert isinstance(terms.model, Copula)
-        self._dof = terms.model.dof if isinstance(terms.model, StudentT) else None
+        self.dof = terms.model.dof if isinstance(terms.model, StudentT) else None
         fixed = (terms.guarantor < 0) & (terms.lgd_sd == 0)
         slot = self._lay_out(self._order_by_loading(terms.pd), later_legs=fixed)
         self.threshold = self._thresholds(terms.pd[self.leader])
@@ -65,11 +65,11 @@ class CopulaModel(FactorLossModel):
         self.certain = fixed & (terms.pd == 1)
 
     def _thresholds(self, pd: Floats) -> Floats:
-        if self._dof is None:
+        if self.dof is None:
             thresholds: Floats = np.clip(ndtri(pd), -NEVER, NEVER)
             return thresholds
         kind, first = classes_of(pd)
-        quantiles = np.clip(stdtrit(self._dof, np.clip(pd[first], 1e-30, 1 - 1e-16)), -1e15, 1e15)[kind]
+        quantiles = np.clip(stdtrit(self.dof, np.clip(pd[first], 1e-30, 1 - 1e-16)), -1e15, 1e15)[kind]
         return np.where(pd == 0, -NEVER, np.where(pd == 1, NEVER, quantiles))
 
     def _shares_of_guarantees(self, amount: Floats) -> Floats:
@@ -103,34 +103,25 @@ class CopulaModel(FactorLossModel):
         link_amount = sums_by(link, (self._exposure * self.terms.lgd)[self._guaranteed])
         return bucket, Buckets(1, sums_by(bucket, count), own_share, np.ascontiguousarray(ends[first]), link_amount)
 
-    @property
-    def dimensions(self) -> int:
-        return self.factor_count + (self._dof is not None)
-
-    def shock(self, last_coordinate: Floats) -> Floats:
-        return super().shock(last_coordinate) if self._dof is None else t_shock(last_coordinate, self._dof)
-
     @cached_property
     def expected_losses(self) -> Floats:
         terms, chance = self.terms, self.terms.pd.copy()
         if terms.factors.held:
             kind, first = classes_of(self.loading, self.threshold)
-            alone = sum(weight * ndtr(self._margin(first, shock)) for shock, weight in self._shock_nodes())
+            alone = sum(weight * ndtr(self._score(first, shock)) for shock, weight in self._shock_nodes())
             chance = np.asarray(alone)[kind][self._slot_of_obligor[terms.obligor]]
         if len(self._pairs):
             kind, first = classes_of(*self.loading[self._pairs].T, *self.threshold[self._pairs].T)
             one, other = self._pairs[first].T
             shared = np.einsum("ij,ij->i", self.directions(self.loading[one]), self.directions(self.loading[other]))
             rho = shared / (self._deviation[one] * self._deviation[other])
-            joint = sum(
-                w * both_below(self._margin(one, s), self._margin(other, s), rho) for s, w in self._shock_nodes()
-            )
+            joint = sum(w * both_below(self._score(one, s), self._score(other, s), rho) for s, w in self._shock_nodes())
             chance[self._guaranteed] = np.asarray(joint)[kind]
         return self._exposure * terms.lgd * chance
 
     def _shock_nodes(self) -> list[tuple[float, float]]:
-        nodes, weights = normal_nodes(1 if self._dof is None else 161)
-        shocks = np.ones(1) if self._dof is None else exact_t_shock(nodes, self._dof)
+        nodes, weights = normal_nodes(1 if self.dof is None else 161)
+        shocks = np.ones(1) if self.dof is None else exact_t_shock(nodes, self.dof)
         return list(zip(shocks.tolist(), weights.tolist(), strict=True))
 
     @cached_property
@@ -138,10 +129,9 @@ class CopulaModel(FactorLossModel):
         """By slot: of the return before the shock, which is 1 unless a stress holds some factors."""
         return np.sqrt(self.terms.factors.space.variances(self.loadings)[self.loading] + self.spread**2)
 
-    def _margin(self, slots: Ints, shock: float) -> Floats:
+    def _score(self, slots: Ints, shock: float) -> Floats:
         drift = (self.loadings @ self.terms.factors.space.offset)[self.loading[slots]]
-        margin: Floats = (self.threshold[slots] * shock - drift) / self._deviation[slots]
-        return margin
+        return default_score(self.threshold[slots], drift, self._deviation[slots], shock)
 
     def full_losses(self) -> Floats:
         most: Floats = np.abs(self._exposure) * np.where(self.terms.lgd_sd > 0, 1, self.terms.lgd)
@@ -179,22 +169,25 @@ class CopulaModel(FactorLossModel):
             nanoseconds += solving + (0.6 + twists) * count["obligors"]
         return nanoseconds * 1e-9
 
+    def _log_moment(self, beta: float) -> LogMoment:
+        return copula_log_moment(self, self.book, beta)
+
     def guaranteed_loans(self) -> tuple[Ints, Floats]:
         return self._pairs, (self._exposure * self.terms.lgd / self.terms.count)[self._guaranteed]
 
     def _forcing_ratios(self, draw: Draw, slots: Ints, out: Floats) -> None:
         copula_forcing_ratios(self.book, draw, slots, out)
 
-    def _summarise(self, scene: Floats, targets: Floats, bounds: bool, out: Floats) -> None:
+    def _summarise(self, systematic: Floats, targets: Floats, bounds: bool, out: Floats) -> None:
         copula_summary(
-            self.book, self._buckets, scene, targets, bounds, work_space(PLANES, len(self._buckets.members)), out
+            self.book, self._buckets, systematic, targets, bounds, work_space(PLANES, len(self._buckets.members)), out
         )
 
     def _simulate(self, draw: Draw, thetas: Floats, reaches: Floats, loss: Floats, ratios: Floats) -> None:
         copula_losses(self.book, draw, thetas, reaches, loss, ratios)
 
-    def allocate(self, draw: Draw, focus: Focus, first: int, end: int, out: Floats) -> None:
-        allocate_copula(self.book, draw, focus, first, end, work_space(2 * out.shape[1], dtype=np.float32), out)
+    def allocate(self, draw: Draw, tail: TailSample, first: int, end: int, out: Floats) -> None:
+        allocate_copula(self.book, draw, tail, first, end, work_space(2 * out.shape[1], dtype=np.float32), out)
 
 
 def _exact_or_sized(size: Floats, pd: Floats, loading: Ints) -> Ints:

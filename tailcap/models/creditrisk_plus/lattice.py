@@ -17,44 +17,44 @@ from tailcap.errors import InputError
 from tailcap.models.creditrisk_plus.poisson_mixture import PoissonMixture
 
 MOST_POINTS = 2**22
-_LEAST_POINTS_TO_AIM = 8192
+_LEAST_POINTS_TO_TARGET = 8192
 _ALIASING = 25.0  # what wraps round the lattice is this many e-folds below the tail that is asked about
 _UNTILTED_DEPTH = 12.0  # e-folds of tail that rounding leaves intact with no tilt
 
 
 class Outline:
-    """What a lattice must cover to give the law around the loss `aim`.
+    """What a lattice must cover to give the law around the loss `target`.
 
-    An amount above twice the aim passes it on its own. Such obligors stay off the lattice and count in closed form,
+    An amount above twice the target passes it on its own. Such obligors stay off the lattice and count in closed form,
     so one huge name does not coarsen the unit.
     """
 
-    def __init__(self, law: PoissonMixture, aim: float, keep_all: bool = False) -> None:
-        self.whole, self.aim = law, aim
-        small = np.ones(len(law.amount), bool) if keep_all else law.amount <= 2 * aim
+    def __init__(self, law: PoissonMixture, target: float, keep_all: bool = False) -> None:
+        self.whole, self.target = law, target
+        small = np.ones(len(law.amount), bool) if keep_all else law.amount <= 2 * target
         self.law = law if small.all() else law.only(small)
         self.large_intensity: Floats = ~small @ law.intensity
-        self.theta = self.law.saddle_point(aim)
-        self.log_chance = max(self.law.cumulant(self.theta) - self.theta * aim, -230.0)
+        self.theta = self.law.saddle_point(target)
+        self.log_chance = max(self.law.cumulant(self.theta) - self.theta * target, -230.0)
         self.tilt = self.theta * max(0.0, 1 + _UNTILTED_DEPTH / min(self.log_chance, -1))
-        reach = self.law.loss_bound(self.log_chance + self.tilt * aim - _ALIASING, self.tilt) if self.law.mean else 0
-        self.length = max(reach, 2.01 * aim, 2 * float(self.law.amount.max()))
+        reach = self.law.loss_bound(self.log_chance + self.tilt * target - _ALIASING, self.tilt) if self.law.mean else 0
+        self.length = max(reach, 2.01 * target, 2 * float(self.law.amount.max()))
 
     @cached_property
-    def _defaults_at_aim(self) -> Floats:
+    def _defaults_at_target(self) -> Floats:
         return self.law.twisted_rates(self.theta)
 
     def banding_error(self, unit: float) -> float:
-        """Three deviations of the rounding in a loss near the aim, and one unit; 0 if nothing is rounded."""
+        """Three deviations of the rounding in a loss near the target, and one unit; 0 if nothing is rounded."""
         part = _split(self.law.amount, unit)[1]
-        return float(unit * (3 * np.sqrt(self._defaults_at_aim @ (part * (1 - part))) + 1)) if part.any() else 0.0
+        return float(unit * (3 * np.sqrt(self._defaults_at_target @ (part * (1 - part))) + 1)) if part.any() else 0.0
 
     def unit_for(self, tolerance: float) -> float:
         """The amounts' common divisor if that is coarse enough; else a round unit whose error is within tolerance."""
         divisor = _common_divisor(self.law.amount)
         if divisor >= self.length / (MOST_POINTS // 8):
             return divisor
-        unit = _round_down(self.aim / _LEAST_POINTS_TO_AIM)
+        unit = _round_down(self.target / _LEAST_POINTS_TO_TARGET)
         while self.banding_error(unit) > tolerance and self.length / unit < MOST_POINTS / 2.5:
             unit = _round_down(0.99 * unit)
         return max(unit, _round_down(2.5 * self.length / MOST_POINTS))
@@ -147,9 +147,9 @@ def locate(law: PoissonMixture, chance: float) -> Outline:
     if chance_of_loss(law) <= chance * (1 + 1e-9):
         return Outline(law, float(law.amount[law.amount > 0].min()) if law.mean else 1.0)
     while True:
-        coarse = Lattice(outline, max(outline.aim / 1024, outline.length / 2**16))
-        aim = coarse.var(chance) + coarse.error + coarse.unit
-        settled, outline = aim > outline.aim / 4, Outline(law, aim)
+        coarse = Lattice(outline, max(outline.target / 1024, outline.length / 2**16))
+        target = coarse.var(chance) + coarse.error + coarse.unit
+        settled, outline = target > outline.target / 4, Outline(law, target)
         if settled:
             return outline
 

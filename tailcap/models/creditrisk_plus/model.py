@@ -8,17 +8,19 @@ from tailcap.arrays import Floats
 from tailcap.inputs.classes import classes_of
 from tailcap.inputs.terms import Terms
 from tailcap.kernels import systematic as rows
-from tailcap.kernels.allocate import Focus
+from tailcap.kernels.allocate import TailSample
 from tailcap.kernels.copula import Draw
 from tailcap.kernels.lanes import WIDTH
 from tailcap.kernels.poisson import COUNTER, PoissonBook, allocate_poisson, fill_gammas, poisson_losses
 from tailcap.models.base import LossModel, kernel_loadings, work_space
 from tailcap.models.creditrisk_plus.poisson_mixture import PoissonMixture, factor_shares
+from tailcap.schema.models import CreditRiskPlus
 
 
 class CreditRiskPlusModel(LossModel):
     def __init__(self, terms: Terms) -> None:
-        self.terms, self.law = terms, PoissonMixture.of(terms)
+        assert isinstance(terms.model, CreditRiskPlus)
+        self.terms, self.law, self.loss_unit = terms, PoissonMixture.of(terms), terms.model.loss_unit
         self.shares = factor_shares(terms)[0]
         leader = classes_of(terms.obligor)[1]
         self._lay_out(leader[np.argsort(terms.pattern[leader], kind="stable")])
@@ -43,22 +45,22 @@ class CreditRiskPlusModel(LossModel):
     def cost(self, twists: int = 0) -> float:
         return (1.5 * len(self.leader) + 5 * len(self.law.variance)) * 1e-9
 
-    def scene(self, seed: int, blocks: range, theta: Floats, factor_scale: Floats) -> Floats:
-        """Scenes under the twist theta[scenario], which multiplies the factors by factor_scale[factor, scenario]."""
+    def systematic(self, seed: int, blocks: range, theta: Floats, factor_scale: Floats) -> Floats:
+        """Under the twist theta[scenario], which multiplies the factors by factor_scale[factor, scenario]."""
         variance = self.law.variance
         random = np.flatnonzero(variance)
         gammas = np.empty((len(random), len(blocks), WIDTH))
         fill_gammas(seed, blocks.start, 1 / variance[random], gammas)
         factors = factor_scale.reshape(-1, len(blocks), WIDTH).copy()
         factors[random] *= gammas * variance[random, None, None]
-        scene = np.zeros((len(blocks), rows.FACTORS + len(variance), WIDTH), np.float32)
-        scene[:, rows.FACTORS :], scene[:, rows.THETA] = factors.swapaxes(0, 1), theta.reshape(-1, WIDTH)
-        return scene
+        systematic = np.zeros((len(blocks), rows.FACTORS + len(variance), WIDTH), np.float32)
+        systematic[:, rows.FACTORS :], systematic[:, rows.THETA] = factors.swapaxes(0, 1), theta.reshape(-1, WIDTH)
+        return systematic
 
     def losses(self, draw: Draw) -> Floats:
-        loss = np.empty((len(draw.scene), WIDTH))
-        poisson_losses(self._book, draw.seed, draw.first_block, draw.scene, loss)
+        loss = np.empty((len(draw.systematic), WIDTH))
+        poisson_losses(self._book, draw.seed, draw.first_block, draw.systematic, loss)
         return loss.ravel()
 
-    def allocate(self, draw: Draw, focus: Focus, first: int, end: int, out: Floats) -> None:
-        allocate_poisson(self._book, draw.scene, focus, first, end, work_space(out.shape[1], dtype=np.float32), out)
+    def allocate(self, draw: Draw, tail: TailSample, first: int, end: int, out: Floats) -> None:
+        allocate_poisson(self._book, draw.systematic, tail, first, end, work_space(out.shape[1], dtype=np.float32), out)

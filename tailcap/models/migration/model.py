@@ -4,7 +4,8 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.sparse import csr_array
+from scipy.special import logsumexp, ndtri
 
 from tailcap.arrays import Flags, Floats, Ints, sums_by
 from tailcap.inputs.classes import classes_of, size_classes
@@ -12,7 +13,7 @@ from tailcap.inputs.names import place_of
 from tailcap.inputs.terms import Terms
 from tailcap.inputs.transitions import transition_matrix
 from tailcap.kernels import systematic as rows
-from tailcap.kernels.allocate import Focus, allocate_migration
+from tailcap.kernels.allocate import TailSample, allocate_migration
 from tailcap.kernels.copula import Draw
 from tailcap.kernels.lanes import WIDTH
 from tailcap.kernels.migration import (
@@ -26,10 +27,14 @@ from tailcap.kernels.migration import (
     migration_summary,
 )  # fmt: skip
 from tailcap.kernels.twist import PLANES, Buckets
-from tailcap.models.base import MOST_BUCKETS, NEVER, FactorLossModel, work_space
+from tailcap.models.base import MOST_BUCKETS, NEVER, FactorLossModel, LogMoment, work_space
+from tailcap.models.conditional_pd import conditional_pd
 from tailcap.models.migration.valuation import Valuations
 from tailcap.models.normal_laws import normal_nodes
+from tailcap.models.severity import log_severity_moment
 from tailcap.schema.models import Migration
+
+_LARGEST_RATE_MOVE = 14.0  # deviations; further out the series for bond prices runs away
 
 
 class MigrationModel(FactorLossModel):
@@ -61,7 +66,7 @@ class MigrationModel(FactorLossModel):
         issuers["loading"], issuers["row"], issuers["spread"] = self.loading, self.row, self.spread
         issuers["first_leg"], issuers["end_leg"] = self.first_leg[:-1], self.first_leg[1:]
         issuers["rating"] = terms.rating[leader]
-        issuers["same_odds"] = _repeats(self.loading, self.row)
+        issuers["same_chances"] = _repeats(self.loading, self.row)
         lone, lead = np.diff(self.first_leg) == 1, holdings[self.first_leg[:-1]]
         issuers["same_losses"] = lone & _repeats(lone, issuers["rating"], lead["face"], lead["lgd"], lead["valuation"])
         bucket = size_classes(self.size, terms.pd[leader], terms.rating[leader], most=MOST_BUCKETS // 4)
@@ -97,16 +102,15 @@ class MigrationModel(FactorLossModel):
 
     def state_chances(self, slots: Ints, drift: Floats, deviation: Floats) -> Floats:
         """[state, slot, point], for returns with this drift[slot, point] and deviation[slot]."""
-        worse = ndtr((self.thresholds[self.row[slots]].T[:, :, None] - drift) / deviation[:, None])
+        worse = conditional_pd(self.thresholds[self.row[slots]].T[:, :, None], drift, deviation[:, None])
         chances: Floats = -np.diff(worse, axis=0, prepend=1, append=0)
         return chances
 
     @property
     def rate_law(self) -> tuple[float, Floats]:
-        """The rate factor as (mean, slope in y)."""
         space = self.terms.factors.space
         if self.rate_factor is None:
-            return 0.0, np.zeros(self.dimensions)
+            return super().rate_law
         return float(space.offset[self.rate_factor]), space.root[:, self.rate_factor]
 
     @cached_property
@@ -140,25 +144,53 @@ class MigrationModel(FactorLossModel):
         recovery = float(np.abs(self.terms.ead) @ (twin * (self.terms.lgd_sd > 0)))
         return float(least.sum()) - recovery, float(most.sum()) + recovery
 
+    @property
+    def moment_cells(self) -> int:
+        return len(self.slot) * self.states
+
+    def _log_moment(self, beta: float) -> LogMoment:
+        terms, (centre, slope), issuers = self.terms, self.rate_law, self.book.issuers
+        new_severity = np.diff(terms.lgd_sd[self.leader], prepend=-1) != 0
+        slots = np.flatnonzero(~(issuers["same_chances"] & issuers["same_losses"]) | new_severity)
+        members = np.add.reduceat(issuers["count"], slots)
+        positions = np.flatnonzero(np.isin(self.slot, slots))
+        owner = np.searchsorted(slots, self.slot[positions])
+        by_owner = csr_array((np.ones(len(positions)), (owner, np.arange(len(positions)))))
+        per_member, lgd, lgd_sd = (column[positions, None] for column in (beta / terms.count, terms.lgd, terms.lgd_sd))
+
+        def log_moment(y: Floats, random: np.random.Generator) -> Floats:
+            factor = centre + np.clip(slope @ y, -_LARGEST_RATE_MOVE, _LARGEST_RATE_MOVE)
+            gains = [per_member * self.position_losses(state, factor, positions) for state in range(self.states)]
+            twin = self.valuations.at(self.states - 1, factor, self.valuations.of_position[positions])
+            at_stake = per_member * terms.ead[positions, None] * twin
+            gains[-1] += log_severity_moment(at_stake, lgd, lgd_sd) - at_stake * lgd
+            chances = np.maximum(self.state_chances(slots, self.drifts(slots, y), self.spread[slots]), 0)
+            with np.errstate(divide="ignore"):
+                logs = np.log(chances) + np.array([by_owner @ gain for gain in gains])
+            total: Floats = members @ logsumexp(logs, axis=0)
+            return total
+
+        return log_moment
+
     def cost(self, twists: int = 0) -> float:
         issuers, holdings = self.book.issuers, self.book.holdings
-        odds, losses = (~issuers["same_odds"]).sum(), (~issuers["same_losses"]).sum()
+        chances, losses = (~issuers["same_chances"]).sum(), (~issuers["same_losses"]).sum()
         terms = losses * len(holdings) / len(issuers) * len(self.book.term_basis) / len(self.book.values)
-        filling = 0.55 * odds + 0.3 * losses + 0.06 * terms
+        filling = 0.55 * chances + 0.3 * losses + 0.06 * terms
         per_state = 0.7 * len(issuers) + filling + 8 * (issuers["count"] > 1).sum()
         if twists:
             solving = filling + 0.1 * len(issuers) + 0.2 * losses + 12 * twists * len(self._buckets.members)
-            per_state += solving + 0.25 * twists * len(issuers) + 0.9 * (1 + twists) * max(odds, losses)
+            per_state += solving + 0.25 * twists * len(issuers) + 0.9 * (1 + twists) * max(chances, losses)
         others = 4 * (holdings["lgd_sd"] > 0).sum() + 10 * self.valuations.basis_rows
         return float(per_state * self.states + others) * 1e-9
 
     def _market(self, draw: Draw) -> Market:
-        factor = draw.scene[:, rows.FACTORS + (self.rate_factor or 0)].ravel().astype(float)
-        basis = self.valuations.basis(factor).reshape(-1, len(draw.scene), WIDTH).swapaxes(0, 1)
+        factor = draw.systematic[:, rows.FACTORS + (self.rate_factor or 0)].ravel().astype(float)
+        basis = self.valuations.basis(factor).reshape(-1, len(draw.systematic), WIDTH).swapaxes(0, 1)
         return Market(
             draw.seed,
             draw.first_block,
-            draw.scene,
+            draw.systematic,
             np.ascontiguousarray(basis, np.float32),
             draw.evenly,
             draw.twisted,
@@ -171,17 +203,17 @@ class MigrationModel(FactorLossModel):
     def _forcing_ratios(self, draw: Draw, slots: Ints, out: Floats) -> None:
         migration_forcing_ratios(self.book, self._market(draw), slots, self._table(0), out)
 
-    def _summarise(self, scene: Floats, targets: Floats, bounds: bool, out: Floats) -> None:
-        market = self._market(Draw(0, 0, scene))
+    def _summarise(self, systematic: Floats, targets: Floats, bounds: bool, out: Floats) -> None:
+        market = self._market(Draw(0, 0, systematic))
         buckets = work_space(PLANES, len(self._buckets.members) * self.states)
         migration_summary(self.book, self._buckets, market, targets, bounds, self._table(0), buckets, out)
 
     def _simulate(self, draw: Draw, thetas: Floats, reaches: Floats, loss: Floats, ratios: Floats) -> None:
         migration_losses(self.book, self._market(draw), thetas, reaches, self._table(len(reaches)), loss, ratios)
 
-    def allocate(self, draw: Draw, focus: Focus, first: int, end: int, out: Floats) -> None:
+    def allocate(self, draw: Draw, tail: TailSample, first: int, end: int, out: Floats) -> None:
         work = work_space(2 * out.shape[1], dtype=np.float32)
-        allocate_migration(self.book, self._market(draw), focus, first, end, self._table(1), work, out)
+        allocate_migration(self.book, self._market(draw), tail, first, end, self._table(1), work, out)
 
 
 def _thresholds(transitions: Floats, pd: Floats) -> Floats:

@@ -3,8 +3,9 @@
 import numpy as np
 
 from tailcap.arrays import Floats, Ints
-from tailcap.sampling.normals import Normal, basis_from, unit
+from tailcap.sampling.normals import basis_from, unit
 from tailcap.sampling.pilot.regions import region_limit
+from tailcap.schema.plans import Normal
 
 _PRIOR_POINTS = 2.0
 _SAME_PLACE = 1.3

@@ -9,7 +9,8 @@ from scipy.special import ndtr, ndtri
 from tailcap.arrays import Floats, sums_by
 from tailcap.kernels.twist import MEAN, SPREAD
 from tailcap.models.base import FactorLossModel
-from tailcap.sampling.normals import unit
+from tailcap.models.conditional_pd import conditional_pd
+from tailcap.sampling.normals import distinct, unit
 
 Surface = Callable[[Floats], Floats]  # from points y[dimension, point] to a value for each
 
@@ -75,17 +76,6 @@ def principal_directions(model: FactorLossModel) -> Floats:
     return np.linalg.eigh(slopes.T @ slopes)[1].T[::-1]
 
 
-def distinct(points: Floats, apart: float) -> Floats:
-    """The rows that are at least `apart` from every row kept before them."""
-    squares = (points**2).sum(axis=1)
-    close = squares[:, None] + squares - 2 * points @ points.T < apart**2
-    kept = np.ones(len(points), bool)
-    for row in range(len(points)):
-        if kept[row]:
-            kept[row + 1 :] &= ~close[row, row + 1 :]
-    return points[kept]
-
-
 def starting_directions(model: FactorLossModel, surface: Surface, extra: Floats) -> Floats:
     """Unit rows: uphill from the origin, both ways along the main axes, against the heaviest loadings, and random."""
     dimensions = model.dimensions
@@ -133,7 +123,7 @@ def remote_points(model: FactorLossModel, known: Floats, radius: float, level: f
     Highly rated, highly correlated names show nothing on the sphere where the `known` directions were found.
     """
     radii, slope = radius + np.arange(0.6, 4, 0.3), np.sqrt(model.terms.r2[model.leader])
-    pd = ndtr((ndtri(model.terms.pd[model.leader]) + slope * radii[-4]) / model.spread)
+    pd = conditional_pd(ndtri(model.terms.pd[model.leader]), -slope * radii[-4], model.spread)
     stake = sums_by(model.loading, model.size * model.terms.count[model.leader] * (pd - model.terms.pd[model.leader]))
     rays = distinct(-unit(model.directions(np.argsort(-stake, kind="stable")[: 2 * _MOST_REMOTE])), apart=0.35)
     grid = rays[:, None] * radii[:, None]

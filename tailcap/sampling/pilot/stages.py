@@ -1,11 +1,8 @@
 """The wide pilot that every plan is fitted on and checked against.
 
-It starts from every loss region that a search can find, under a ladder of twists, and refits until each aim is
-well sampled. Its seed is fixed, so a fit depends on the book, the model and the aims alone.
+It starts from every loss region that a search can find, under a ladder of twists, and refits until each target is
+well sampled. Its seed is fixed, so a fit depends on the book, the model and the measures alone.
 """
-
-from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtri
@@ -15,12 +12,14 @@ from tailcap.kernels.lanes import WIDTH
 from tailcap.kernels.twist import MEAN, SPREAD
 from tailcap.models.base import FactorLossModel
 from tailcap.models.sketch import sketch
-from tailcap.sampling.defensive_mixture import ShiftPlan
-from tailcap.sampling.estimands import Aims, Outlook, read_outlook, twist_targets
-from tailcap.sampling.normals import Normal, unit
+from tailcap.sampling.defensive_mixture import ShiftSampler
+from tailcap.sampling.estimands import Measures, find_targets, twist_targets
+from tailcap.sampling.normals import distinct
 from tailcap.sampling.pilot.clusters import fit_clusters
-from tailcap.sampling.pilot.regions import distinct, loss_directions, principal_directions, remote_points
+from tailcap.sampling.pilot.regions import loss_directions, principal_directions, remote_points
+from tailcap.sampling.pilot_sample import Pilot
 from tailcap.sampling.rare_events import RareEvents, rare_events
+from tailcap.schema.plans import Normal, ShiftPlan
 
 PILOT_SEED = 2**60  # beyond the seeds of jobs, so that no run shares its pilot's luck
 _STAGE_SECONDS = 0.01
@@ -29,64 +28,36 @@ _ENOUGH_POINTS = 60
 _STAGES, _CLIMBING_STAGES = 5, 16
 
 
-@dataclass(frozen=True)
-class Survey:
-    """The last pilot's weighted scenarios, drawn on the sketch of the book."""
-
-    model: FactorLossModel
-    y: Floats
-    ways: Floats  # see `shifts.Sample`
-    targets: list[tuple[float, float]]
-    rare: RareEvents
-    outlook: Outlook
-    clusters: list[tuple[Floats, Floats, Floats]]  # for each peak: see `fit_clusters`
-    scouts: Floats  # rows: points in every region that the search found
-
-    @cached_property
-    def regions(self) -> int:
-        """How many clearly different directions hold a real share of some peak."""
-        directions = [unit(means[weights > 0.02]) for means, weights, _ in self.clusters]
-        return max(len(distinct(rows, apart=1.0)) for rows in directions)
-
-    def forcing_ratios(self, events: list[tuple[int, int]]) -> Floats:
-        """[event, point]: dQ/dP of forcing each event, or 1 for one that the survey did not force."""
-        known = {event: 1 + len(self.targets) + place for place, event in enumerate(self.rare.obligors)}
-        return self.ways[[known.get(event, 0) for event in events]]
-
-    def centre(self, peak: int) -> Floats:
-        """The middle of a peak's heaviest region."""
-        centre: Floats = self.clusters[peak][0][0]
-        return centre
-
-
-def survey_book(book: FactorLossModel, aims: Aims) -> Survey:
+def run_pilot(book: FactorLossModel, measures: Measures) -> Pilot:
     model = sketch(book)
     ceiling = book.loss_range[1]
     rare = rare_events(model)
-    scouts, targets = _scouting(model, aims, rare.points, ceiling)
+    starts, twists = _starting_points(model, measures, rare.points, ceiling)
     wide = principal_directions(model)[:6]
-    always = [Normal.at(np.zeros(model.dimensions), wide, np.full(len(wide), 2.0)), *map(Normal.at, scouts)]
-    survey, reached = None, -np.inf
+    always = [Normal.at(np.zeros(model.dimensions), wide, np.full(len(wide), 2.0)), *map(Normal.at, starts)]
+    pilot, reached = None, -np.inf
     for stage in range(_CLIMBING_STAGES):
-        plan = _pilot_plan(always, targets, rare, survey)
-        sampler = plan.sampler(model)
+        plan = _pilot_plan(always, twists, rare, pilot)
+        sampler = ShiftSampler(model, plan)
         blocks = int(np.clip(_STAGE_SECONDS / sampler.cost / WIDTH, 32, 64)) * (1 if stage < 2 else 2)
-        blocks = max(blocks, min(_BLOCKS_PER_REGION * survey.regions, _MOST_BLOCKS) if survey else 0)
+        blocks = max(blocks, min(_BLOCKS_PER_REGION * pilot.regions, _MOST_BLOCKS) if pilot else 0)
         sample = sampler.draw(PILOT_SEED + stage, range(blocks))
         loss, weight = sample.scenarios.loss, sample.scenarios.weight / (blocks * WIDTH)
-        outlook = read_outlook(loss, weight, aims, book.expected_loss, ceiling)
-        known: list[Floats] = [means for means, _, _ in survey.clusters] if survey else []
-        starts = distinct(np.vstack([*known, scouts]), apart=0.5)
-        clusters = [fit_clusters(sample.y, peak.share, starts) for peak in outlook.peaks]
-        survey = Survey(model, sample.y, sample.ways, targets, rare, outlook, clusters, scouts)
-        targets = twist_targets(outlook, ceiling)
-        sampled = all(need.effective_size >= _ENOUGH_POINTS for peak in outlook.peaks for need in peak.needs)
+        empirical = find_targets(loss, weight, measures, book.expected_loss, ceiling)
+        known: list[Floats] = [means for means, _, _ in pilot.clusters] if pilot else []
+        centres = distinct(np.vstack([*known, starts]), apart=0.5)
+        clusters = [fit_clusters(sample.y, target.share, centres) for target in empirical.targets]
+        pilot = Pilot(model, sample.y, sample.ways, twists, rare, empirical, clusters, starts)
+        twists = twist_targets(empirical, ceiling)
+        sampled = all(
+            estimand.effective_size >= _ENOUGH_POINTS for target in empirical.targets for estimand in target.estimands
+        )
         top = float(np.quantile(loss, 0.98))
-        rising, reached = outlook.climbing and top > reached, max(top, reached)
-        if stage and not rising and ((sampled and _alike(targets, survey.targets)) or stage + 1 >= _STAGES):
+        rising, reached = empirical.climbing and top > reached, max(top, reached)
+        if stage and not rising and ((sampled and _alike(twists, pilot.twists)) or stage + 1 >= _STAGES):
             break
-    assert survey is not None
-    return survey
+    assert pilot is not None
+    return pilot
 
 
 def _alike(wanted: list[tuple[float, float]], used: list[tuple[float, float]]) -> bool:
@@ -94,30 +65,30 @@ def _alike(wanted: list[tuple[float, float]], used: list[tuple[float, float]]) -
     return all(any(0.8 < reach / other < 1.25 for _, other in used) for _, reach in wanted[:1])
 
 
-def _scouting(
-    model: FactorLossModel, aims: Aims, names: Floats, ceiling: float
+def _starting_points(
+    model: FactorLossModel, measures: Measures, names: Floats, ceiling: float
 ) -> tuple[Floats, list[tuple[float, float]]]:
     """Points in every loss region, the origin first, and a ladder of twists."""
-    radii = np.maximum(ndtri(np.array(aims.confidence or (0.9999,))), 1.0)
+    radii = np.maximum(ndtri(np.array(measures.confidence or (0.9999,))), 1.0)
     origin = np.zeros((1, model.dimensions))
     mean, spread = model.summary_at(origin.T)[[MEAN, SPREAD], 0]
     radius = float(radii.max() + radii.min()) / 2
     directions, heights = loss_directions(model, radius, names)
     remote = remote_points(model, directions, radius, float(heights[0]))
     steps = np.linspace(0.55 * radii.min(), radii.max(), 2 + (radii.max() > radii.min() + 0.3))
-    scouts = distinct(np.vstack([origin, *(step * directions for step in steps[::-1]), names, remote]), apart=0.5)
+    starts = distinct(np.vstack([origin, *(step * directions for step in steps[::-1]), names, remote]), apart=0.5)
 
     reach = max(heights[0] - mean, 3 * spread)
     largest = float((model.size * (model.terms.pd[model.leader] > 0)).max())
     ladder = [reach, 2.5 * reach, *([largest] if largest > 5 * reach else [])]
     reaches = {min(step, ceiling - mean) for step in ladder if min(step, ceiling - mean) > 1e-12 * abs(mean)}
-    return scouts, [(float(mean + reach), float(reach)) for reach in sorted(reaches)]
+    return starts, [(float(mean + reach), float(reach)) for reach in sorted(reaches)]
 
 
 def _pilot_plan(
-    always: list[Normal], targets: list[tuple[float, float]], rare: RareEvents, before: Survey | None
+    always: list[Normal], twists: list[tuple[float, float]], rare: RareEvents, before: Pilot | None
 ) -> ShiftPlan:
-    """A third of the scenarios stay with the scouts, so that no region drops out of sight."""
+    """A third of the scenarios stay with the starts, so that no region drops out of sight."""
     laws, weights = list(always), np.ones(len(always))
     weights[1:4] = max(1, len(always) / 6)  # the origin and the best direction
     weights /= weights.sum()
@@ -125,12 +96,12 @@ def _pilot_plan(
         laws += [Normal.at(mean) for means, _, _ in before.clusters for mean in means]
         fitted = np.concatenate([np.sqrt(shares) / np.sqrt(shares).sum() for _, shares, _ in before.clusters])
         weights = np.concatenate([weights, 2 * fitted / fitted.sum()])
-    twists = np.array([0.3 * max(len(targets), 1), *([0.7] * len(targets))])
-    shares = np.outer(weights / weights.sum(), twists / twists.sum())
+    by_twist = np.array([0.3 * max(len(twists), 1), *([0.7] * len(twists))])
+    shares = np.outer(weights / weights.sum(), by_twist / by_twist.sum())
     each = min(0.5 / max(len(rare.obligors), 1), 0.08)
     forcing = each * (0.7 * homes(laws, rare) + 0.3 * shares.sum(axis=1, keepdims=True))
     shares = np.hstack([shares, forcing])
-    return ShiftPlan(laws=laws, targets=targets, forced=rare.obligors, shares=shares.tolist(), leading=[])
+    return ShiftPlan(laws=laws, targets=twists, forced=rare.obligors, shares=shares.tolist(), leading=[])
 
 
 def homes(laws: list[Normal], rare: RareEvents) -> Floats:

@@ -4,16 +4,19 @@ The paper's shifts and twists are special cases of the mixture, whose shares are
 """
 
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
 from tailcap.models.base import FactorLossModel
 from tailcap.models.copula.model import CopulaModel
-from tailcap.sampling.defensive_mixture import ShiftPlan
-from tailcap.sampling.pilot.stages import Survey
+from tailcap.sampling.defensive_mixture import ShiftSampler
+from tailcap.sampling.pilot_sample import Pilot
 from tailcap.sampling.sampler import FactorSampler, Fitted
-from tailcap.sampling.schemes.line import LinePlan, fit_line
+from tailcap.sampling.schemes.line import LineSampler, fit_line
 from tailcap.sampling.schemes.mixture import fit_mixture
+from tailcap.schema.methods import methods_for
+from tailcap.schema.plans import LinePlan, ShiftPlan
 from tailcap.schema.request import Method
 
 # A line's relative second moment is near 1 where lines suit. Far above that, a few rare lines carry the estimate,
@@ -24,41 +27,43 @@ _LINE_PREFERENCE = 1.5
 _WILD = 1e-4  # of ES
 
 
-def fit_auto(model: FactorLossModel, survey: Survey, method: Method) -> Fitted:
-    mixture = fit_mixture(model, survey, method)
-    assert isinstance(mixture.plan, ShiftPlan)
-    regions = survey.regions
+def fit_auto(model: FactorLossModel, pilot: Pilot, method: Method) -> Fitted[ShiftPlan | LinePlan]:
+    mixture = fit_mixture(model, pilot, method)
+    regions = pilot.regions
     twisted = "with twisted defaults" if mixture.plan.targets else "untwisted"
     described = f"a mixture over {regions} loss region{'s' * (regions > 1)}, {twisted}"
-    if not isinstance(model, CopulaModel):
+    if "line" not in methods_for(model.terms.model):
         return replace(mixture, reason=f"Lines do not apply to this model, so the scheme is {described}.")
 
-    line = fit_line(model, survey, method)
-    assert isinstance(line.plan, LinePlan)
-    sampler = line.plan.sampler(model)
-    weights = sampler.weights_at(survey)
-    limits = [(need, _UNEVEN_LINES * (10 if need is survey.outlook.spread else 1)) for need in survey.outlook.needs]
-    if any(need.second_moment(weights) > limit for need, limit in limits) or _has_wild_card(sampler, survey):
+    copula = cast(CopulaModel, model)
+    line = fit_line(copula, pilot, method)
+    sampler = LineSampler(copula, line.plan)
+    weights = sampler.weights_at(pilot)
+    limits = [
+        (estimand, _UNEVEN_LINES * (10 if estimand is pilot.empirical.spread else 1))
+        for estimand in pilot.empirical.estimands
+    ]
+    if any(estimand.second_moment(weights) > limit for estimand, limit in limits) or _has_wild_card(sampler, pilot):
         reason = (
             f"Much of the tail comes from single names or from away from any one line, so the scheme is {described}."
         )
         return replace(mixture, reason=reason)
-    ratio = mixture.plan.sampler(model).effort(survey) / sampler.effort(survey)
+    ratio = ShiftSampler(model, mixture.plan).effort(pilot) / sampler.effort(pilot)
     if ratio * _LINE_PREFERENCE < 1:
         return replace(mixture, reason=f"By the pilots {described}, is {1 / ratio:.2g} times as fast as lines.")
     speed = f"{ratio:.3g} times as fast as" if ratio > 1.2 else "about as fast as"
     return replace(line, reason=f"The tail lies along one direction, and by the pilots lines are {speed} a mixture.")
 
 
-def _has_wild_card(sampler: FactorSampler, survey: Survey) -> bool:
+def _has_wild_card(sampler: FactorSampler, pilot: Pilot) -> bool:
     """Whether a rare event that lines only sample could alone pass VaR and move ES, unseen by the pilot."""
-    rare, peaks = survey.rare, [peak for peak in survey.outlook.peaks if peak.binding]
+    rare, targets = pilot.rare, [target for target in pilot.empirical.targets if target.binding]
     sampled = np.array([other >= 0 or one not in sampler.exact_in for one, other in rare.obligors], bool)
     return any(
         (
             sampled
-            & (rare.stakes > abs(peak.loss))
-            & (rare.stakes * rare.chances > _WILD * abs(peak.loss) * peak.chance)
+            & (rare.stakes > abs(target.loss))
+            & (rare.stakes * rare.chances > _WILD * abs(target.loss) * target.chance)
         ).any()
-        for peak in peaks
+        for target in targets
     )

@@ -1,52 +1,53 @@
 """Grundke's schemes for market risk: the delta-gamma twist of the rate factor, alone and as one of three steps."""
 
+from typing import cast
+
 import numpy as np
 from scipy.optimize import brentq
 from scipy.special import ndtr
 
-from tailcap.models.base import FactorLossModel
 from tailcap.models.migration.model import MigrationModel
 from tailcap.models.normal_laws import normal_nodes
 from tailcap.sampling.defensive_mixture import defended
-from tailcap.sampling.estimands import Outlook
-from tailcap.sampling.normals import Normal, basis_from, unit
-from tailcap.sampling.pilot.stages import Survey
+from tailcap.sampling.estimands import EmpiricalLaw
+from tailcap.sampling.normals import basis_from, unit
+from tailcap.sampling.pilot_sample import Pilot
 from tailcap.sampling.sampler import Fitted
-from tailcap.sampling.schemes.mean_shift import aimed_at, shifted, tail_bound_optimum
+from tailcap.sampling.schemes.mean_shift import chosen_twists, shifted, tail_bound_optimum
 from tailcap.schema.base import Notice
+from tailcap.schema.plans import Normal, ShiftPlan
 from tailcap.schema.request import Method
 
 _FALLBACK_CHANCE = 0.05
 
 
-def fit_delta_gamma(model: FactorLossModel, survey: Survey, method: Method) -> Fitted:
-    laws, warnings = _market_laws(survey, method, method.target)
-    return shifted("delta_gamma", model, survey, defended(laws), *warnings)
+def fit_delta_gamma(model: MigrationModel, pilot: Pilot, method: Method) -> Fitted[ShiftPlan]:
+    laws, warnings = _market_laws(pilot, method, method.target)
+    return shifted("delta_gamma", model, pilot, defended(laws), *warnings)
 
 
-def fit_three_step(model: FactorLossModel, survey: Survey, method: Method) -> Fitted:
+def fit_three_step(model: MigrationModel, pilot: Pilot, method: Method) -> Fitted[ShiftPlan]:
     """The credit factors' mean is the tail-bound optimum with the rate factor held at its own, as in his (47)."""
-    laws, warnings = _market_laws(survey, method, None)
-    aims = aimed_at(survey, method)
-    for law, (peak, target) in zip(laws, aims, strict=True):
+    laws, warnings = _market_laws(pilot, method, None)
+    chosen = chosen_twists(pilot, method)
+    for law, (target, twist) in zip(laws, chosen, strict=True):
         credit = basis_from(np.array(law.axes), model.dimensions).T[len(law.axes) :]
-        law.mean = tail_bound_optimum(survey, peak, target, credit, np.array(law.mean)).tolist()
-    return shifted("three_step", model, survey, defended(laws, [target for _, target in aims]), *warnings)
+        law.mean = tail_bound_optimum(pilot, target, twist, credit, np.array(law.mean)).tolist()
+    return shifted("three_step", model, pilot, defended(laws, [twist for _, twist in chosen]), *warnings)
 
 
-def _market_laws(survey: Survey, method: Method, market_target: float | None) -> tuple[list[Normal], list[Notice]]:
-    model = survey.model
-    assert isinstance(model, MigrationModel)
+def _market_laws(pilot: Pilot, method: Method, market_target: float | None) -> tuple[list[Normal], list[Notice]]:
+    model = cast(MigrationModel, pilot.model)  # a sketch is of its book's own class
     centre, slope = model.rate_law
     scale, axis = float(np.linalg.norm(slope)), unit(slope)
     below, level, above = model.market_loss(centre + scale * np.array([-0.01, 0, 0.01]))
     delta, half_gamma = (above - below) / 0.02, (above - 2 * level + below) / 2e-4
     nodes, weights = normal_nodes(1601)
-    market = Outlook(model.market_loss(centre + scale * nodes) - level, weights)
+    market = EmpiricalLaw(model.market_loss(centre + scale * nodes) - level, weights)
 
     laws, warnings = [], []
-    for peak, _ in aimed_at(survey, method):
-        chance = min(max(survey.outlook.peaks[peak].chance, float(ndtr(-7))), 0.5)
+    for target, _ in chosen_twists(pilot, method):
+        chance = min(max(pilot.empirical.targets[target].chance, float(ndtr(-7))), 0.5)
         twist = _twist(delta, half_gamma, market.quantile(chance) if market_target is None else market_target - level)
         if twist is None:
             twist = _twist(delta, half_gamma, market.quantile(_FALLBACK_CHANCE))

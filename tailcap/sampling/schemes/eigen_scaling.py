@@ -4,8 +4,6 @@ In terms of the independent normals ξ = (y, ε) behind the returns, that stretc
 of a pool have no ε of their own here, so the vector leaves them out; any unit vector gives an unbiased estimate.
 """
 
-from typing import Literal
-
 import numpy as np
 from scipy.optimize import minimize_scalar
 from scipy.special import ndtr, ndtri
@@ -15,20 +13,11 @@ from tailcap.kernels import systematic as rows
 from tailcap.kernels.copula import Draw, project_noise
 from tailcap.kernels.lanes import WIDTH
 from tailcap.models.base import FactorLossModel
-from tailcap.sampling.defensive_mixture import ShiftPlan, defended, plain_plan
-from tailcap.sampling.normals import Normal
-from tailcap.sampling.pilot.stages import Survey
-from tailcap.sampling.sampler import FactorPlan, FactorSampler, Fitted, Scenarios
+from tailcap.sampling.defensive_mixture import ShiftSampler, defended, plain_plan
+from tailcap.sampling.pilot_sample import Pilot
+from tailcap.sampling.sampler import FactorSampler, Fitted, Scenarios
+from tailcap.schema.plans import EigenPlan, Normal
 from tailcap.schema.request import Method
-
-
-class EigenPlan(FactorPlan):
-    kind: Literal["eigen"] = "eigen"
-    sigma: float
-    shock: ShiftPlan  # moves the t copula's shock, and nothing else
-
-    def sampler(self, model: FactorLossModel) -> "EigenSampler":
-        return EigenSampler(model, self)
 
 
 def leading_eigenvector(model: FactorLossModel) -> tuple[float, Floats]:
@@ -48,7 +37,7 @@ def leading_eigenvector(model: FactorLossModel) -> tuple[float, Floats]:
 
 class EigenSampler(FactorSampler):
     def __init__(self, model: FactorLossModel, plan: EigenPlan) -> None:
-        self.model, self._sigma, self._shock = model, plan.sigma, plan.shock.sampler(model)
+        self.model, self._sigma, self._shock = model, plan.sigma, ShiftSampler(model, plan.shock)
         self.cost = self.point_cost() + 1e-9 * len(model.leader)
         vector, count = leading_eigenvector(model)[1], model.terms.count[model.leader]
         on_factors = np.zeros(model.dimensions)
@@ -69,15 +58,15 @@ class EigenSampler(FactorSampler):
         noise = np.empty((len(blocks), WIDTH))
         project_noise(self._keys, self._on_noise, seed, blocks.start, noise)
         along = self._on_factors @ y + noise.ravel()
-        scene = self.model.scene(y + np.outer(self._on_factors, (self._sigma - 1) * along))
-        scene[:, rows.NUDGE] = ((self._sigma - 1) * along).reshape(-1, WIDTH)
-        draw = Draw(seed, blocks.start, scene, nudges=self._on_noise)
+        systematic = self.model.systematic(y + np.outer(self._on_factors, (self._sigma - 1) * along))
+        systematic[:, rows.NUDGE] = ((self._sigma - 1) * along).reshape(-1, WIDTH)
+        draw = Draw(seed, blocks.start, systematic, nudges=self._on_noise)
         loss, _ = self.model.losses(draw, np.zeros((0, len(along))), np.zeros(0))
         return Scenarios(draw, loss, self._shock.weights(y) * self._weights(self._sigma * along))
 
-    def weights_at(self, survey: Survey) -> Floats:
+    def weights_at(self, pilot: Pilot) -> Floats:
         """On the factors alone, which overstates the weights of a small book."""
-        return self._shock.weights(survey.y) * self._weights(self._on_factors @ survey.y)
+        return self._shock.weights(pilot.y) * self._weights(self._on_factors @ pilot.y)
 
 
 def scaling_errors(sigma: float, chance: float) -> tuple[float, float]:
@@ -87,13 +76,13 @@ def scaling_errors(sigma: float, chance: float) -> tuple[float, float]:
     return float(np.sqrt(max(sigma / stretch - 1, 0))), float(np.sqrt(tail_moment - chance**2) / chance)
 
 
-def fit_eigen_scaling(model: FactorLossModel, survey: Survey, method: Method) -> Fitted:
-    peaks, sigma = survey.outlook.peaks, method.sigma
+def fit_eigen_scaling(model: FactorLossModel, pilot: Pilot, method: Method) -> Fitted[EigenPlan]:
+    targets, sigma = pilot.empirical.targets, method.sigma
     if sigma is None:
-        chance = float(np.clip(min(peak.chance for peak in peaks), 1e-30, 0.5))
+        chance = float(np.clip(min(target.chance for target in targets), 1e-30, 0.5))
         sigma = float(minimize_scalar(lambda s: sum(scaling_errors(s, chance)), bounds=(1, 10), method="bounded").x)
     shock = plain_plan(model.dimensions)
-    if model.dimensions > model.factor_count:
-        last = np.eye(model.dimensions)[-1]
-        shock = defended([Normal.at(last * (survey.y[-1] @ peak.share)) for peak in peaks])
+    if model.has_shock:
+        (last,) = model.shock_axes
+        shock = defended([Normal.at(last * (pilot.y[-1] @ target.share)) for target in targets])
     return Fitted("eigen_scaling", EigenPlan(sigma=sigma, shock=shock), parameters={"sigma": sigma})

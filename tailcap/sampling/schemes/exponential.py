@@ -10,22 +10,20 @@ from scipy.special import logsumexp
 from tailcap.arrays import Floats
 from tailcap.errors import InputError
 from tailcap.kernels.lanes import WIDTH
-from tailcap.measures.sampled_law import around, standard_error
+from tailcap.measures.intervals import around, standard_error
 from tailcap.measures.shortfall import exponential_capital
 from tailcap.models.base import FactorLossModel
-from tailcap.models.migration.model import MigrationModel
-from tailcap.models.moments import conditional_log_moment
 from tailcap.models.sketch import sketch
-from tailcap.sampling.normals import Normal, Normals, basis_from, choose, standard_normals, unit
+from tailcap.sampling.normals import Normals, basis_from, choose, distinct, standard_normals, unit
 from tailcap.sampling.pilot.regions import (
     Surface,
     curvature,
-    distinct,
     most_likely_point,
     principal_directions,
     starting_directions,
 )  # fmt: skip
 from tailcap.sampling.rare_events import rare_events
+from tailcap.schema.plans import Normal
 from tailcap.schema.request import ExponentialShortfall, Request
 from tailcap.schema.result import Estimate
 
@@ -42,26 +40,27 @@ _FLAT = (
 _RATE_REACH = 10.0  # deviations of the rate factor within which bond prices are valid
 
 
-def exponential_shortfall(model: FactorLossModel, number: int, request: Request, deviation: Estimate) -> Estimate:
-    """The capital for entry `number` of the request's shortfall risks. `deviation` is the loss's."""
-    asked, seed = request.shortfall_risk[number], request.seed
-    assert isinstance(asked, ExponentialShortfall)
+def exponential_shortfall(
+    model: FactorLossModel, asked: ExponentialShortfall, request: Request, deviation: Estimate
+) -> Estimate:
+    """The capital for one of the request's shortfall risks. `deviation` is the loss's."""
+    number, seed = request.shortfall_risk.index(asked), request.seed
     beta, width = asked.beta / asked.unit, model.loss_range[1] - model.loss_range[0]
     if beta * width < _FLAT:
         certain = model.expected_loss + exponential_capital(0.0, asked)
         error = beta * deviation.value * deviation.std_error
         return around(certain + beta * deviation.value**2 / 2, error, (beta * deviation.high) ** 2 * width / 6)
-    cells = len(model.leader) * (model.states if isinstance(model, MigrationModel) else 1)
+    cells = model.moment_cells
     seconds = min(request.max_seconds or _MOST_SECONDS, _MOST_SECONDS)
     most = min(seconds / (cells * _CELL_SECONDS), request.max_scenarios or _MOST_SCENARIOS, _MOST_SCENARIOS)
     laws, shares, leading = _humps(model, beta)
-    if isinstance(model, MigrationModel) and np.abs(laws.means @ model.rate_law[1]).max() > _RATE_REACH:
+    if np.abs(laws.means @ model.rate_law[1]).max() > _RATE_REACH:
         detail = (
             f"exponential shortfall risk is infinite or meaningless here: at beta {asked.beta:g} and unit "
             f"{asked.unit:g} it comes from rate moves of over {_RATE_REACH:g} standard deviations. Use a larger unit"
         )
         raise InputError.at(f"/shortfall_risk/{number}/beta", detail)
-    log_moment, basis = conditional_log_moment(model, beta), basis_from(leading, model.dimensions)
+    log_moment, basis = model.conditional_log_moment(beta), basis_from(leading, model.dimensions)
     random, logs = np.random.default_rng(seed), np.zeros(0)
     while True:
         done = len(logs) // WIDTH
@@ -81,7 +80,7 @@ def exponential_shortfall(model: FactorLossModel, number: int, request: Request,
 
 
 def _surface(model: FactorLossModel, beta: float) -> Surface:
-    log_moment = conditional_log_moment(model, beta)
+    log_moment = model.conditional_log_moment(beta)
     return lambda y: log_moment(np.clip(y, -_FARTHEST, _FARTHEST), np.random.default_rng(0))
 
 

@@ -5,13 +5,13 @@ it and once without, weighted by its PD there.
 """
 
 import numpy as np
-from scipy.special import ndtr
 
 from tailcap.arrays import Flags, Floats, Ints
 from tailcap.kernels.copula import CopulaBook
 from tailcap.kernels.lanes import WIDTH
+from tailcap.models.conditional_pd import conditional_pd
 from tailcap.models.copula.model import CopulaModel
-from tailcap.sampling.pilot.stages import Survey
+from tailcap.sampling.pilot_sample import Pilot
 
 _MOST_NAMES = 3  # each doubles the points
 _LARGE = 0.6  # of the distance from VaR to ES
@@ -24,11 +24,13 @@ def can_integrate(model: CopulaModel, slots: Ints) -> Ints:
     return slots[simple]
 
 
-def worth_integrating(model: CopulaModel, survey: Survey) -> list[int]:
+def worth_integrating(model: CopulaModel, pilot: Pilot) -> list[int]:
     """The keys of the large rare names that add most variance, in that order."""
-    alone = np.array([one for one, other in survey.rare.obligors if other < 0], np.int64)
+    alone = np.array([one for one, other in pilot.rare.obligors if other < 0], np.int64)
     slots = can_integrate(model, model.slots_of(alone))
-    slots = slots[np.abs(model.size[slots]) > _LARGE * min(peak.scale for peak in survey.outlook.peaks if peak.binding)]
+    slots = slots[
+        np.abs(model.size[slots]) > _LARGE * min(target.scale for target in pilot.empirical.targets if target.binding)
+    ]
     slots = slots[np.argsort(-(model.size**2 * model.stressed_pd)[slots], kind="stable")[:_MOST_NAMES]]
     keys: list[int] = model.terms.obligor[model.leader[slots]].tolist()
     return keys
@@ -51,16 +53,17 @@ class IntegratedNames:
         for slot, offset, direction in zip(
             self.slots, offsets, model.directions(model.loading[self.slots]), strict=True
         ):
-            margin = (model.threshold[slot] * model.shock(y[-1]) - offset - direction @ y).reshape(-1, 1, WIDTH)
-            pd = ndtr((margin + slopes[model.loading[slot]] * np.arange(points)[:, None]) / model.spread[slot])
+            start = (offset + direction @ y).reshape(-1, 1, WIDTH)
+            drift = start - slopes[model.loading[slot]] * np.arange(points)[:, None]
+            pd = conditional_pd(model.threshold[slot], drift, model.spread[slot], model.shock(y).reshape(-1, 1, WIDTH))
             failed = weight * np.tile(pd, (1, loss.shape[1] // points, 1))
             loss = np.concatenate([loss, loss + model.book.obligors["amount"][slot]], axis=1)
             weight = np.concatenate([weight - failed, failed], axis=1)
         return loss, weight
 
-    def relief(self, survey: Survey) -> Floats:
-        """What integrating multiplies the weight of each of the survey's points by: the PDs of those that defaulted."""
+    def relief(self, pilot: Pilot) -> Floats:
+        """What integrating multiplies the weight of each of the pilot's points by: the PDs of those that defaulted."""
         keys = self._model.terms.obligor[self._model.leader[self.slots]].tolist()
-        ratios = survey.forcing_ratios([(key, -1) for key in keys])
+        ratios = pilot.forcing_ratios([(key, -1) for key in keys])
         relief: Floats = 1 / np.where(ratios > 0, ratios, 1).prod(axis=0)
         return relief

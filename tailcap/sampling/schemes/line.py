@@ -1,7 +1,6 @@
 """Line sampling: each scenario is a whole line through the factor space, along which the loss rises fastest."""
 
 from collections.abc import Callable
-from typing import Literal, Self
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -13,12 +12,13 @@ from tailcap.kernels.line import QUEUE_ROWS, SWEPT_MEMBERS, Lines, Queue, line_l
 from tailcap.kernels.twist import MEAN
 from tailcap.models.base import FactorLossModel, work_space
 from tailcap.models.copula.model import CopulaModel
-from tailcap.sampling.defensive_mixture import Obligor
-from tailcap.sampling.normals import Normal, Normals, Vector, basis_from, choose, standard_normals, unit
+from tailcap.sampling.normals import Normals, basis_from, choose, standard_normals, unit
 from tailcap.sampling.pilot.regions import Surface, curvature, principal_directions, slopes_at
-from tailcap.sampling.pilot.stages import PILOT_SEED, Survey
-from tailcap.sampling.sampler import FactorPlan, FactorSampler, Fitted, Scenarios
+from tailcap.sampling.pilot.stages import PILOT_SEED
+from tailcap.sampling.pilot_sample import Pilot
+from tailcap.sampling.sampler import FactorSampler, Fitted, Scenarios
 from tailcap.sampling.schemes.integrated import IntegratedNames, worth_integrating
+from tailcap.schema.plans import LinePlan, Normal
 from tailcap.schema.request import Method
 
 _STEP = 0.05
@@ -30,28 +30,6 @@ _LOST_SHARE = 0.01
 _PICKS = 2
 _REFINING_SECONDS = 0.04
 _PILOT_SECONDS = 0.005
-
-
-class LinePlan(FactorPlan):
-    kind: Literal["line"] = "line"
-    direction: Vector
-    start: float
-    step: float
-    points: int
-    across: list[Normal]  # the laws that place a line, with their shares
-    shares: list[float]
-    leading: list[Vector]  # the most curved directions, which get the first Sobol coordinates
-    integrated: list[Obligor] = []
-
-    def sampler(self, model: FactorLossModel) -> "LineSampler":
-        assert isinstance(model, CopulaModel)
-        return LineSampler(model, self)
-
-    def minding(self, obligors: list[int]) -> Self:
-        return self.model_copy(update={"integrated": list(dict.fromkeys(self.integrated + obligors))})
-
-    def obligors(self) -> list[int]:
-        return self.integrated
 
 
 class LineSampler(FactorSampler):
@@ -102,7 +80,7 @@ class LineSampler(FactorSampler):
         starts = plan.start + plan.step * phase
         y = np.dot(self._plane, placed) + np.outer(self._direction, starts)
         cells, amounts = work_space(dtype=np.uint32), work_space()
-        lines = Lines(seed, blocks.start, self.model.scene(y), self._slopes, plan.points, cells, amounts)
+        lines = Lines(seed, blocks.start, self.model.systematic(y), self._slopes, plan.points, cells, amounts)
         loss, weight = np.zeros((len(blocks), plan.points, WIDTH)), np.empty((len(blocks), plan.points, WIDTH))
         queue = Queue(
             *(work_space(QUEUE_ROWS, dtype=kind).ravel() for kind in (np.uint32, np.uint32, np.float32, np.float32))
@@ -124,79 +102,81 @@ class LineSampler(FactorSampler):
     def _picked(self, seed: int, blocks: range, interest: Callable[[Floats], Floats], picks: int) -> list[Scenarios]:
         """Points of each line, picked evenly along the running sum of weight times interest, and weighted for that."""
         y, loss, weight, spare = self._lines(self.model.book, seed, blocks)
-        appeal = interest(loss)
-        passed = np.cumsum(weight * appeal, axis=1)
+        importance = interest(loss)
+        passed = np.cumsum(weight * importance, axis=1)
         picked = []
         for pick in range(picks):
             mark = passed[:, -1:] * ((pick + spare) / picks).reshape(-1, 1, WIDTH)
             point = (passed < mark).sum(axis=1, keepdims=True)
-            new_weight = passed[:, -1:] / np.take_along_axis(appeal, point, axis=1) / picks
+            new_weight = passed[:, -1:] / np.take_along_axis(importance, point, axis=1) / picks
             moved = y + np.outer(self._direction, point.ravel() * self._plan.step)
             picked.append(self.untwisted(seed, blocks, moved, new_weight.ravel(), evenly=True))
         return picked
 
-    def weights_at(self, survey: Survey) -> Floats:
+    def weights_at(self, pilot: Pilot) -> Floats:
         """A line that enters the tail at t weighs Φ(−t), and 2Φ(−|t|) has that mean over the points beyond."""
-        along, plan = self._direction @ survey.y, self._plan
-        weights: Floats = self._weights_across(self._plane.T @ survey.y) * 2 * ndtr(-np.abs(along))
-        weights *= self._integrated.relief(survey)
+        along, plan = self._direction @ pilot.y, self._plan
+        weights: Floats = self._weights_across(self._plane.T @ pilot.y) * 2 * ndtr(-np.abs(along))
+        weights *= self._integrated.relief(pilot)
         # Past its ends a line has only its last point's loss, so a region out there is never sampled.
         beyond = (along < plan.start) | (along > plan.start + plan.step * plan.points)
-        if max(need.share @ beyond for peak in survey.outlook.peaks for need in peak.needs) > _LOST_SHARE:
+        if (
+            max(estimand.share @ beyond for target in pilot.empirical.targets for estimand in target.estimands)
+            > _LOST_SHARE
+        ):
             weights[beyond] = 1e100
         return weights
 
-    def relative_variance(self, survey: Survey) -> float:
-        """Where lines suit, it is too small for the survey to predict, and a few lines measure it."""
+    def relative_variance(self, pilot: Pilot) -> float:
+        """Where lines suit, it is too small for the pilot to predict, and a few lines measure it."""
         loss, weight = self.sample(PILOT_SEED, range(int(np.clip(_PILOT_SECONDS / self.cost / WIDTH, 1, 4))))
-        variances, weights = [1e-12], self.weights_at(survey)
-        for need in survey.outlook.needs:
-            estimates = (weight * need.function(loss)).sum(axis=1)
+        variances, weights = [1e-12], self.weights_at(pilot)
+        for estimand in pilot.empirical.estimands:
+            estimates = (weight * estimand.function(loss)).sum(axis=1)
             mean = float(estimates.mean())
             measured = float(estimates.var()) / mean**2 if mean > 0 else np.inf
-            predicted = 0 if need is survey.outlook.spread else need.second_moment(weights) - 2
-            variances.append(need.sensitivity**2 * max(measured, predicted))
+            predicted = 0 if estimand is pilot.empirical.spread else estimand.second_moment(weights) - 2
+            variances.append(estimand.sensitivity**2 * max(measured, predicted))
         return max(variances)
 
 
-def fit_line(model: FactorLossModel, survey: Survey, method: Method) -> Fitted:
-    peaks, size = survey.outlook.peaks, model.factor_count
-    depths = [float(np.clip(-ndtri(peak.chance), 1, 12)) for peak in peaks]
-    binding = [i for i, peak in enumerate(peaks) if peak.binding] or [0]
+def fit_line(model: CopulaModel, pilot: Pilot, method: Method) -> Fitted[LinePlan]:
+    targets, size = pilot.empirical.targets, model.factor_count
+    depths = [float(np.clip(-ndtri(target.chance), 1, 12)) for target in targets]
+    binding = [i for i, target in enumerate(targets) if target.binding] or [0]
     middle = sorted(binding, key=depths.__getitem__)[len(binding) // 2]
-    centre = survey.centre(middle)
+    centre = pilot.centre(middle)
     shock = np.where(np.arange(model.dimensions) >= size, centre, 0)
     radius = float(np.sqrt(max(depths[middle] ** 2 - shock @ shock, 1)))
 
     direction = unit(centre - shock) if (centre - shock).any() else np.eye(model.dimensions)[0]
-    for book, steps in ((survey.model, 4), (model, 2)):
+    for book, steps in ((pilot.model, 4), (model, 2)):
         for _ in range(steps):
             slope = slopes_at(_mean_loss(book), (shock + radius * direction)[None], 0.1, central=True)[1][0]
             slope[size:] = 0
             direction = unit(slope) if slope @ direction > 0 else direction
 
     exact_enough = model.cost() * min(size, _CURVED_AXES) ** 2 < _REFINING_SECONDS
-    axes, deviations = _widths(model if exact_enough else survey.model, survey, shock + radius * direction, direction)
+    axes, deviations = _widths(model if exact_enough else pilot.model, pilot, shock + radius * direction, direction)
     across, shares, leading = [Normal.at(0 * direction, axes, deviations)], [1.0], axes
-    if model.dimensions > size:
-        last = np.eye(model.dimensions)[-1]
-        across += [Normal.at(last * (survey.y[-1] @ peak.share), axes, deviations) for peak in peaks]
-        shares, leading = [0.25 * len(peaks), *[0.75] * len(peaks)], np.vstack([last, axes])
+    if model.has_shock:
+        (last,) = model.shock_axes
+        across += [Normal.at(last * (pilot.y[-1] @ target.share), axes, deviations) for target in targets]
+        shares, leading = [0.25 * len(targets), *[0.75] * len(targets)], np.vstack([last, axes])
 
-    start, end = _extent(survey, direction, depths)
+    start, end = _extent(pilot, direction, depths)
     points = int(np.ceil((end - start) / _STEP))
     plan = LinePlan(
         direction=direction.tolist(), start=start, step=_STEP, points=points,
         across=across, shares=shares, leading=leading.tolist(),
     )  # fmt: skip
-    assert isinstance(model, CopulaModel)
-    if large := worth_integrating(model, survey):
+    if large := worth_integrating(model, pilot):
         # A rare name's default is spread widely along the line, which must reach well past its likeliest point.
-        likeliest = survey.rare.points[[survey.rare.obligors.index((key, -1)) for key in large]] @ direction
+        likeliest = pilot.rare.points[[pilot.rare.obligors.index((key, -1)) for key in large]] @ direction
         first, last = min(start, likeliest.min() - _NAME_SPREAD), max(end, likeliest.max() + _NAME_SPREAD)
         longer = {"start": float(first), "points": int(np.ceil((last - first) / _STEP))}
         plans = [plan.model_copy(update=longer | {"integrated": large[: count + 1]}) for count in range(len(large))]
-        plan = min([plan, *plans], key=lambda plan: plan.sampler(model).effort(survey))
+        plan = min([plan, *plans], key=lambda plan: LineSampler(model, plan).effort(pilot))
     named = (direction[:size] @ model.terms.factors.space.root).tolist()
     described = {"from": plan.start, "points": plan.points, "names_integrated_out": len(plan.integrated)}
     return Fitted(
@@ -208,7 +188,7 @@ def _mean_loss(model: FactorLossModel) -> Surface:
     return lambda y: model.summary_at(y)[MEAN]
 
 
-def _widths(model: FactorLossModel, survey: Survey, point: Floats, direction: Floats) -> tuple[Floats, Floats]:
+def _widths(model: FactorLossModel, pilot: Pilot, point: Floats, direction: Floats) -> tuple[Floats, Floats]:
     """The axes of the mean loss's curvature across the line, most curved first, and the deviation that suits each.
 
     Where the loss curves up by λ times its slope, lines enter the tail sooner by λx²/2, which calls for a variance
@@ -216,7 +196,7 @@ def _widths(model: FactorLossModel, survey: Survey, point: Floats, direction: Fl
     """
     size, step = model.factor_count, 0.3
     count = min(size - 1, _CURVED_AXES)
-    main = principal_directions(survey.model)[:, :size]
+    main = principal_directions(pilot.model)[:, :size]
     plane = basis_from(np.vstack([direction[:size], main])[:size], size).T[1 : 1 + count]
     plane = np.pad(plane, ((0, 0), (0, model.dimensions - size)))
     behind, ahead = _mean_loss(model)((point + np.outer([-step, step], direction)).T)
@@ -228,13 +208,13 @@ def _widths(model: FactorLossModel, survey: Survey, point: Floats, direction: Fl
     return vectors.T[order] @ plane, np.clip(1 - hazard * values[order], 1 / 1.8**2, 1 / 0.87**2) ** -0.5
 
 
-def _extent(survey: Survey, direction: Floats, depths: list[float]) -> tuple[float, float]:
-    """Where lines start and end: well past every aim, and as far the other way if losses lie there too."""
-    along, start, end = direction @ survey.y, _BODY_END, 4.0
-    for peak, depth in zip(survey.outlook.peaks, depths, strict=True):
-        for need in peak.needs:
-            reach = max(depth + _BEYOND, float(np.abs(along) @ need.share) + 1.7)
+def _extent(pilot: Pilot, direction: Floats, depths: list[float]) -> tuple[float, float]:
+    """Where lines start and end: well past every target, and as far the other way if losses lie there too."""
+    along, start, end = direction @ pilot.y, _BODY_END, 4.0
+    for target, depth in zip(pilot.empirical.targets, depths, strict=True):
+        for estimand in target.estimands:
+            reach = max(depth + _BEYOND, float(np.abs(along) @ estimand.share) + 1.7)
             end = max(end, reach)
-            if need.share @ (along < -2) > 1e-5:
+            if estimand.share @ (along < -2) > 1e-5:
                 start = min(start, -reach)
     return start, min(end, 14.0)

@@ -10,74 +10,74 @@ from tailcap.arrays import Floats
 from tailcap.inputs.names import look_up_names
 from tailcap.kernels.twist import PER_TARGET
 from tailcap.models.base import FactorLossModel
-from tailcap.sampling.defensive_mixture import DEFENSIVE_SHARE, ShiftPlan, defended
-from tailcap.sampling.normals import Normal
+from tailcap.sampling.defensive_mixture import DEFENSIVE_SHARE, ShiftSampler, defended
 from tailcap.sampling.pilot.regions import most_likely_point, principal_directions
-from tailcap.sampling.pilot.stages import Survey
+from tailcap.sampling.pilot_sample import Pilot
 from tailcap.sampling.sampler import Fitted
 from tailcap.schema.base import Notice
+from tailcap.schema.plans import Normal, ShiftPlan
 from tailcap.schema.request import Method
 
 _MOST_TARGETS = 4
 _MISSED_SHARE = 0.02
 
 
-def fit_mean_shift(model: FactorLossModel, survey: Survey, method: Method) -> Fitted:
-    means = _means(survey, method, _free_axes(survey.model, method.components))
-    return shifted("mean_shift", model, survey, defended([Normal.at(mean) for mean in means]))
+def fit_mean_shift(model: FactorLossModel, pilot: Pilot, method: Method) -> Fitted[ShiftPlan]:
+    means = _means(pilot, method, _free_axes(pilot.model, method.components))
+    return shifted("mean_shift", model, pilot, defended([Normal.at(mean) for mean in means]))
 
 
-def fit_two_step(model: FactorLossModel, survey: Survey, method: Method) -> Fitted:
-    means = _means(survey, method, _free_axes(survey.model, method.components))
-    plan = defended([Normal.at(mean) for mean in means], [target for _, target in aimed_at(survey, method)])
-    return shifted("two_step", model, survey, plan)
+def fit_two_step(model: FactorLossModel, pilot: Pilot, method: Method) -> Fitted[ShiftPlan]:
+    means = _means(pilot, method, _free_axes(pilot.model, method.components))
+    plan = defended([Normal.at(mean) for mean in means], [twist for _, twist in chosen_twists(pilot, method)])
+    return shifted("two_step", model, pilot, plan)
 
 
-def fit_twisting(model: FactorLossModel, survey: Survey, method: Method) -> Fitted:
+def fit_twisting(model: FactorLossModel, pilot: Pilot, method: Method) -> Fitted[ShiftPlan]:
     """The factors keep their law. Only the t copula's shock is shifted."""
-    means = _means(survey, method, np.eye(model.dimensions)[model.factor_count :])
-    targets = [target for _, target in aimed_at(survey, method)]
-    plan = defended([Normal.at(mean) for mean in means], targets)
-    return Fitted("twisting", plan, parameters={"target": [loss for loss, _ in targets]})
+    means = _means(pilot, method, model.shock_axes)
+    twists = [twist for _, twist in chosen_twists(pilot, method)]
+    plan = defended([Normal.at(mean) for mean in means], twists)
+    return Fitted("twisting", plan, parameters={"target": [loss for loss, _ in twists]})
 
 
-def aimed_at(survey: Survey, method: Method) -> list[tuple[int, tuple[float, float]]]:
-    """(peak, (loss, reach)) for the caller's target, or else for each level, or for a few spread among many."""
-    outlook = survey.outlook
-    losses = np.array([peak.loss for peak in outlook.peaks])
-    median = outlook.quantile(0.5)
-    least_reach = max((reach for _, reach in survey.targets[:1]), default=1.0)
+def chosen_twists(pilot: Pilot, method: Method) -> list[tuple[int, tuple[float, float]]]:
+    """(target, (loss, reach)) for the caller's target, or else for each level, or for a few spread among many."""
+    empirical = pilot.empirical
+    losses = np.array([target.loss for target in empirical.targets])
+    median = empirical.quantile(0.5)
+    least_reach = max((reach for _, reach in pilot.twists[:1]), default=1.0)
 
-    def target(loss: float) -> tuple[float, float]:
+    def twist(loss: float) -> tuple[float, float]:
         # A VaR no higher than the median leaves nothing to aim at but the rare losses beyond it.
         return (loss, loss - median) if loss - median > 1e-6 * least_reach else (median + least_reach, least_reach)
 
     if method.target is not None:
-        return [(int(np.abs(losses - method.target).argmin()), (method.target, target(method.target)[1]))]
+        return [(int(np.abs(losses - method.target).argmin()), (method.target, twist(method.target)[1]))]
     spread = np.unique(np.linspace(0, len(losses) - 1, _MOST_TARGETS).round().astype(int))
-    return [(int(peak), target(float(losses[peak]))) for peak in np.argsort(losses, kind="stable")[spread]]
+    return [(int(target), twist(float(losses[target]))) for target in np.argsort(losses, kind="stable")[spread]]
 
 
-def tail_bound_optimum(survey: Survey, peak: int, target: tuple[float, float], free: Floats, fixed: Floats) -> Floats:
+def tail_bound_optimum(pilot: Pilot, target: int, twist: tuple[float, float], free: Floats, fixed: Floats) -> Floats:
     """The best mean that differs from `fixed` only along the orthonormal rows of `free`."""
 
     def bound(y: Floats) -> Floats:
-        log_bound: Floats = survey.model.summary_at(y, np.array([target]))[PER_TARGET + 1]
+        log_bound: Floats = pilot.model.summary_at(y, np.array([twist]))[PER_TARGET + 1]
         return log_bound
 
-    regions = survey.clusters[peak][0][:6]
+    regions = pilot.clusters[target][0][:6]
     found = [most_likely_point(bound, fixed + free.T @ (free @ centre), free) for centre in regions]
     return max(found, key=lambda point: point[1])[0]
 
 
-def _means(survey: Survey, method: Method, free: Floats) -> list[Floats]:
-    model, fixed = survey.model, np.zeros(survey.model.dimensions)
+def _means(pilot: Pilot, method: Method, free: Floats) -> list[Floats]:
+    model, fixed = pilot.model, np.zeros(pilot.model.dimensions)
     if method.mu is not None:
         factors = model.terms.factors
         named = np.nan_to_num(look_up_names(factors.names, method.mu))
         fixed[: model.factor_count] = np.linalg.pinv(factors.space.root.T, rcond=1e-6) @ named
-        free = np.eye(model.dimensions)[model.factor_count :]
-    return [tail_bound_optimum(survey, peak, target, free, fixed) for peak, target in aimed_at(survey, method)]
+        free = model.shock_axes
+    return [tail_bound_optimum(pilot, target, twist, free, fixed) for target, twist in chosen_twists(pilot, method)]
 
 
 def _free_axes(model: FactorLossModel, components: int | None) -> Floats:
@@ -91,7 +91,7 @@ def _free_axes(model: FactorLossModel, components: int | None) -> Floats:
     return np.vstack([leading @ everything[:size], everything[size:]])
 
 
-def shifted(name: str, model: FactorLossModel, survey: Survey, plan: ShiftPlan, *warnings: Notice) -> Fitted:
+def shifted(name: str, model: FactorLossModel, pilot: Pilot, plan: ShiftPlan, *warnings: Notice) -> Fitted[ShiftPlan]:
     """Describe a plan with one shift a level, and warn if part of the tail is left to its defensive scenarios."""
     root = model.terms.factors.space.root
     means = [np.array(law.mean[: model.factor_count]) @ root for law in plan.laws[1:]]
@@ -99,8 +99,8 @@ def shifted(name: str, model: FactorLossModel, survey: Survey, plan: ShiftPlan, 
         "mu": [dict(zip(model.terms.factors.names, mean.tolist(), strict=True)) for mean in means],
         "target": [loss for loss, _ in plan.targets],
     }
-    neglected = plan.sampler(model).weights(survey.y) > 0.5 / DEFENSIVE_SHARE
-    missed = max(float(peak.needs[0].share @ neglected) for peak in survey.outlook.peaks)
+    neglected = ShiftSampler(model, plan).weights(pilot.y) > 0.5 / DEFENSIVE_SHARE
+    missed = max(float(target.estimands[0].share @ neglected) for target in pilot.empirical.targets)
     if missed > _MISSED_SHARE:
         detail = (
             f"About {missed:.0%} of the tail lies in a loss region that {name} shifts away from. Only the defensive "

@@ -4,12 +4,14 @@ import numpy as np
 
 from tailcap.arrays import Floats, Ints
 from tailcap.models.base import FactorLossModel
-from tailcap.sampling.defensive_mixture import ShiftPlan
-from tailcap.sampling.normals import Normal, Normals
+from tailcap.sampling.defensive_mixture import ShiftSampler
+from tailcap.sampling.normals import Normals
 from tailcap.sampling.pilot.clusters import main_axes, narrowed, widened
-from tailcap.sampling.pilot.stages import Survey, homes
+from tailcap.sampling.pilot.stages import homes
+from tailcap.sampling.pilot_sample import Pilot
 from tailcap.sampling.sampler import Fitted
 from tailcap.sampling.schemes.mean_shift import fit_two_step
+from tailcap.schema.plans import Normal, ShiftPlan
 from tailcap.schema.request import Method
 
 _DEFENSIVE_SHARE = 0.03
@@ -20,28 +22,27 @@ _ALWAYS_FORCED = 0.002  # commoner defaults are forced only if the pilot shows t
 _LEAST_SHARE = 1e-3
 
 
-def fit_mixture(model: FactorLossModel, survey: Survey, method: Method) -> Fitted:
-    laws, prior = _candidates(survey)
-    every, rarest = np.arange(len(survey.rare.chances)), np.flatnonzero(survey.rare.chances < _ALWAYS_FORCED)
+def fit_mixture(model: FactorLossModel, pilot: Pilot, method: Method) -> Fitted[ShiftPlan]:
+    laws, prior = _candidates(pilot)
+    every, rarest = np.arange(len(pilot.rare.chances)), np.flatnonzero(pilot.rare.chances < _ALWAYS_FORCED)
     if method.target is not None:
-        aimed = fit_two_step(model, survey, method).plan
-        assert isinstance(aimed, ShiftPlan)
-        return Fitted("mixture", _joined(_optimised(survey, laws, prior, len(survey.targets), every), aimed))
+        at_target = fit_two_step(model, pilot, method).plan
+        return Fitted("mixture", _joined(_optimised(pilot, laws, prior, len(pilot.twists), every), at_target))
     plans = [
-        _optimised(survey, laws, prior, twists, events)
-        for twists in sorted({0, len(survey.targets)})
+        _optimised(pilot, laws, prior, twists, events)
+        for twists in sorted({0, len(pilot.twists)})
         for events in ([rarest, every] if len(rarest) < len(every) else [every])
     ]
-    plan = min(plans, key=lambda plan: plan.sampler(model).effort(survey))
+    plan = min(plans, key=lambda plan: ShiftSampler(model, plan).effort(pilot))
     counts = {"laws": len(plan.laws), "twists": len(plan.targets), "forced_defaults": len(plan.forced)}
     return Fitted("mixture", plan, parameters=counts)
 
 
-def _candidates(survey: Survey) -> tuple[list[Normal], Floats]:
-    """The model's own law first; then each cluster, wide and narrow; then the scouts."""
-    laws, prior = [Normal.at(survey.scouts[0])], [0.0]
-    for means, weights, deviations in survey.clusters:
-        between = main_axes(means, weights) if survey.regions > 1 else None
+def _candidates(pilot: Pilot) -> tuple[list[Normal], Floats]:
+    """The model's own law first; then each cluster, wide and narrow; then the starts."""
+    laws, prior = [Normal.at(pilot.starts[0])], [0.0]
+    for means, weights, deviations in pilot.clusters:
+        between = main_axes(means, weights) if pilot.regions > 1 else None
         for mean, weight, deviation in zip(means, weights, deviations, strict=True):
             laws.append(Normal.at(mean))
             prior.append(weight * (1 if between is None else 0.25))
@@ -51,21 +52,21 @@ def _candidates(survey: Survey) -> tuple[list[Normal], Floats]:
             if deviation < 0.85 and weight > 0.05 and mean.any():
                 laws.append(narrowed(mean, 1.1 * deviation))
                 prior.append(0.0)
-    laws += [Normal.at(scout) for scout in survey.scouts[1:]]
+    laws += [Normal.at(start) for start in pilot.starts[1:]]
     return laws, np.pad(prior, (0, len(laws) - len(prior))) / (sum(prior) or 1)
 
 
-def _optimised(survey: Survey, laws: list[Normal], prior: Floats, twists: int, events: Ints) -> ShiftPlan:
+def _optimised(pilot: Pilot, laws: list[Normal], prior: Floats, twists: int, events: Ints) -> ShiftPlan:
     """The shares that minimise the figures' summed relative variances. That is convex in them."""
-    stake = np.zeros(survey.y.shape[1])
-    for need in survey.outlook.needs:
-        stake += need.sensitivity**2 * need.share * need.value
-    by_law = Normals(laws).ratios(survey.y)
-    by_way = np.vstack([survey.ways[: 1 + twists], survey.ways[1 + len(survey.targets) + events]])
+    stake = np.zeros(pilot.y.shape[1])
+    for estimand in pilot.empirical.estimands:
+        stake += estimand.sensitivity**2 * estimand.share * estimand.value
+    by_law = Normals(laws).ratios(pilot.y)
+    by_way = np.vstack([pilot.ways[: 1 + twists], pilot.ways[1 + len(pilot.twists) + events]])
     # Every rare event keeps a share: it costs little, and guards against what the pilot cannot see.
-    guards = homes(laws, survey.rare)[:, events] * min(_FORCED_SHARE / max(len(events), 1), _DEFENSIVE_SHARE / 3)
+    guards = homes(laws, pilot.rare)[:, events] * min(_FORCED_SHARE / max(len(events), 1), _DEFENSIVE_SHARE / 3)
     fixed = np.hstack(
-        [np.outer(_EVEN_SHARE * min(survey.regions, 2) * prior, np.full(1 + twists, 1 / (1 + twists))), guards]
+        [np.outer(_EVEN_SHARE * min(pilot.regions, 2) * prior, np.full(1 + twists, 1 / (1 + twists))), guards]
     )
     fixed[0, 0] += _DEFENSIVE_SHARE
     free = np.ones(fixed.shape)
@@ -84,17 +85,17 @@ def _optimised(survey: Survey, laws: list[Normal], prior: Floats, twists: int, e
     weighted = means * np.sqrt(shares.sum(axis=1, keepdims=True))
     return ShiftPlan(
         laws=[law for law, keep in zip(laws, kept, strict=True) if keep],
-        targets=[target for target, use in zip(survey.targets[:twists], used[1:], strict=False) if use],
-        forced=[survey.rare.obligors[event] for event in events],
+        targets=[twist for twist, use in zip(pilot.twists[:twists], used[1:], strict=False) if use],
+        forced=[pilot.rare.obligors[event] for event in events],
         shares=shares[kept][:, used].tolist(),
         leading=np.linalg.svd(weighted[kept], full_matrices=False)[2].tolist(),
     )
 
 
-def _joined(fitted: ShiftPlan, aimed: ShiftPlan) -> ShiftPlan:
+def _joined(fitted: ShiftPlan, at_target: ShiftPlan) -> ShiftPlan:
     """Half the scenarios by the fitted mixture, and half at the caller's target."""
-    ours, theirs = np.array(fitted.shares), np.array(aimed.shares)
-    above = np.insert(ours, [1] * len(aimed.targets), 0.0, axis=1)
+    ours, theirs = np.array(fitted.shares), np.array(at_target.shares)
+    above = np.insert(ours, [1] * len(at_target.targets), 0.0, axis=1)
     below = np.pad(theirs, ((0, 0), (0, ours.shape[1] - 1)))
-    both = {"laws": fitted.laws + aimed.laws, "targets": aimed.targets + fitted.targets}
+    both = {"laws": fitted.laws + at_target.laws, "targets": at_target.targets + fitted.targets}
     return fitted.model_copy(update=both | {"shares": np.vstack([above, below]).tolist()})

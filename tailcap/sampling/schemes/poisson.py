@@ -3,29 +3,22 @@
 Under it dP/dQ is e^(ψ(θ) − θL), a function of the loss alone. With θ = 0 it is plain Monte Carlo.
 """
 
-from typing import Literal
-
 import numpy as np
 
 from tailcap.arrays import Floats
 from tailcap.kernels.copula import Draw
+from tailcap.measures.shortfall import exponential_capital
 from tailcap.models.creditrisk_plus.model import CreditRiskPlusModel
 from tailcap.sampling.defensive_mixture import DEFENSIVE_SHARE
-from tailcap.sampling.estimands import Outlook, twist_targets
+from tailcap.sampling.estimands import EmpiricalLaw, twist_targets
 from tailcap.sampling.normals import bounded_exp, choose, standard_normals
-from tailcap.sampling.sampler import DRAWING_COST, Fitted, Plan, Sampler, Scenarios
-from tailcap.schema.request import Method
+from tailcap.sampling.sampler import DRAWING_COST, Fitted, Sampler, Scenarios
+from tailcap.schema.plans import PoissonPlan
+from tailcap.schema.request import ExponentialShortfall, Method, Request
+from tailcap.schema.result import Estimate
 
 _LARGEST_EXPONENT = 80.0  # of θ · amount, which the kernel raises e to in float32
 _CHOOSING_SEED = 2**59  # the gamma factors take the job's own factor stream
-
-
-class PoissonPlan(Plan):
-    kind: Literal["poisson"] = "poisson"
-    targets: list[float]  # mean losses under the twists, which are solved for the book at hand
-
-    def sampler(self, model: CreditRiskPlusModel) -> "PoissonSampler":
-        return PoissonSampler(model, self)
 
 
 class PoissonSampler(Sampler):
@@ -44,17 +37,23 @@ class PoissonSampler(Sampler):
 
     def scenarios(self, seed: int, blocks: range) -> Scenarios:
         twist = choose(self._shares, standard_normals(_CHOOSING_SEED + seed, blocks, 1, quasi=False)[0])
-        scene = self._model.scene(seed, blocks, self.thetas[twist], self._factor_scales[:, twist])
-        draw = Draw(seed, blocks.start, scene)
+        systematic = self._model.systematic(seed, blocks, self.thetas[twist], self._factor_scales[:, twist])
+        draw = Draw(seed, blocks.start, systematic)
         loss = self._model.losses(draw)
         return Scenarios(draw, loss, self.weights(loss))
 
 
-def fit_poisson(model: CreditRiskPlusModel, outlook: Outlook, method: Method) -> Fitted:
+def fit_poisson(model: CreditRiskPlusModel, empirical: EmpiricalLaw, method: Method) -> Fitted[PoissonPlan]:
     if method.name == "plain":
         return Fitted("plain", PoissonPlan(targets=[]))
-    fitted = [loss for loss, _ in twist_targets(outlook, np.inf)]
+    fitted = [loss for loss, _ in twist_targets(empirical, np.inf)]
     plan = PoissonPlan(targets=fitted if method.target is None else [method.target])
     return Fitted(
-        "two_step", plan, parameters={"target": plan.targets, "theta": plan.sampler(model).thetas[1:].tolist()}
+        "two_step", plan, parameters={"target": plan.targets, "theta": PoissonSampler(model, plan).thetas[1:].tolist()}
     )
+
+
+def exact_exponential_shortfall(
+    model: CreditRiskPlusModel, asked: ExponentialShortfall, request: Request, deviation: Estimate
+) -> Estimate:
+    return Estimate.exact(exponential_capital(model.law.cumulant(asked.beta / asked.unit), asked))

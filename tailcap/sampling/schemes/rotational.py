@@ -3,8 +3,6 @@
 The density is proportional to exp(−(|y| − c)² / 2s). Under the t copula the shock's coordinate is one of the y.
 """
 
-from typing import Literal
-
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
 from scipy.special import gammaln, ndtr, xlogy
@@ -14,21 +12,13 @@ from tailcap.kernels.twist import MEAN
 from tailcap.models.base import FactorLossModel
 from tailcap.sampling.defensive_mixture import DEFENSIVE_SHARE
 from tailcap.sampling.normals import bounded_exp, standard_normals
-from tailcap.sampling.pilot.stages import Survey
-from tailcap.sampling.sampler import FactorPlan, FactorSampler, Fitted, Scenarios
+from tailcap.sampling.pilot_sample import Pilot
+from tailcap.sampling.sampler import FactorSampler, Fitted, Scenarios
+from tailcap.schema.plans import RadialPlan
 from tailcap.schema.request import Method
 
 _USUAL_VARIANCE = 0.8
 _WINDOW = 0.05
-
-
-class RadialPlan(FactorPlan):
-    kind: Literal["radial"] = "radial"
-    c: float
-    s: float
-
-    def sampler(self, model: FactorLossModel) -> "RadialSampler":
-        return RadialSampler(model, self)
 
 
 class RadialSampler(FactorSampler):
@@ -55,20 +45,20 @@ class RadialSampler(FactorSampler):
         radius = np.where(u < 0, own, np.interp(u, self._chances, self._radii))
         return self.untwisted(seed, blocks, standard[1:] * (radius / own), self._weights(radius))
 
-    def weights_at(self, survey: Survey) -> Floats:
-        return self._weights(np.linalg.norm(survey.y, axis=0))
+    def weights_at(self, pilot: Pilot) -> Floats:
+        return self._weights(np.linalg.norm(pilot.y, axis=0))
 
 
-def fit_rotational(model: FactorLossModel, survey: Survey, method: Method) -> Fitted:
+def fit_rotational(model: FactorLossModel, pilot: Pilot, method: Method) -> Fitted[RadialPlan]:
     """Their criterion (7): the density's mode is the mean radius at which the conditional mean loss is near VaR."""
     s, c = method.s or _USUAL_VARIANCE, method.c
     if c is None:
-        radius, mean = np.linalg.norm(survey.y, axis=0), survey.model.summary_at(survey.y)[MEAN]
+        radius, mean = np.linalg.norm(pilot.y, axis=0), pilot.model.summary_at(pilot.y)[MEAN]
         modes = []
-        for peak in survey.outlook.peaks:
-            near = np.abs(mean - peak.loss) <= _WINDOW * abs(peak.loss)
+        for target in pilot.empirical.targets:
+            near = np.abs(mean - target.loss) <= _WINDOW * abs(target.loss)
             # In a lumpy book the conditional mean hardly ever reaches VaR, and the tail's own radius serves.
-            weight = survey.outlook.weight * near if near.sum() >= 30 else peak.share
+            weight = pilot.empirical.weight * near if near.sum() >= 30 else target.share
             modes.append(weight @ radius / weight.sum())
         mode = float(np.mean(modes))
         c = max(mode - (model.dimensions - 1) * s / mode, 0.0)

@@ -6,15 +6,13 @@ from functools import partial
 import numpy as np
 
 from tailcap.arrays import Floats
-from tailcap.engine.findings import Findings
-from tailcap.engine.streams import Stream
-from tailcap.engine.threads import batches, in_order, split
-from tailcap.kernels.allocate import BEYOND, WINDOW_HIGH, WINDOW_LOW, Focus, measure_mass
+from tailcap.kernels.allocate import BEYOND, WINDOW_HIGH, WINDOW_LOW, TailSample, measure_mass
 from tailcap.kernels.lanes import WIDTH
 from tailcap.measures.allocation import REPLICATES, Allocation, Parts, adding_up, sampled_parts
-from tailcap.measures.sampled_law import SampledLaw
-from tailcap.models.base import FactorLossModel, LossModel, work_space
-from tailcap.sampling.sampler import Scenarios
+from tailcap.measures.histogram import Histogram
+from tailcap.models.base import LossModel, work_space
+from tailcap.parallel import batches, in_order, split
+from tailcap.sampling.sampler import Sampler, Scenarios
 from tailcap.schema.result import Estimate, Level
 
 _WINDOW = 1.2  # VaR's parts are taken between the tail chances (1 − α) / 1.2 and 1.2 · (1 − α), unless it is an atom
@@ -23,19 +21,21 @@ _CHEAP_SECONDS, _MOST_SECONDS = 0.2, 2.0  # of the run's own cost; the pass take
 _BATCHES_AT_ONCE = 8
 
 
-def blocks_to_allocate(stream: Stream, run_blocks: int) -> int:
+def _blocks_to_allocate(sampler: Sampler, run_blocks: int) -> int:
     """The run's own, and up to four times as many while that is cheap: one name is far noisier than the total."""
-    block_cost = stream.sampler.cost * WIDTH
+    block_cost = sampler.cost * WIDTH
     cheap = min(int(_CHEAP_SECONDS / block_cost), 4 * max(run_blocks, 2 * _LEAST_BLOCKS))
     return max(min(run_blocks, int(_MOST_SECONDS / block_cost)), cheap, _LEAST_BLOCKS)
 
 
-def allocate(stream: Stream, law: SampledLaw, found: Findings, seed: int, blocks: int, threads: int) -> Allocation:
-    model, sampler = stream.model, stream.sampler
-    asked = [_edges(law, 1 - level.confidence) for level in found.levels]
-    doubtful = [_doubtful_edges(law, level) for level in found.levels]
-    edges = np.array([*asked, *(row for rows in doubtful for row in rows)])
-    deviation = found.deviation.value or 1.0
+def allocate(
+    model: LossModel, sampler: Sampler, law: Histogram, levels: list[Level], seed: int, threads: int
+) -> Allocation:
+    blocks, unexpected_loss = _blocks_to_allocate(sampler, law.scenarios // WIDTH), law.deviation().value
+    asked = [_edges(law, 1 - level.confidence) for level in levels]
+    at_ends = [_edges_at_interval_ends(law, level) for level in levels]
+    edges = np.array([*asked, *(row for rows in at_ends for row in rows)])
+    deviation = unexpected_loss or 1.0
     measures, legs = 1 + 2 * len(edges), model.position_of_leg
     sums, mass = np.zeros((len(legs), measures, REPLICATES), np.float32), np.zeros((measures, REPLICATES))
     draw = partial(sampler.points, seed, interest=_interest(model, law, edges[: len(asked)], deviation))
@@ -44,20 +44,22 @@ def allocate(stream: Stream, law: SampledLaw, found: Findings, seed: int, blocks
     as_drawn = np.zeros(len(model.leader), bool)
     as_drawn[list(sampler.counted)] = True
 
-    def focus(drawn: Scenarios) -> Focus:
+    def tail_sample(drawn: Scenarios) -> TailSample:
         theta = np.zeros(0) if drawn.theta is None else drawn.theta
         loss, weight = drawn.loss.reshape(-1, WIDTH), drawn.weight.reshape(-1, WIDTH)
-        return Focus(loss, weight, theta.astype(np.float32), drawn.reach, law.mean, deviation, edges, as_drawn)
+        return TailSample(loss, weight, theta.astype(np.float32), drawn.reach, law.mean, deviation, edges, as_drawn)
 
-    def add(scenes: list[tuple[Scenarios, Focus]], slots: range) -> None:
-        for drawn, weighted in scenes:
+    def add(samples: list[tuple[Scenarios, TailSample]], slots: range) -> None:
+        for drawn, weighted in samples:
             model.allocate(drawn.draw, weighted, slots.start, slots.stop, sums)
 
     for group in batches(range(blocks), size * _BATCHES_AT_ONCE):
-        scenes = [(drawn, focus(drawn)) for picks in in_order(draw, batches(group, size), threads) for drawn in picks]
+        samples = [
+            (drawn, tail_sample(drawn)) for picks in in_order(draw, batches(group, size), threads) for drawn in picks
+        ]
         # Each leg's sums are added by one thread in the order of the blocks, so the digits do not depend on threads.
-        list(in_order(partial(add, scenes), split(range(len(model.leader)), max(threads, len(legs) // 2048)), threads))
-        for _, weighted in scenes:
+        list(in_order(partial(add, samples), split(range(len(model.leader)), max(threads, len(legs) // 2048)), threads))
+        for _, weighted in samples:
             counted = np.zeros(mass.shape, np.float32)
             measure_mass(weighted, work_space(measures, dtype=np.float32), counted)
             mass += counted
@@ -69,12 +71,12 @@ def allocate(stream: Stream, law: SampledLaw, found: Findings, seed: int, blocks
         return sampled_parts(sums[:, measure], mass[measure], total, certain, expected, most)
 
     by_level, spare = [], iter(range(2 + 2 * len(asked), measures, 2))
-    for number, level in enumerate(found.levels):
+    for number, level in enumerate(levels):
         var, above = parts(1 + 2 * number, level.var), law.chance_above(law.place_of(1 - level.confidence))
         es = _es_parts(var, level, above, partial(parts, 2 + 2 * number))
-        others = [parts(next(spare), level.es).value for _ in doubtful[number]]
-        by_level.append((var, es.doubting(others) if others else es))
-    return Allocation(adding_up(covariance * ~certain, found.deviation.value, 1.0 * ~certain)[0], by_level)
+        others = [parts(next(spare), level.es).value for _ in at_ends[number]]
+        by_level.append((var, es.allowing_for(others) if others else es))
+    return Allocation(adding_up(covariance * ~certain, unexpected_loss, 1.0 * ~certain)[0], by_level)
 
 
 def _es_parts(var: Parts, level: Level, above: Estimate, parts_beyond: Callable[[Estimate], Parts]) -> Parts:
@@ -92,11 +94,11 @@ def _es_parts(var: Parts, level: Level, above: Estimate, parts_beyond: Callable[
     es = Parts(value, beyond.share, max(level.es.std_error, beyond.total_error), scatter, outside * beyond.scale)
     # An error in that chance trades losses at VaR for losses beyond it. Its effect on the total is counted already.
     trade = beyond.value - var.value - beyond.share * (mean_beyond - level.var.value)
-    return es.doubting([value + trade * (2 * above.std_error / chance)])
+    return es.allowing_for([value + trade * (2 * above.std_error / chance)])
 
 
-def _edges(law: SampledLaw, chance: float) -> list[float]:
-    """A row of `Focus.levels`: the window for VaR, and where the losses beyond it start."""
+def _edges(law: Histogram, chance: float) -> list[float]:
+    """A row of `TailSample.levels`: the window for VaR, and where the losses beyond it start."""
     place = law.place_of(chance)
     first, last = law.place_of(chance * _WINDOW), law.place_of(chance / _WINDOW)
     if law.is_atom(place, chance):
@@ -108,8 +110,8 @@ def _edges(law: SampledLaw, chance: float) -> list[float]:
     return [law.lowest[first] - blur, law.highest[last] + blur, law.highest[place] + blur]
 
 
-def _doubtful_edges(law: SampledLaw, level: Level) -> list[list[float]]:
-    """Rows of `Focus.levels` for the tail as it would be at each end of VaR's interval.
+def _edges_at_interval_ends(law: Histogram, level: Level) -> list[list[float]]:
+    """Rows of `TailSample.levels` for the tail as it would be at each end of VaR's interval.
 
     Neighbouring atoms of a lumpy law may be made of quite different names, so the parts of ES move with VaR.
     """
@@ -121,21 +123,22 @@ def _doubtful_edges(law: SampledLaw, level: Level) -> list[list[float]]:
     return [[np.inf, -np.inf, float(law.highest[end]) + _blur(law, end)] for end in near]
 
 
-def _blur(law: SampledLaw, place: int) -> float:
+def _blur(law: Histogram, place: int) -> float:
     """More than the rounding between two sums that should both give this bin's loss."""
     return float(1e-9 * abs(law.highest[place]) + 1e-12 * (law.highest[-1] - law.lowest[0]))
 
 
-def _interest(model: LossModel, law: SampledLaw, edges: Floats, deviation: float) -> Callable[[Floats], Floats]:
+def _interest(model: LossModel, law: Histogram, edges: Floats, deviation: float) -> Callable[[Floats], Floats]:
     """How much a point with a given loss has to tell: each measure gets about the same share of the picks."""
     steps = np.unique(np.concatenate([law.lowest[law.curve_places(1e-12)], law.lowest[-1:], edges.ravel()]))
     reached = np.append(1, law.above[:-1])[np.minimum(np.searchsorted(law.highest, steps), len(law.above) - 1)]
-    appeal = 0.1 + 0.4 * ((steps - law.mean) / deviation) ** 2
-    if isinstance(model, FactorLossModel):
+    importance = 0.1 + 0.4 * ((steps - law.mean) / deviation) ** 2
+    if defaults := model.default_sizes():
+        size, stressed_pd = defaults
         # A point below VaR counts for the names that are large enough to carry it there.
-        every = slice(None, None, 1 + len(model.size) // 20_000)
-        sizes = np.append(np.maximum(model.size[every], 0), max(model.size.max(), 0))
-        stakes = sizes * np.append(model.stressed_pd[every], 1e-3)
+        every = slice(None, None, 1 + len(size) // 20_000)
+        sizes = np.append(np.maximum(size[every], 0), max(size.max(), 0))
+        stakes = sizes * np.append(stressed_pd[every], 1e-3)
         order = np.argsort(sizes)
         larger = np.append(np.cumsum(stakes[order][::-1])[::-1], 0) / (stakes.sum() or 1)
         for row in edges:
@@ -144,6 +147,6 @@ def _interest(model: LossModel, law: SampledLaw, edges: Floats, deviation: float
             beyond = law.weight @ (law.lowest > row[BEYOND]) or 1
             in_window = law.weight @ ((law.lowest >= row[WINDOW_LOW]) & (law.highest <= row[WINDOW_HIGH]))
             excess = np.maximum(steps - row[BEYOND], 0) / (law.weight @ np.maximum(law.lowest - row[BEYOND], 0) or 1)
-            appeal += np.where(tail, 0.8 / beyond, 0.5 * lead_in / np.maximum(reached, beyond))
-            appeal += 0.3 * excess + 0.7 * window / in_window
-    return lambda loss: appeal[np.maximum(np.searchsorted(steps, loss, side="right") - 1, 0)]
+            importance += np.where(tail, 0.8 / beyond, 0.5 * lead_in / np.maximum(reached, beyond))
+            importance += 0.3 * excess + 0.7 * window / in_window
+    return lambda loss: importance[np.maximum(np.searchsorted(steps, loss, side="right") - 1, 0)]

@@ -6,31 +6,20 @@ Standard errors are the scatter between the 64 replicates, which is right for li
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import stdtrit
 
 from tailcap.arrays import Floats, Ints, sums_by
 from tailcap.kernels.lanes import WIDTH
 from tailcap.kernels.tally import BINS_PER_BAND, HEAVIEST, HIGHEST, LOWEST, MOMENT, SQUARES, WEIGHT
+from tailcap.measures.intervals import T_95, around, standard_error
 from tailcap.measures.shortfall import polynomial_loss, polynomial_root
 from tailcap.measures.tally import Tally
 from tailcap.schema.request import PolynomialShortfall
 from tailcap.schema.result import Estimate, Level
 
-T_95 = float(stdtrit(WIDTH - 1, 0.975))
 # No sampled expectation is claimed more closely than float32 weights and the ends of a line allow.
 _LEAST_ERROR = 5e-5
 _SURE = 3.7  # standard errors
 _FEW_IN_TAIL = 4
-
-
-def standard_error(replicates: Floats) -> float:
-    return float(replicates.std(ddof=1) / np.sqrt(len(replicates)))
-
-
-def around(value: float, error: float, slack: float = 0.0) -> Estimate:
-    """An estimate with a symmetric interval. `slack` is a bound on an error that is not random."""
-    half = T_95 * error + slack
-    return Estimate(value=value, std_error=half / T_95, low=value - half, high=value + half)
 
 
 @dataclass(frozen=True)
@@ -40,9 +29,11 @@ class Quantile:
     level: Level
     place: int  # the occupied bin that holds VaR
     widest_gap: float  # the longest stretch of the VaR interval in which no loss was seen
+    var_allowances: dict[str, float]  # by cause
+    es_allowances: dict[str, float]
 
 
-class SampledLaw:
+class Histogram:
     """The occupied bins of a tally, in order of rising loss."""
 
     def __init__(
@@ -109,8 +100,8 @@ class SampledLaw:
         short = np.flatnonzero((self.above - errors * self._errors > limit)[:place])
         return int(short[-1]) + 1 if len(short) else 0, place + int(past[0]) if len(past) else len(self.weight)
 
-    def quantile(self, confidence: float, doubt: float = 0.0, unseen: float = 0.0) -> Quantile:
-        """VaR and ES. A sampler that may have missed the share `unseen` of the tail has both intervals widened."""
+    def quantile(self, confidence: float, missed: float = 0.0, unseen: float = 0.0) -> Quantile:
+        """VaR and ES. A sampler may have missed the share `unseen` of the tail, and the amount `missed` of ES."""
         chance = 1 - confidence
         place = self.place_of(chance)
         first, last = self._var_bounds(chance, T_95, unseen)
@@ -118,6 +109,7 @@ class SampledLaw:
         # certainty. So each side reaches at least half way to the bound that holds almost surely.
         sure_first, sure_last = self._var_bounds(chance, _SURE, unseen)
         ends = np.append(self.highest, max(self._range[1], self.highest[-1]))
+        sampled = self.lowest[first], ends[last]
         first = min(
             first, int(np.searchsorted(self.lowest, (self.lowest[sure_first] + self.lowest[place]) / 2, "right")) - 1
         )
@@ -136,11 +128,12 @@ class SampledLaw:
         integral, replicates = self.tail_integral(chance)
         blur = float(self.highest[place] - self._centre[place]) * min(self.weight[place] / chance, 1)
         shortfall = max(integral / chance, value)
-        es_error = max(standard_error(replicates) / chance, _LEAST_ERROR * (shortfall - value))
+        scatter = standard_error(replicates) / chance
+        es_error = max(scatter, _LEAST_ERROR * (shortfall - value))
         es = around(shortfall, es_error, blur if low < high else 0.0)
         # When a few scenarios are the whole tail, their scatter says nothing, and ES is only known to be above VaR.
         least = low if tail_size < _FEW_IN_TAIL else max(es.low, low)
-        es = es.model_copy(update={"low": least, "high": max(es.high + doubt, high)})
+        es = es.model_copy(update={"low": least, "high": max(es.high + missed, high)})
         es.std_error = es.std_error or (es.high - es.low) / (2 * T_95)
         level = Level(
             confidence=confidence,
@@ -152,7 +145,9 @@ class SampledLaw:
             largest_weight_share=float(self._heaviest[place:].max() / reached),
         )
         gaps = self.lowest[first + 1 : last + 1] - self.highest[first:last][: len(self.weight) - first - 1]
-        return Quantile(level, place, float(gaps.max(initial=0)))
+        var_allowances = {"lumpy_law": float(max(sampled[0] - low, high - sampled[1]))}
+        es_allowances = {"rounding": T_95 * (es_error - scatter), "bin_width": blur * (low < high)}
+        return Quantile(level, place, float(gaps.max(initial=0)), var_allowances, es_allowances)
 
     def is_repeated(self, place: int) -> bool:
         """Whether a bin is one loss that was drawn many times."""
@@ -174,7 +169,7 @@ class SampledLaw:
         return Estimate(value=value, std_error=error or lift / T_95, low=max(value - T_95 * error, 0), high=high)
 
     def tail_probability(self, threshold: float) -> Estimate:
-        """The tally has a knot at `just_above(threshold)`."""
+        """The tally has a bin edge at `just_above(threshold)`."""
         edge = just_above(threshold, self._range)
         if self._bounded and not self._range[0] < edge <= self._range[1]:
             return Estimate.exact(float(edge <= self._range[0]))
@@ -195,7 +190,7 @@ class SampledLaw:
         low, high = (float(np.sqrt(max(variance + side * T_95 * error, 0))) for side in (-1, 1))
         return Estimate(value=value, std_error=error / (2 * value), low=low, high=high)
 
-    def polynomial_shortfall(self, asked: PolynomialShortfall, doubt: float = 0.0) -> Estimate:
+    def polynomial_shortfall(self, asked: PolynomialShortfall, missed: float = 0.0) -> Estimate:
         capital, scale = polynomial_root(self._centre, self.weight, asked)
         size = self._bands.shape[1]
         value = sums_by(self._band, self.weight * polynomial_loss(self._centre, capital, asked), size)
@@ -204,7 +199,7 @@ class SampledLaw:
         # With only a few scenarios past the root, the true one may lie anywhere beyond them.
         past = self._centre >= capital
         few = self.weight[past].sum() ** 2 < 5 * self._squares[past].sum() or not past.any()
-        return estimate.model_copy(update={"high": max(estimate.high + doubt, self._range[1] if few else -np.inf)})
+        return estimate.model_copy(update={"high": max(estimate.high + missed, self._range[1] if few else -np.inf)})
 
 
 def just_above(loss: float, loss_range: tuple[float, float]) -> float:

@@ -1,0 +1,65 @@
+"""log E[e^(βL) | y] under a copula, in closed form but for guarantors.
+
+This is done in logarithms and float64, since βL may run to millions.
+"""
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.special import expit, log_ndtr, ndtr
+
+from tailcap.arrays import Floats, Ints, sums_by
+from tailcap.inputs.classes import classes_of
+from tailcap.kernels.copula import CopulaBook
+from tailcap.models.base import FactorLossModel, LogMoment
+from tailcap.models.conditional_pd import default_score
+from tailcap.models.severity import log_severity_moment
+
+
+def _log_mixture(score: Floats, gain: Floats) -> Floats:
+    """log(1 − p + p · e^gain) for p = Φ(score)."""
+    score, gain = np.broadcast_arrays(score, gain)
+    result: Floats = np.log1p(ndtr(score) * np.expm1(np.clip(gain, -15, 15)))
+    if (steep := np.abs(gain) > 15).any():
+        result[steep] = np.logaddexp(log_ndtr(-score[steep]), log_ndtr(score[steep]) + gain[steep])
+    return result
+
+
+def copula_log_moment(model: FactorLossModel, book: CopulaBook, beta: float) -> LogMoment:
+    obligors, legs = book.obligors, book.legs
+    size, backed = len(obligors), legs["guarantor"] >= 0
+    gains = log_severity_moment(beta * legs["exposure"], legs["lgd"], legs["lgd_sd"])
+    own = sums_by(legs["owner"], gains * ~backed, size)
+    # Obligors that are alike and have no ties are done once.
+    kind, slots = classes_of(
+        model.loading, model.threshold, own, obligors["is_normal"], model.tied * np.arange(1, size + 1)
+    )
+    members, own, normal = sums_by(kind, obligors["count"]), own[slots, None], obligors["is_normal"][slots]
+    ends = (kind[legs["owner"][backed]], kind[legs["guarantor"][backed]])
+    ties = csr_array((gains[backed], ends), shape=(len(slots), len(slots)))
+    guarantors, pairs = np.unique(ends[1]), ties.tocoo()
+
+    def raised_by(score: Floats, rows: Ints, by: Ints) -> Floats:
+        """[kind, point]: how much the default of `by` raises the log moment of the `rows` that it is tied to."""
+        step = _log_mixture(score[rows], own[rows] + pairs.data[:, None]) - _log_mixture(score[rows], own[rows])
+        raised: Floats = csr_array((members[rows], (by, np.arange(len(by)))), shape=(len(slots), len(by))) @ step
+        return raised
+
+    def log_moment(y: Floats, random: np.random.Generator) -> Floats:
+        threshold, spread = model.threshold[slots, None], model.spread[slots, None]
+        score = default_score(threshold, model.drifts(slots, y), spread, model.shock(y))
+        score, gain = np.clip(score, -1e9, 1e9), own
+        if len(guarantors):
+            # Guarantors are drawn under the twist that is exact when no borrower has two of them.
+            tilt = (own + raised_by(score, pairs.row, pairs.col) + raised_by(score, pairs.col, pairs.row))[guarantors]
+            odds = log_ndtr(score[guarantors]) - log_ndtr(-score[guarantors])
+            failed = np.zeros_like(score)
+            failed[guarantors] = random.random(tilt.shape) < expit(odds + tilt)
+            gain = own + ties @ failed
+        terms = _log_mixture(score, gain)
+        if len(guarantors):
+            terms[guarantors] = failed[guarantors] * (gain[guarantors] - tilt) + _log_mixture(score[guarantors], tilt)
+        p = ndtr(score[normal])
+        terms[normal] = p * gain[normal] * (1 + (1 - p) * gain[normal] / 2)
+        return members @ terms
+
+    return log_moment
