@@ -2,36 +2,25 @@
 
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 
 from tailcap.checks import check_books, check_fit, fit_key
 from tailcap.engine.checkpoint import Checkpoint
 from tailcap.engine.families import ESTIMATORS
 from tailcap.engine.fitting import fit_streams
+from tailcap.engine.outcome import Outcome
 from tailcap.engine.prepared import prepare
 from tailcap.engine.run import Run
 from tailcap.engine.schedule import Shard
 from tailcap.engine.summary import add_exponential_shortfalls, contribution_tables, result_of
 from tailcap.engine.threads import available_cores, one_blas_thread
 from tailcap.kernels.lanes import WIDTH
-from tailcap.measures.contribution_tables import ContributionTables
 from tailcap.measures.law import CURVE_DEPTH
 from tailcap.portfolio import Portfolio
 from tailcap.schema.base import Notice
 from tailcap.schema.fit import BASE, Fit
 from tailcap.schema.request import Request
-from tailcap.schema.result import Distribution, Progress, Result, RunRecord, Seconds
+from tailcap.schema.result import Distribution, Progress, RunRecord, Seconds
 from tailcap.version import VERSION
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """All that a calculation gives. `contributions` is None unless the request asked for them."""
-
-    result: Result
-    distribution: Distribution
-    contributions: ContributionTables | None
-    fit: Fit
 
 
 class Calculation:

@@ -170,6 +170,16 @@ def _choose(sign: str) -> Any:
 minimum, maximum = _choose("<"), _choose(">")
 
 
+def _multiply_add(typing: Any, a: Any, b: Any, c: Any) -> Any:
+    """a · b + c as one step, so that it is rounded alike in every kernel, however LLVM arranges the code around it."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        vector, operands = signature.return_type, _operands(context, builder, values, signature.args)
+        return _call(builder, f"llvm.fmuladd.v{vector.width}f{vector.dtype.bitwidth}", operands[0].type, *operands)
+
+    return _first_vector(a, b, c)(a, b, c), emit
+
+
 def _where(typing: Any, mask: Any, left: Any, right: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.select(values[0], *_operands(context, builder, values[1:], signature.args[1:]))
@@ -258,4 +268,5 @@ def _add_folded(typing: Any, array: Any, row: Any, value: Any) -> Any:
 
 
 where, load, store, compress, add_folded = (intrinsic(f) for f in (_where, _load, _store, _compress, _add_folded))
+multiply_add = intrinsic(_multiply_add)
 lane_index, quarter_index, join_quarters = (intrinsic(f) for f in (_lane_index, _quarter_index, _join_quarters))

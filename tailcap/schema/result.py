@@ -5,7 +5,6 @@ from typing import Literal, Self
 from pydantic import BaseModel, Field
 
 from tailcap.schema.base import Notice
-from tailcap.schema.fit import Fit as Fit
 
 
 class Estimate(BaseModel):

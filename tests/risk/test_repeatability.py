@@ -7,7 +7,7 @@ import tailcap
 from reference.papers import GRUNDKE, grundke_bonds, lumpy, ten_names
 from tailcap.checks import fit_key
 from tailcap.engine import Calculation, Checkpoint
-from tailcap.schema.result import Fit
+from tailcap.schema.fit import Fit
 from tests.risk.helpers import agrees, book, codes, outcome, result, sectors
 
 CASES = {

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tailcap.schema.result import Fit
+from tailcap.schema.fit import Fit
 from tailcap_app.store.tables import FitRow, ResultRow
 from tests.support.record_store import STORES, kept_json, restore
 

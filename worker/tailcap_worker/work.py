@@ -14,7 +14,8 @@ from pydantic import BaseModel
 from sqlalchemy.orm import Session
 
 from tailcap.portfolio import Portfolio
-from tailcap.schema.result import Distribution, Fit, Progress
+from tailcap.schema.fit import Fit
+from tailcap.schema.result import Distribution, Progress
 from tailcap.version import VERSION
 from tailcap_app.store import resources
 from tailcap_app.store.tables import JobRow, Json, PortfolioRow, RunRow

@@ -14,8 +14,9 @@ from rich.progress import BarColumn, TaskProgressColumn, TextColumn, TimeElapsed
 from rich.progress import Progress as ProgressBar
 
 from tailcap.errors import InputError
+from tailcap.schema.fit import Fit
 from tailcap.schema.request import Request
-from tailcap.schema.result import Fit, Progress
+from tailcap.schema.result import Progress
 from tailcap_app.cli.arguments import (
     BAD_INPUT,
     asking,

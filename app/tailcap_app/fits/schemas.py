@@ -2,8 +2,8 @@
 
 from pydantic import Field
 
+from tailcap.schema.fit import Fit
 from tailcap.schema.models import ModelSpec
-from tailcap.schema.result import Fit
 from tailcap_app.schemas import Stored
 
 

@@ -5,7 +5,8 @@ from typing import Any
 
 from tailcap.measures.contribution_tables import ContributionTables
 from tailcap.schema.base import Notice
-from tailcap.schema.result import Distribution, Fit, Level, Result
+from tailcap.schema.fit import Fit
+from tailcap.schema.result import Distribution, Level, Result
 from tailcap_app.report.cells import counted
 
 

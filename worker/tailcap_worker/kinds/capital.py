@@ -8,7 +8,8 @@ from itertools import count, takewhile
 
 from tailcap.checks import fit_key
 from tailcap.engine import Calculation, Checkpoint, Shard
-from tailcap.schema.result import Fit, Progress
+from tailcap.schema.fit import Fit
+from tailcap.schema.result import Progress
 from tailcap_app.fits import queries as fits
 from tailcap_app.jobs.schemas import JobRequest
 from tailcap_app.store import resources

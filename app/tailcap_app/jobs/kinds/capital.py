@@ -8,7 +8,8 @@ from tailcap.checks import check_books, check_fit
 from tailcap.errors import InputError
 from tailcap.inputs.changes import resolve_books
 from tailcap.measures.contribution_tables import ContributionTables
-from tailcap.schema.result import Distribution, Fit, Result
+from tailcap.schema.fit import Fit
+from tailcap.schema.result import Distribution, Result
 from tailcap_app.http.context import Context
 from tailcap_app.jobs import queries as jobs
 from tailcap_app.jobs.kind import Kind, Operation, ReportFormat
