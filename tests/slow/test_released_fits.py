@@ -44,7 +44,10 @@ def test_a_released_fit_gives_the_released_figures(service, name):
         assert now["run"][field] == then["run"][field]
     with service.database.read() as session:
         used, stored = session.get(ResultRow, now["job_id"]), session.get(FitRow, then["run"]["fit_id"])
-    assert plans(used) == plans(stored)
+    if stored_plans := plans(stored):
+        assert plans(used) == stored_plans
+    else:  # the release stored no stream for an exact law
+        assert {plan["kind"] for plan in plans(used).values()} == {"analytic"}
     assert "stale_fit" not in [warning["code"] for warning in now["warnings"]]
 
     found = dict(estimates(now))
