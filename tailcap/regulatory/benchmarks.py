@@ -5,7 +5,8 @@ from tailcap.portfolio import Portfolio
 from tailcap.regulatory.concentration import herfindahl
 from tailcap.regulatory.irb import irb_capital
 from tailcap.regulatory.single_factor import granular_levels
-from tailcap.schema.result import Benchmarks, Level
+from tailcap.schema.regulatory import Benchmarks
+from tailcap.schema.result import Level
 
 
 def benchmarks(

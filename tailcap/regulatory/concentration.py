@@ -4,7 +4,7 @@ import numpy as np
 
 from tailcap.arrays import Floats
 from tailcap.portfolio import Portfolio, grouping, grouping_names
-from tailcap.schema.result import Herfindahl
+from tailcap.schema.regulatory import Herfindahl
 
 
 def herfindahl(portfolio: Portfolio, ead: Floats) -> Herfindahl | None:

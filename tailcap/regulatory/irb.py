@@ -7,7 +7,7 @@ from tailcap.arrays import Flags, Floats
 from tailcap.inputs.basel import basel_correlation
 from tailcap.models.conditional_pd import downturn_pd
 from tailcap.portfolio import Portfolio
-from tailcap.schema.result import IrbCapital
+from tailcap.schema.regulatory import IrbCapital
 
 # The final Basel III rules for corporate exposures (Basel Framework, CRE31 and CRE32).
 _PD_FLOOR = 0.0005

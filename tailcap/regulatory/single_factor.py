@@ -7,7 +7,8 @@ from tailcap.arrays import Flags, Floats
 from tailcap.models.conditional_pd import downturn_pd
 from tailcap.portfolio import Portfolio
 from tailcap.regulatory.irb import of_guarantor
-from tailcap.schema.result import GranularLevel, Level
+from tailcap.schema.regulatory import GranularLevel
+from tailcap.schema.result import Level
 
 
 def granular_levels(

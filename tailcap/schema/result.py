@@ -1,28 +1,12 @@
 """What a calculation answers."""
 
-from typing import Literal, Self
+from typing import Literal
 
 from pydantic import BaseModel, Field
 
 from tailcap.schema.base import Notice
-
-
-class Estimate(BaseModel):
-    """A figure with its 95% interval. An exact figure has no width."""
-
-    value: float = Field(examples=[352.3e6])
-    std_error: float = Field(examples=[0.6e6])
-    low: float = Field(examples=[351.1e6])
-    high: float = Field(examples=[353.5e6])
-
-    @classmethod
-    def exact(cls, value: float) -> Self:
-        return cls(value=value, std_error=0.0, low=value, high=value)
-
-    def shifted(self, amount: float) -> "Estimate":
-        return Estimate(
-            value=self.value + amount, std_error=self.std_error, low=self.low + amount, high=self.high + amount
-        )
+from tailcap.schema.estimate import Estimate as Estimate
+from tailcap.schema.regulatory import Benchmarks as Benchmarks
 
 
 class Level(BaseModel):
@@ -60,40 +44,6 @@ class Figures(BaseModel):
 
     expected_loss: Estimate
     levels: list[Level]
-
-
-class IrbCapital(BaseModel):
-    """The Basel IRB capital for corporate exposures, with the assumptions behind it."""
-
-    capital: float
-    risk_weighted_assets: float
-    expected_loss: float
-    pd_floor: float
-    maturity: str = Field(description="The maturity used, in words.")
-    notes: list[str] = []
-
-
-class GranularLevel(BaseModel):
-    """The VaR of an infinitely granular book on one factor, and how far the book's own VaR lies above it."""
-
-    confidence: float
-    var: float
-    concentration_add_on: Estimate
-
-
-class Herfindahl(BaseModel):
-    """Sums of squared shares of gross exposure."""
-
-    by_name: float
-    by_tag: dict[str, float]
-
-
-class Benchmarks(BaseModel):
-    """Closed formulas to set beside the result. Each is null or empty where it does not apply."""
-
-    irb: IrbCapital | None = None
-    single_factor: list[GranularLevel] = []
-    herfindahl: Herfindahl | None = None
 
 
 class TracePoint(BaseModel):
