@@ -5,10 +5,9 @@ from typing import Any, Literal
 
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.parquet as pq
-import xlsxwriter
 
 from tailcap.errors import InputError
+from tailcap.parallel import in_order
 
 Format = Literal["csv", "xlsx", "parquet"]
 MEDIA_TYPES: dict[str, str] = {
@@ -24,8 +23,15 @@ _CELL_CHARACTERS = 32_767
 def write_table(table: pa.Table, format: Format) -> bytes:
     """The table as a file. Its columns hold numbers or text."""
     file = io.BytesIO()
-    {"csv": _write_csv, "xlsx": _write_xlsx, "parquet": pq.write_table}[format](table, file)
+    {"csv": _write_csv, "xlsx": _write_xlsx, "parquet": _write_parquet}[format](table, file)
     return file.getvalue()
+
+
+def _write_parquet(table: pa.Table, file: io.BytesIO) -> None:
+    """Keys and amounts seldom repeat, so a dictionary of them would only be built and thrown away."""
+    import pyarrow.parquet as pq
+
+    pq.write_table(table, file, use_dictionary=False)
 
 
 def _is_number(kind: pa.DataType) -> bool:
@@ -34,7 +40,7 @@ def _is_number(kind: pa.DataType) -> bool:
 
 def _csv_cells(column: pa.Array) -> pa.Array:
     text = column.cast(pa.string()).fill_null("")
-    if _is_number(column.type):
+    if _is_number(column.type) or not pc.any(pc.match_substring_regex(text, r'^[=+\-@]|[",;\t\r\n]')).as_py():
         return text
     # A spreadsheet would run such text as a formula.
     text = pc.replace_substring_regex(text, r"^([=+\-@\t\r])", r"'\1")
@@ -45,9 +51,15 @@ def _csv_cells(column: pa.Array) -> pa.Array:
 def _write_csv(table: pa.Table, file: io.BytesIO) -> None:
     """Arrow's own writer puts every text in quotation marks, headers included."""
     file.write(",".join(_csv_cells(pa.array(table.column_names)).to_pylist()).encode() + b"\n")
-    for batch in table.to_batches(_BATCH_ROWS):
-        lines = pc.binary_join_element_wise(*map(_csv_cells, batch.columns), ",")
-        file.write("".join(f"{line}\n" for line in lines.to_pylist()).encode())
+    batches = [batch for batch in table.to_batches(_BATCH_ROWS) if batch.num_rows]
+    for lines in in_order(_csv_lines, batches, pa.cpu_count()):
+        file.write(lines)
+        file.write(b"\n")
+
+
+def _csv_lines(batch: pa.RecordBatch) -> pa.Buffer:
+    lines = pc.binary_join_element_wise(*map(_csv_cells, batch.columns), ",")
+    return pc.binary_join(pa.ListArray.from_arrays([0, len(lines)], lines), "\n")[0].as_buffer()
 
 
 def write_text(sheet: Any, row: int, column: int, text: str, style: Any = None) -> None:
@@ -63,6 +75,8 @@ def write_text(sheet: Any, row: int, column: int, text: str, style: Any = None) 
 
 def _write_xlsx(table: pa.Table, file: io.BytesIO) -> None:
     """A table that is longer than a sheet goes on in the next."""
+    import xlsxwriter
+
     with xlsxwriter.Workbook(file, {"constant_memory": True, "nan_inf_to_errors": True, "use_zip64": True}) as workbook:
         bold = workbook.add_format({"bold": True})
         amount = workbook.add_format({"num_format": "#,##0.00####"})

@@ -12,11 +12,12 @@ from tailcap.arrays import Flags, Floats, Ints
 from tailcap.errors import InputError
 from tailcap.portfolio import labels
 from tailcap.portfolio.blob import content_hash
-from tailcap.portfolio.book import Labels, Portfolio
-from tailcap.portfolio.headers import Layout
+from tailcap.portfolio.book import Labels, Portfolio, constant, is_constant
+from tailcap.portfolio.layout import Layout
 from tailcap.portfolio.options import Limits, ReadOptions
 from tailcap.portfolio.relations import appended, check_ids, check_obligors, with_guarantors
-from tailcap.portfolio.sheet import Sheet, flags, listing, quoted, refusal
+from tailcap.portfolio.sheet import Sheet, listing, quoted, refusal
+from tailcap.portfolio.texts import flags
 from tailcap.portfolio.totals import totals_rows
 from tailcap.portfolio.values import Values
 from tailcap.portfolio.vocabulary import MEANINGS, QUANTITIES, WEIGHT_PREFIX, has_meaning, is_weight
@@ -75,23 +76,23 @@ def _positions(
     sheet: Sheet, layout: Layout, values: Values, numbers: dict[str, Floats], base: Portfolio | None
 ) -> Portfolio:
     """The rows, each checked alone. Guarantors and the hash are still to come."""
-    ids = _ids(values, first=1 + (len(base) if base else 0))
+    ids = _ids(values, first=1 + (len(base) if base else 0)).combine_chunks()
     ratings = values.text("rating")
     factor_names, weights = _weights(layout, values)
     is_call = _calls(values)
     _check_rows(values, numbers, is_call, rated=ratings is not None)
     _warn_of_unused(values, numbers, is_call)
     tags = {name: values.text(name) for name in layout.columns if not has_meaning(name)}
-    count = np.nan_to_num(numbers.pop("count"), nan=1).astype(np.int64)
+    count = _counts(numbers.pop("count"))
     return Portfolio(
-        ids=ids.combine_chunks(),
-        rows=sheet.rows.astype(np.int64),
+        ids=ids,
+        rows=sheet.rows.astype(np.int64, copy=False),
         obligor=_obligors(values, ids),
         rating=labels.no_labels(values.length) if ratings is None else labels.merge_cases(labels.encode(ratings)),
         count=count,
         factor_names=factor_names,
         weights=weights,
-        guarantor=np.full(values.length, -1, np.int32),
+        guarantor=constant(np.int32(-1), values.length),
         is_call=is_call,
         tags={name: labels.merge_twins(labels.encode(text)) for name, text in tags.items() if text is not None},
         columns=frozenset(name for name in MEANINGS if values.given(name).any()),
@@ -110,10 +111,16 @@ def _ids(values: Values, first: int) -> pa.ChunkedArray:
     return numbered if ids is None else pc.coalesce(ids, numbered)
 
 
-def _obligors(values: Values, ids: pa.ChunkedArray) -> Labels:
+def _counts(counts: Floats) -> Ints:
+    if is_constant(counts):
+        return constant(np.int64(counts[0]), len(counts))
+    return np.nan_to_num(counts, nan=1).astype(np.int64)
+
+
+def _obligors(values: Values, ids: pa.Array) -> Labels:
     text = values.text("obligor")
     if text is None:
-        return labels.encode(ids)
+        return labels.encode_ids(ids)
     obligors = labels.merge_twins(labels.encode(pc.coalesce(text, ids)))
     lower = labels.encode(pa.chunked_array([pc.utf8_lower(obligors.names)]))
     if len(lower.names) < len(obligors.names):
@@ -133,6 +140,8 @@ def _weights(layout: Layout, values: Values) -> tuple[tuple[str, ...], csr_array
     titles = {name: title for name, (title, _) in layout.defaults.items()}
     titles |= {name: column.title for name, column in layout.columns.items()}
     names = sorted(filter(is_weight, titles), key=_natural_order)
+    if not names:
+        return (), csr_array((values.length, 0))
     rows: list[Ints] = [np.empty(0, np.int32)]
     entries: list[Floats] = [np.empty(0)]
     for name in names:
@@ -147,7 +156,7 @@ def _weights(layout: Layout, values: Values) -> tuple[tuple[str, ...], csr_array
 def _calls(values: Values) -> Flags:
     text = values.text("instrument")
     if text is None:
-        return np.zeros(values.length, bool)
+        return constant(False, values.length)
     kinds = pc.replace_substring_regex(pc.utf8_lower(labels.as_seen(text)), "[ -]", "_")
     is_call = flags(pc.equal(kinds, "bond_call"))
     values.faults.add(
@@ -180,9 +189,9 @@ def _check_rows(values: Values, numbers: dict[str, Floats], is_call: Flags, rate
         faults.add(~values.given(name), name, "is required, and the cell is empty")
     faults.add(~(values.given("pd") | (values.given("rating") & rated)), "pd", "a position needs a pd or a rating")
     lgd, lgd_sd = numbers["lgd"], numbers["lgd_sd"]
-    ceiling = np.sqrt(lgd * (1 - lgd))
+    ceiling = np.sqrt(lgd * (1 - lgd)) if values.given("lgd_sd").any() else lgd_sd
     faults.add(
-        (lgd_sd > 0) & (lgd_sd >= ceiling * (1 - 1e-12)),
+        (lgd_sd > 0) & (lgd_sd * (1 + 1e-12) >= ceiling),
         "lgd_sd",
         lambda index: (
             f"no Beta law has mean {lgd[index]:g} and this deviation: "
@@ -202,7 +211,8 @@ def _warn_of_unused(values: Values, numbers: dict[str, Floats], is_call: Flags) 
         "coupon": (is_call, "is a bond_call, whose bond has no coupon"),
     }
     for name, (idle, reason) in unused.items():
-        if (rows := np.flatnonzero(idle & values.written(name) & (numbers[name] != 0))).size:
+        written = values.written(name)
+        if written.any() and (rows := np.flatnonzero(idle & written & (numbers[name] != 0))).size:
             detail = (
                 f"{name} is not used where a position {reason}: "
                 f"{len(rows):,} in all, the first at {values.faults.place(rows[0])}."

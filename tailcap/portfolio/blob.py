@@ -5,12 +5,12 @@ import json
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 from scipy.sparse import csr_array
 
 from tailcap.archive import Archive, pack
 from tailcap.arrays import Records
-from tailcap.portfolio.book import ARRAY_FIELDS, Labels, Portfolio
+from tailcap.portfolio.book import ARRAY_FIELDS, Labels, Portfolio, constant, is_constant
+from tailcap.portfolio.texts import characters
 from tailcap.schema.base import Notice, fold
 
 FORMAT = 1
@@ -18,6 +18,8 @@ FORMAT = 1
 
 def _compact(array: Records) -> Records:
     """One entry for an array whose entries are all the same, as those of an absent column are."""
+    if is_constant(array):
+        return array[:1].copy()
     bits = array.view(f"u{array.itemsize}")
     return array[:1] if (bits == bits[0]).all() else array
 
@@ -42,9 +44,8 @@ def _content(array: pa.Array) -> list[Records]:
         return [np.asarray(array)]
     if not len(array):
         return []
-    _, offsets, characters = array.buffers()
-    start, stop = np.frombuffer(offsets, np.int32)[[array.offset, array.offset + len(array)]]
-    return [np.asarray(pc.binary_length(array)), np.frombuffer(characters, np.uint8)[start:stop]]
+    bounds, content = characters(array)
+    return [np.diff(bounds), np.frombuffer(content, np.uint8)]
 
 
 def content_hash(book: Portfolio) -> str:
@@ -91,7 +92,8 @@ def from_blob(blob: bytes) -> Portfolio:
         return archive.table(name)["values"].combine_chunks()
 
     def per_position(name: str) -> Records:
-        return np.broadcast_to(np.asarray(stored(name)), len(ids)).copy()
+        array = np.array(stored(name))
+        return array if len(array) == len(ids) else constant(array[0], len(ids))
 
     def labels(name: str) -> Labels:
         return Labels(per_position(f"{name}.codes"), stored(f"{name}.names"))

@@ -3,16 +3,26 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+import numpy as np
 import pyarrow as pa
 from scipy.sparse import csr_array
 
-from tailcap.arrays import Flags, Floats, Ints
+from tailcap.arrays import Flags, Floats, Ints, Records
 from tailcap.schema.base import Notice
 
 ARRAY_FIELDS = (
     "rows", "ead", "pd", "lgd", "lgd_sd", "count", "r2", "guarantor", "guarantor_lgd",
     "is_call", "maturity", "coupon", "expiry", "strike",
 )  # fmt: skip
+
+
+def constant(value: object, length: int) -> Records:
+    """A read-only array of equal entries, which takes no memory."""
+    return np.broadcast_to(np.asarray(value), length)
+
+
+def is_constant(array: Records) -> bool:
+    return array.strides == (0,)
 
 
 @dataclass(frozen=True)
@@ -28,7 +38,8 @@ class Portfolio:
     """Positions that passed every check that needs no model. Each array has one entry per position.
 
     NaN marks an empty cell in `pd`, `r2`, `maturity`, `expiry` and `strike`. The rows of one obligor agree on PD,
-    rating, r2, weights and count. A guarantor is never a pool, nor the borrower itself.
+    rating, r2, weights and count. A guarantor is never a pool, nor the borrower itself. An array whose entries are
+    all the same may be a `constant`: copy it before writing to it or handing it to a kernel.
     """
 
     ids: pa.Array

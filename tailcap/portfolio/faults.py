@@ -6,7 +6,7 @@ import numpy as np
 
 from tailcap.arrays import Flags
 from tailcap.errors import MAX_FAULTS, Fault
-from tailcap.portfolio.headers import Column
+from tailcap.portfolio.layout import Column
 from tailcap.portfolio.sheet import Sheet, pointer_token, refusal, shown
 
 

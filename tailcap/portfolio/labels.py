@@ -5,18 +5,23 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tailcap.arrays import Ints
-from tailcap.portfolio.book import Labels
-from tailcap.portfolio.sheet import flags
+from tailcap.portfolio.book import Labels, constant
+from tailcap.portfolio.texts import flags, holds, surely_distinct
 from tailcap.schema.base import fold
 
 
 def no_labels(length: int) -> Labels:
-    return Labels(np.full(length, -1, np.int32), pa.array([], pa.string()))
+    return Labels(constant(np.int32(-1), length), pa.array([], pa.string()))
 
 
 def encode(text: pa.ChunkedArray) -> Labels:
     coded = text.combine_chunks().dictionary_encode()
     return Labels(np.array(coded.indices.fill_null(-1), np.int32), coded.dictionary)
+
+
+def encode_ids(ids: pa.Array) -> Labels:
+    """For texts that seldom repeat."""
+    return Labels(np.arange(len(ids), dtype=np.int32), ids) if surely_distinct(ids) else encode(pa.chunked_array([ids]))
 
 
 def decode(labels: Labels, rows: slice = slice(None)) -> pa.Array:
@@ -49,7 +54,7 @@ def merge_twins(labels: Labels) -> Labels:
 
 def as_seen(names: pa.Array) -> pa.Array:
     """The names without what the eye cannot see: how an accent is encoded, and which kind of space stands where."""
-    if not pc.any(pc.match_substring_regex(names, r"[^ -~]")).as_py():
+    if not holds(names, "[^ -~]"):
         return names
     spaced = pc.replace_substring_regex(pc.utf8_normalize(names, "NFD"), r"[\s\p{Zs}]", " ")
     return pc.utf8_trim_whitespace(spaced)

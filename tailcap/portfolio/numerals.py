@@ -10,7 +10,8 @@ import pyarrow.compute as pc
 
 from tailcap.arrays import Flags, Floats
 from tailcap.portfolio.labels import encode
-from tailcap.portfolio.sheet import Cells, flags, trimmed
+from tailcap.portfolio.sheet import Cells, trimmed
+from tailcap.portfolio.texts import flags
 from tailcap.portfolio.vocabulary import CURRENCY_CODES
 
 _SPACES = " \u00a0\u2009\u202f"
@@ -76,9 +77,12 @@ class Numerals:
     money: pa.Array | None = None  # each cell's currency sign, or null
 
 
-def _floats(values: pa.ChunkedArray) -> Floats:
-    # Adding zero makes a writable copy, and turns -0 into 0.
-    floats: Floats = np.asarray(values.cast(pa.float64(), safe=False).fill_null(np.nan)) + 0.0
+def _floats(values: pa.Array | pa.ChunkedArray) -> Floats:
+    floats, start = np.empty(len(values)), 0
+    for chunk in values.chunks if isinstance(values, pa.ChunkedArray) else [values]:
+        numbers = chunk.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)  # null becomes NaN
+        np.add(numbers, 0.0, out=floats[start : start + len(chunk)])  # which turns -0 into 0
+        start += len(chunk)
     return floats
 
 

@@ -9,6 +9,8 @@ from tailcap.documents import parse_json
 from tailcap.errors import TooLargeError
 from tailcap.schema.base import Input, Name
 
+_ROOM_FOR_TOTALS = 1000
+
 
 def _listed(value: Any) -> Any:
     """Lets a query string or a command line give a list as JSON text, or as `a,b`."""
@@ -81,6 +83,13 @@ class Limits:
                 f"and {self.max_tags:,} tags."
             )
         self.check_cells(rows * columns)
+
+    def admits(self, rows: int, columns: int) -> bool:
+        return rows <= self.max_positions and rows * columns <= self.max_cells
+
+    def check_rows_so_far(self, rows: int, columns: int, options: ReadOptions) -> None:
+        """The exact count is checked once totals and skipped rows are out."""
+        self.check_shape(max(0, rows - len(options.skip_rows) - _ROOM_FOR_TOTALS), columns)
 
     def check_cells(self, cells: int, cost: int = 1) -> None:
         if cells * cost > self.max_cells:

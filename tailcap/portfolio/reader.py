@@ -1,5 +1,6 @@
 """The ways in: a file of any format, JSON records, or a table."""
 
+import codecs
 import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -12,17 +13,18 @@ import pyarrow as pa
 from tailcap.errors import InputError
 from tailcap.portfolio.assemble import assemble
 from tailcap.portfolio.book import Portfolio
-from tailcap.portfolio.formats.columnar import read_parquet, read_table
+from tailcap.portfolio.formats.columnar import read_table
 from tailcap.portfolio.formats.delimited import read_delimited
 from tailcap.portfolio.formats.encoding import to_utf8
+from tailcap.portfolio.formats.plain_csv import read_plain_csv
 from tailcap.portfolio.formats.records import read_json, read_records
-from tailcap.portfolio.formats.workbook import read_workbook
 from tailcap.portfolio.headers import distinct_headers
 from tailcap.portfolio.options import Limits, ReadOptions
 from tailcap.portfolio.sheet import Sheet
 
 Source = bytes | str | os.PathLike[str]
 
+_SIGNATURE_BYTES = 4096
 _JSON_START = re.compile(rb'\s*(?:\{\s*["}]|\[\s*[{\[\]])')
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old xls workbook, or one with a password. Save it as xlsx without a password, or as CSV",
@@ -38,7 +40,9 @@ def read_portfolio(source: Source, options: ReadOptions | None = None, limits: L
     """
     options, limits = options or ReadOptions(), limits or Limits()
     with _bad_text_refused():
-        return assemble(_read_file(source, options, limits, headers_only=False), options, limits)
+        book = assemble(_read_file(source, options, limits, headers_only=False), options, limits)
+    pa.default_memory_pool().release_unused()
+    return book
 
 
 def peek_columns(source: Source, options: ReadOptions | None = None, limits: Limits | None = None) -> list[str]:
@@ -85,15 +89,29 @@ def _bad_text_refused() -> Iterator[None]:
         raise InputError(f"The text {error.object[:60]!a} is not valid Unicode.") from None
 
 
-def _read_file(source: Source, options: ReadOptions, limits: Limits, headers_only: bool) -> Sheet:
+def _read_if_plain(source: Source, options: ReadOptions, limits: Limits) -> Sheet | None:
     if isinstance(source, str | os.PathLike):
-        limits.check_bytes(Path(source).stat().st_size)
-        source = Path(source).read_bytes()
-    data = bytes(source)
+        Path(source).open("rb").close()  # Python's errors name their cause, and Arrow's do not
+    with pa.OSFile(os.fspath(source)) if isinstance(source, str | os.PathLike) else pa.BufferReader(source) as file:
+        start = file.read_at(_SIGNATURE_BYTES, 0).removeprefix(codecs.BOM_UTF8)
+        return None if _JSON_START.match(start) else read_plain_csv(file, options, limits)
+
+
+def _read_file(source: Source, options: ReadOptions, limits: Limits, headers_only: bool) -> Sheet:
+    size = Path(source).stat().st_size if isinstance(source, str | os.PathLike) else len(source)
+    limits.check_bytes(size)
+    # A pipe has no size, and can be read only once.
+    if size and not headers_only and (sheet := _read_if_plain(source, options, limits)):
+        return sheet
+    data = Path(source).read_bytes() if isinstance(source, str | os.PathLike) else bytes(source)
     limits.check_bytes(len(data))
     if data.startswith(b"PAR1"):
+        from tailcap.portfolio.formats.parquet import read_parquet
+
         return read_parquet(data, options, limits, headers_only)
     if data.startswith(b"PK\x03\x04"):
+        from tailcap.portfolio.formats.workbook import read_workbook
+
         return read_workbook(data, options, limits)
     for signature, description in _OTHER_FORMATS.items():
         if data.startswith(signature):

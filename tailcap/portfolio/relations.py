@@ -12,9 +12,10 @@ from scipy.sparse import csr_array, vstack
 
 from tailcap.arrays import Flags, Ints
 from tailcap.portfolio import labels
-from tailcap.portfolio.book import ARRAY_FIELDS, Portfolio
+from tailcap.portfolio.book import ARRAY_FIELDS, Portfolio, constant
 from tailcap.portfolio.faults import Faults
-from tailcap.portfolio.sheet import flags, quoted
+from tailcap.portfolio.sheet import quoted
+from tailcap.portfolio.texts import flags, surely_distinct
 from tailcap.portfolio.vocabulary import WEIGHT_PREFIX
 from tailcap.schema.base import fold
 
@@ -58,7 +59,7 @@ def _place(book: Portfolio, row: int, faults: Faults, fresh: int) -> str:
 
 
 def check_ids(book: Portfolio, faults: Faults, fresh: int) -> None:
-    if book.obligor.names.equals(book.ids):  # names are distinct
+    if book.obligor.names.equals(book.ids) or surely_distinct(book.ids):  # names are distinct
         return
     ids = labels.encode(pa.chunked_array([book.ids]))
     first = labels.first_rows(ids)[ids.codes[-fresh:]]
@@ -101,6 +102,8 @@ def check_obligors(book: Portfolio, faults: Faults, fresh: int) -> None:
 
 def with_guarantors(book: Portfolio, names: pa.ChunkedArray | None, faults: Faults, fresh: int) -> Portfolio:
     """The book with the guarantors of its fresh rows looked up, and their LGDs resolved."""
+    if names is None and len(book) == fresh:
+        return replace(book, guarantor_lgd=constant(1.0, fresh))
     guarantor, multiplier = book.guarantor.copy(), book.guarantor_lgd.copy()
     if names is not None:
         codes = labels.find(names, book.obligor.names)

@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 
 from tailcap.arrays import Flags, Ints
 from tailcap.errors import MAX_FAULTS, Fault, InputError
+from tailcap.portfolio.texts import flags
 from tailcap.schema.base import Notice
 
 UNCALCULATED = "#UNCALCULATED!"  # stands for a formula that was saved without its value
@@ -19,14 +20,10 @@ SPREADSHEET_ERROR = (
     r"(?:NULL|NUM|REF|VALUE|SPILL|CALC|FIELD|BLOCKED|CONNECT|BUSY|UNKNOWN|ERROR|WERT|BEZUG|ZAHL|VALEUR|UNCALCULATED)!)"
     r"|Err:\d{3})$"
 )
+SPREADSHEET_ERROR_CLUE = "#|Err:"
 # Unicode spaces, and the invisible marks that pasted text carries.
 _PADDING = " \t\r\n\v\f\u00a0\u2007\u2009\u202f\u3000\u200b\u200e\u200f\ufeff"
 _NO_TEXT = pa.scalar(None, pa.string())
-
-
-def flags(mask: pa.Array) -> Flags:
-    """An Arrow mask as a NumPy one, with null as false."""
-    return np.asarray(mask.fill_null(False))
 
 
 def trim(text: str) -> str:
@@ -100,7 +97,7 @@ class Cells:
 
     @property
     def given(self) -> Flags:
-        return flags(self.values.is_valid())
+        return flags(self.values.is_valid()) if self.values.null_count else np.ones(len(self.values), bool)
 
     @property
     def is_empty(self) -> bool:

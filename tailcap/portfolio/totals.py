@@ -3,18 +3,18 @@
 from collections.abc import Mapping
 
 import numpy as np
-import pyarrow.compute as pc
 
 from tailcap.arrays import Flags, Floats, Ints
 from tailcap.portfolio.faults import Faults
-from tailcap.portfolio.headers import Column
-from tailcap.portfolio.sheet import flags
+from tailcap.portfolio.layout import Column
+from tailcap.portfolio.texts import matching
 from tailcap.portfolio.vocabulary import quantity
 
 TOTAL_LABEL = (
     r"(?i)^(?:\S+ )?(?:(?:sub-?)?totals?|sum|summe|gesamt|gesamtsumme|gesamtergebnis|totaal|totale|somme|suma)"
     r"(?:[ :].*)?$"
 )
+_TOTAL_CLUE = "(?i)tota|sum|gesamt|somme"
 _ROUNDING = 1e-4  # a total is often rounded, or is the sum of unrounded amounts
 _BEYOND_CHANCE = 5  # rows whose sum a position is unlikely to equal
 
@@ -28,7 +28,7 @@ def totals_rows(columns: Mapping[str, Column], ead: Floats, faults: Faults) -> F
     labelled = np.zeros(len(ead), bool)
     for name, column in columns.items():
         if column.cells.is_text and (not quantity(name) or faults.spoilt(name).any()):
-            labelled |= flags(pc.match_substring_regex(column.cells.values, TOTAL_LABEL))
+            labelled |= matching(column.cells.values, TOTAL_LABEL, _TOTAL_CLUE)
     suspected = np.append(labelled[:-1], True)
     totals = np.zeros(len(ead), bool)
     if suspected.all():
@@ -52,10 +52,11 @@ def _rows_summed(ead: Floats, labelled: Flags, suspects: Ints) -> Ints:
     """How many rows add up to each suspect's amount: all above it, those since the last suspect, or all. Else 0."""
     counted = ~labelled & np.isfinite(ead)
 
-    def sums(values: Floats) -> Floats:
-        above = np.cumsum(values)[suspects] - values[suspects]
-        return np.array([above, np.diff(above, prepend=0.0), values.sum() - values[suspects]])
+    def sums(values: Floats | Flags) -> Floats:
+        parts = np.add.reduceat(values, np.append(0, suspects), dtype=float)[:-1] * (np.diff(suspects, prepend=0) > 0)
+        above = np.cumsum(parts)
+        return np.array([above, parts, values.sum(dtype=float) - values[suspects]])
 
     equal = np.isclose(sums(np.where(counted, ead, 0.0)), ead[suspects], rtol=_ROUNDING, atol=0) & (ead[suspects] != 0)
-    rows: Ints = (sums(counted.astype(float)) * equal).max(axis=0).astype(np.int64)
+    rows: Ints = (sums(counted) * equal).max(axis=0).astype(np.int64)
     return rows

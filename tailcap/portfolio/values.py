@@ -6,21 +6,23 @@ import pyarrow.compute as pc
 
 from tailcap.arrays import Flags, Floats
 from tailcap.errors import InputError
+from tailcap.portfolio.book import constant
 from tailcap.portfolio.faults import Faults
-from tailcap.portfolio.headers import Column, Layout
+from tailcap.portfolio.layout import Column, Layout
 from tailcap.portfolio.numerals import Numerals, decimal_mark, read_numerals
 from tailcap.portfolio.options import ReadOptions
 from tailcap.portfolio.sheet import (
     SPREADSHEET_ERROR,
+    SPREADSHEET_ERROR_CLUE,
     UNCALCULATED,
     Cells,
     Sheet,
-    flags,
     pointer_token,
     quoted,
     shown,
     trim,
 )
+from tailcap.portfolio.texts import flags, matching
 from tailcap.portfolio.vocabulary import Quantity, quantity
 from tailcap.schema.base import Notice
 
@@ -28,10 +30,10 @@ _NOT_FINITE = r"(?i)^[-+]?(?:nan|inf|infinity|∞)$"
 _HIGH_PD = 0.4
 
 
-def _implausible_pds(pds: Floats) -> bool:
+def _implausible_pds(pds: Floats, bare: Flags) -> bool:
     """Whether a book of some size and variety is mostly close to default, without being in it."""
-    high = pds[(pds > _HIGH_PD) & (pds < 1)]
-    return len(high) > max(20, len(pds) / 2) and high.min() < high.max()
+    high = pds[bare & (pds > _HIGH_PD) & (pds < 1)]
+    return len(high) > max(20, np.count_nonzero(bare) / 2) and high.min() < high.max()
 
 
 def _range(numbers: Quantity) -> str:
@@ -75,8 +77,8 @@ class Values:
         column = self._layout.columns.get(name)
         if_empty = self._default(name, numbers) if name in self._layout.defaults else numbers.if_empty
         if column is None:
-            return np.full(self.length, if_empty)
-        read = read_numerals(column.cells, self._mark, column.unit in ("percent", "percent_by_header"))
+            return constant(if_empty, self.length)
+        read = read_numerals(column.cells, self._mark, column.in_percent)
         given = column.cells.given
         self._refuse_unreadable(name, column, read, given)
         self._check_signs(name, column, read, numbers)
@@ -106,7 +108,7 @@ class Values:
                 "`missing` to read it as empty"
             )
 
-        self.faults.add(flags(pc.match_substring_regex(text, SPREADSHEET_ERROR)), name, detail)
+        self.faults.add(matching(text, SPREADSHEET_ERROR, SPREADSHEET_ERROR_CLUE), name, detail)
 
     def _refuse_unreadable(self, name: str, column: Column, read: Numerals, given: Flags) -> None:
         unreadable = given & ~np.isfinite(read.values)
@@ -159,7 +161,7 @@ class Values:
         )
         if read.percent.any() and bare.any():
             self._doubt_unit("mixed_percent", column, "Only some of its cells have a percent sign")
-        elif name == "pd" and _implausible_pds(read.values[bare]):
+        elif name == "pd" and _implausible_pds(read.values, bare):
             self._doubt_unit("possible_percent", column, f"Most of its PDs are above {_HIGH_PD:.0%}")
 
     def _doubt_unit(self, code: str, column: Column, reason: str) -> None:

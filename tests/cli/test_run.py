@@ -2,9 +2,11 @@
 
 import inspect
 import json
+import os
 import subprocess
 from pathlib import Path
 
+import numba
 import openpyxl
 import pytest
 from typer.testing import CliRunner
@@ -12,6 +14,7 @@ from typer.testing import CliRunner
 from tailcap.portfolio import ReadOptions
 from tailcap_app.cli import main
 from tailcap_app.cli import run as run_command
+from tailcap_app.cli.progress import showing_progress
 from tests.support import loan_book
 from tests.support.service import COMPILING_SECONDS, TAILCAP, figures
 
@@ -35,8 +38,15 @@ def save(name, document):
 
 def test_the_command_prints_only_json_and_keeps_progress_apart():
     done = subprocess.run(
-        [TAILCAP, "run", "book.csv", "--json"], capture_output=True, text=True, timeout=COMPILING_SECONDS
+        [TAILCAP, "run", "book.csv", "--json"],
+        capture_output=True,
+        text=True,
+        timeout=COMPILING_SECONDS,
+        env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"},
     )
+    imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert "numba" in imported
+    assert not imported & {"fastapi", "sqlalchemy", "xlsxwriter", "plotly", "python_calamine", "pyarrow.parquet"}
     assert done.returncode == 0, done.stderr
     assert json.loads(done.stdout)["run"]["converged"]
     assert "100%" in done.stderr
@@ -102,9 +112,12 @@ def test_names_cannot_steer_the_terminal():
     assert "[/red]:smile:" in printed and r"A\x1b[2JB" in printed
 
 
-def test_it_says_when_the_kernels_compile(monkeypatch):
-    monkeypatch.setattr("tailcap.engine.kernels_are_cached", lambda: False)
-    assert "Compiling the kernels" in run("book.csv", "--scenarios", "1000").stderr
+def test_it_says_when_a_kernel_compiles_and_only_then(capsys):
+    kernel = numba.njit(lambda: 1)
+    for said in (1, 0):
+        with showing_progress():
+            kernel()
+        assert capsys.readouterr().err.count("Compiling the kernels") == said
 
 
 @pytest.mark.parametrize(

@@ -4,19 +4,17 @@ Figures go to standard output, and progress and errors to standard error. The li
 other commands start without it.
 """
 
+from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime
+from functools import partial
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
-from rich.console import Console
-from rich.progress import BarColumn, TaskProgressColumn, TextColumn, TimeElapsedColumn
-from rich.progress import Progress as ProgressBar
 
 from tailcap.errors import InputError
-from tailcap.schema.fit import Fit
 from tailcap.schema.request import Request
-from tailcap.schema.result import Progress
 from tailcap_app.cli.arguments import (
     BAD_INPUT,
     asking,
@@ -36,8 +34,10 @@ if TYPE_CHECKING:
     from tailcap.engine import Outcome
     from tailcap.export import Format
     from tailcap.portfolio import Portfolio, ReadOptions
+    from tailcap.schema.fit import Fit
     from tailcap_app.report import ReportSource
 
+_LARGE_FILE_BYTES = 1 << 22
 _TABLE_FORMATS: dict[str, "Format"] = {".csv": "csv", ".xlsx": "xlsx", ".parquet": "parquet"}
 _REPORT_SUFFIXES = (".html", ".xlsx")
 
@@ -76,9 +76,8 @@ def run(
 
     Exits with 2 for bad input, and with 1 if an output cannot be written.
     """
-    from tailcap.checks import check_fit, check_request
     from tailcap.portfolio import grouping
-    from tailcap_app.report import terminal
+    from tailcap.schema.fit import Fit
 
     try:
         inputs = [path for path in (file, model, request, fit) if path]
@@ -95,44 +94,45 @@ def run(
         }
         question = question_from(read_json(request) if request else {}, overrides, has_fit=fit is not None)
         options = read_options({**context.params, "columns": pairs(columns), "defaults": pairs(defaults)})
-        portfolio = read_book(file, options)
-        check_request(portfolio, question)
+        portfolio = _read_while_engine_loads(file, options)
         if by and not question.changes:  # added positions may bring a tag of their own
             grouping(portfolio, by)
         stored = parse(Fit, read_json(fit), "the fit") if fit else None
-        if stored:
-            check_fit(stored, question)
 
         outcome = _calculate(portfolio, question, stored, threads)
-        source = _report_source(file, options, portfolio, question, outcome)
+        source = partial(_report_source, file, options, portfolio, question, outcome)
         if as_json:
             typer.echo(outcome.result.model_dump_json(indent=2))
         else:
-            terminal.show(source, by or "obligor")
-        _write_outputs(source, contributions, by or "position", report)
+            _show(source(), by or "obligor")
+        if contributions:
+            _write_contributions(outcome, by or "position", contributions)
+        if report:
+            _write_report(source(), report)
     except InputError as error:
-        typer.echo(f"Error: {terminal.printable(str(error))}", err=True)
+        from tailcap_app.report.terminal import printable
+
+        typer.echo(f"Error: {printable(str(error))}", err=True)
         raise typer.Exit(BAD_INPUT) from None
 
 
-def _calculate(portfolio: "Portfolio", request: Request, fit: Fit | None, threads: int | None) -> "Outcome":
+def _read_while_engine_loads(file: Path, options: "ReadOptions") -> "Portfolio":
+    """Reading is mostly Arrow's work, which needs no GIL. A small file goes first, so that its faults show at once."""
+    if not file.is_file() or file.stat().st_size < _LARGE_FILE_BYTES:
+        return read_book(file, options)
+    with ThreadPoolExecutor(1) as pool:
+        book = pool.submit(read_book, file, options)
+        import_module("tailcap.engine")
+        return book.result()
+
+
+def _calculate(portfolio: "Portfolio", request: Request, fit: "Fit | None", threads: int | None) -> "Outcome":
     from tailcap.engine import calculate, kernels_are_cached, warm_up
-    from tailcap_app.report.cells import percent, spoken
+    from tailcap_app.cli.progress import showing_progress
 
-    console = Console(stderr=True)
-    if not kernels_are_cached():
-        console.print("Compiling the kernels. This happens once and takes about a minute.", highlight=False)
-        warm_up()
-    stage, so_far = TextColumn("{task.description}"), TextColumn("{task.fields[so_far]}")
-    columns = (stage, BarColumn(16), TaskProgressColumn(), TimeElapsedColumn(), so_far)
-    with ProgressBar(*columns, console=console, transient=console.is_terminal) as bar:
-        task = bar.add_task("Preparing", total=1, so_far="")
-
-        def advance(progress: Progress) -> None:
-            bar.update(task, description=progress.stage.capitalize(), completed=progress.fraction)
-            if point := progress.estimate:
-                bar.update(task, so_far=f"VaR {percent(point.confidence)}: {spoken(point.var.value)}")
-
+    with showing_progress() as advance:
+        if request.max_seconds and not kernels_are_cached():  # or compiling would use up the job's time
+            warm_up()
         return calculate(portfolio, request, fit=fit, threads=threads, on_progress=advance)
 
 
@@ -153,11 +153,20 @@ def _report_source(
     return ReportSource(job, book, outcome.result, outcome.distribution, outcome.contributions, outcome.fit)
 
 
-def _write_outputs(source: "ReportSource", contributions: Path | None, by: str, report: Path | None) -> None:
+def _show(source: "ReportSource", by: str) -> None:
+    from tailcap_app.report import terminal
+
+    terminal.show(source, by)
+
+
+def _write_contributions(outcome: "Outcome", by: str, path: Path) -> None:
     from tailcap.export import write_table
+
+    if outcome.contributions:
+        write(path, write_table(outcome.contributions.table(by), _TABLE_FORMATS[path.suffix.lower()]))
+
+
+def _write_report(source: "ReportSource", path: Path) -> None:
     from tailcap_app.report import render_html, render_xlsx
 
-    if contributions and source.contributions:
-        write(contributions, write_table(source.contributions.table(by), _TABLE_FORMATS[contributions.suffix.lower()]))
-    if report:
-        write(report, render_xlsx(source) if report.suffix.lower() == ".xlsx" else render_html(source).encode())
+    write(path, render_xlsx(source) if path.suffix.lower() == ".xlsx" else render_html(source).encode())

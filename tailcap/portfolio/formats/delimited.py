@@ -2,48 +2,64 @@
 
 import csv
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.csv
 
 from tailcap.arrays import Ints
 from tailcap.errors import MAX_FAULTS, Fault, InputError
 from tailcap.portfolio.headers import find_header, header_score, rows_searched, title_warnings
 from tailcap.portfolio.options import Limits, ReadOptions
-from tailcap.portfolio.sheet import Cells, Sheet, flags, refusal, trim, trimmed
+from tailcap.portfolio.sheet import Cells, Sheet, refusal, trim, trimmed
+from tailcap.portfolio.texts import flags, matching
 from tailcap.portfolio.totals import TOTAL_LABEL
 
 _SEPARATORS = (",", ";", "\t", "|")
 _HEAD_BYTES = 1 << 22
 _SEP_LINE = re.compile(rb'"?sep=([,;\t|])"?[,;\t ]*(?:\r\n|\r|\n)', re.IGNORECASE)
-_ROOM_FOR_TOTALS = 1000
+_LINE = re.compile(rb"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
+_BLOCK_BYTES = 1 << 22
+_SPARE_CELLS = 1 << 25
 _EMPTY_LINE_COST = 10
 _MAX_UNEVEN_ROWS = 1_000_000
 
 
 @dataclass(frozen=True)
-class _Head:
+class Head:
     """The first rows of a file, split by one separator."""
 
     separator: str
     rows: list[list[str]]
     ends: list[int]  # the byte at which each row ends
+    header: int = 0  # its index in `rows`
+
+    @property
+    def body_start(self) -> int:
+        return self.ends[self.header]
 
 
-def read_delimited(data: bytes, options: ReadOptions, limits: Limits, headers_only: bool) -> Sheet:
-    """`data` is in UTF-8."""
+def find_head(data: bytes, options: ReadOptions) -> Head:
+    """The separator and the header."""
     # A spreadsheet hides the sep= line, so it has no row number.
     declared = _SEP_LINE.match(data)
     start = declared.end() if declared else 0
     separator = options.separator or (declared[1].decode() if declared else None)
-    lines = data[start : start + _HEAD_BYTES].splitlines(keepends=True)[:5000]
-    heads = [_head(lines, start, choice, options) for choice in ([separator] if separator else _SEPARATORS)]
+    heads = [_head(data, start, choice, options) for choice in ([separator] if separator else _SEPARATORS)]
     head = max(heads, key=lambda head: max((header_score(row, options) for row in head.rows), default=(0, 0)))
-    index = find_header(head.rows, options)
+    return replace(head, header=find_header(head.rows, options))
+
+
+def read_delimited(data: bytes, options: ReadOptions, limits: Limits, headers_only: bool) -> Sheet:
+    """`data` is in UTF-8."""
+    return read_below(find_head(data, options), data, options, limits, headers_only)
+
+
+def read_below(head: Head, data: bytes, options: ReadOptions, limits: Limits, headers_only: bool = False) -> Sheet:
+    index = head.header
     headers = head.rows[index]
     while headers and not trim(headers[-1]):
         headers = headers[:-1]
@@ -52,39 +68,57 @@ def read_delimited(data: bytes, options: ReadOptions, limits: Limits, headers_on
     limits.check_shape(0, len(headers))
     warnings = title_warnings(head.rows[:index], options)
     sheet = Sheet(headers, [], np.empty(0, np.int64), index + 1, None, head.separator == ",", warnings=warnings)
-    if headers_only or head.ends[index] >= len(data):
+    if headers_only or head.body_start >= len(data):
         return sheet
 
     # Rows as wide as the first go the fast way, whatever number of empty cells trails them.
     first = next((row for row in head.rows[index + 1 :] if any(map(trim, row))), headers)
     width = len(headers) if any(map(trim, first[len(headers) :])) else max(len(headers), len(first))
     limits.check_shape(0, width)
-    body = pa.py_buffer(data)[head.ends[index] :]
-    sheet = _Body(sheet, head.separator, width, options, limits).read(body)
+    body = pa.py_buffer(data)[head.body_start :]
+    sheet = _Body(sheet, head.separator, width, _block_size(data, width), options, limits).read(body)
     return _with_open_quotes_refused(sheet, head.separator) if b'"' in data else sheet
 
 
-def _head(lines: list[bytes], start: int, separator: str, options: ReadOptions) -> _Head:
-    reader = csv.reader((line.decode(errors="replace") for line in lines), delimiter=separator, skipinitialspace=True)
-    line_ends = start + np.cumsum([len(line) for line in lines])
+def _head(data: bytes, start: int, separator: str, options: ReadOptions) -> Head:
+    end = start
+
+    def lines() -> Iterator[str]:
+        nonlocal end
+        for line in _LINE.finditer(data, start, start + _HEAD_BYTES):
+            end = line.end()
+            yield line[0].decode(errors="replace")
+
     rows, ends = [], []
     try:
-        for row in islice(reader, rows_searched(options)):
+        for row in islice(csv.reader(lines(), delimiter=separator, skipinitialspace=True), rows_searched(options)):
             rows.append(row)
-            ends.append(int(line_ends[reader.line_num - 1]))
+            ends.append(end)
     except csv.Error:
         if not rows:
             raise InputError("The first line is too long to be a header: this is not CSV, xlsx or Parquet.") from None
-    return _Head(separator, rows, ends)
+    return Head(separator, rows, ends)
+
+
+def _block_size(data: bytes, width: int) -> int:
+    """Each column of each block has a fixed cost, so a wide file needs long blocks. No row may be longer than one.
+
+    But an empty line gets a cell in every column, and a file with many must meet its limit before it fills memory.
+    """
+    lines = data.count(b"\n") + (data.count(b"\r") - data.count(b"\r\n") if b"\r" in data else 0)
+    if lines * width > len(data) + _SPARE_CELLS:
+        return min(max(_SPARE_CELLS // width, 1 << 16), _BLOCK_BYTES)
+    return _BLOCK_BYTES * (1 + width // 200)
 
 
 class _Body:
     """Reads the rows below the header. Arrow splits those of the usual width, and hands us the others."""
 
-    def __init__(self, sheet: Sheet, separator: str, width: int, options: ReadOptions, limits: Limits) -> None:
+    def __init__(
+        self, sheet: Sheet, separator: str, width: int, block: int, options: ReadOptions, limits: Limits
+    ) -> None:
         self._sheet, self._separator, self._width, self._limits = sheet, separator, width, limits
-        # No row may be longer than a block. Each byte of one can be an empty line, with a cell in every column.
-        self._block = min(max(2**25 // width, 2**16), 2**22)
+        self._options, self._block = options, block
         self._skipped = set(options.skip_rows)
         self._uneven: list[int] = []  # the rows that Arrow passed over
         self._mended: dict[int, list[str]] = {}
@@ -138,8 +172,7 @@ class _Body:
             batches.append(columns if used.all() else [column.filter(used) for column in columns])
             places.append(seen + np.flatnonzero(used))
             seen, kept = seen + batch.num_rows, kept + len(places[-1])
-            # The exact count is checked once totals and skipped rows are out.
-            self._limits.check_shape(max(0, kept - len(self._skipped) - _ROOM_FOR_TOTALS), self._width)
+            self._limits.check_rows_so_far(kept, self._width, self._options)
             # A real cell takes at least a byte, so any more cells than bytes come of empty lines.
             self._limits.check_cells(seen * self._width - len(body), _EMPTY_LINE_COST)
         return batches, np.concatenate(places)
@@ -173,7 +206,7 @@ def _with_open_quotes_refused(sheet: Sheet, separator: str) -> Sheet:
     a_whole_row = rf"[\r\n](?:[^\r\n{separator}]*[{separator}]){{{min(sum(map(bool, sheet.headers)) - 1, 20)}}}"
     swallowing = np.zeros(len(sheet.rows), bool)
     for cells in sheet.cells:
-        swallowing |= flags(pc.match_substring_regex(cells.values, a_whole_row))
+        swallowing |= matching(cells.values, a_whole_row, clue=r"[\r\n]")
     detail = "a quotation mark opens a cell that runs on over the next rows. Close it, or double it"
     faults = [sheet.row_fault(row, detail) for row in sheet.rows[swallowing][:MAX_FAULTS].tolist()]
     return replace(sheet.filter(~swallowing), faults=[*sheet.faults, *faults])

@@ -23,7 +23,7 @@ def to_utf8(data: bytes, encoding: str | None) -> tuple[bytes, list[Notice]]:
     marked = (name for mark, name in _MARKS.items() if data.startswith(mark))
     encoding = encoding or next(marked, None) or _unmarked_utf16(data)
     warnings = []
-    if encoding not in (None, "utf-8") or not _is_utf8(data):
+    if encoding not in (None, "utf-8") or not is_utf8(data):
         if not encoding:
             _refuse_mixed_encodings(data)
             detail = "The file is not UTF-8 and was read as cp1252. If names look wrong, set the option `encoding`."
@@ -45,7 +45,7 @@ def _unmarked_utf16(data: bytes) -> str | None:
     return None
 
 
-def _is_utf8(data: bytes) -> bool:
+def is_utf8(data: bytes) -> bool:
     """Checked in place, where decoding would make a copy of up to four times the size."""
     bounds = pa.array([0, len(data)], pa.int64()).buffers()[1]
     try:

@@ -1,0 +1,47 @@
+"""Keeps the interpreter's own costs out of `tailcap run`, where they would outweigh a small job."""
+
+import atexit
+import gc
+import os
+import sys
+from typing import Any
+
+import typer
+
+_SWITCH_SECONDS = 0.0002  # the thread that reads the book needs the GIL often and briefly, while imports hold it
+_OBJECTS_BETWEEN_COLLECTIONS = 1_000_000  # more than all the imports make, none of which is garbage
+
+
+class Commands(typer.Typer):
+    """Called with no arguments, as the `tailcap` script calls it, `run` has the process to itself."""
+
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        if args or kwargs or sys.argv[1:2] != ["run"]:
+            return super().__call__(*args, **kwargs)
+        _start_lightly()
+        try:
+            return super().__call__()
+        except SystemExit as ending:
+            if isinstance(ending.code, int):
+                _exit_at_once(ending.code)
+            raise
+
+
+def _start_lightly() -> None:
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    sys.setswitchinterval(_SWITCH_SECONDS)
+    # The engine holds BLAS to one thread, so the pools that NumPy and SciPy would start only spin.
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    # Arrow imports pandas wherever it is installed, only to see whether an argument is a data frame.
+    sys.modules.setdefault("pandas", None)  # type: ignore[arg-type]
+
+
+def _exit_at_once(code: int) -> None:
+    """Taking numba and LLVM apart object by object takes as long as the job did. Every file is closed by now."""
+    atexit._run_exitfuncs()
+    try:
+        sys.stdout.flush()
+        sys.stderr.flush()
+    except (OSError, AttributeError):  # a closed pipe or stream, which the usual exit reports
+        return
+    os._exit(code)
