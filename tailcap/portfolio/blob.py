@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 
 from tailcap.archive import Archive, pack
 from tailcap.arrays import Records
-from tailcap.portfolio.book import ARRAY_FIELDS, Labels, Portfolio, constant, is_constant
+from tailcap.portfolio.book import ALWAYS_FILLED, ARRAY_FIELDS, Labels, Portfolio, constant, is_constant
 from tailcap.portfolio.texts import characters
 from tailcap.schema.base import Notice, fold
 
@@ -93,7 +93,9 @@ def from_blob(blob: bytes) -> Portfolio:
 
     def per_position(name: str) -> Records:
         array = np.array(stored(name))
-        return array if len(array) == len(ids) else constant(array[0], len(ids))
+        if len(array) == len(ids):
+            return array
+        return np.full(len(ids), array[0]) if name in ALWAYS_FILLED else constant(array[0], len(ids))
 
     def labels(name: str) -> Labels:
         return Labels(per_position(f"{name}.codes"), stored(f"{name}.names"))

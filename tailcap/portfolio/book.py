@@ -14,6 +14,7 @@ ARRAY_FIELDS = (
     "rows", "ead", "pd", "lgd", "lgd_sd", "count", "r2", "guarantor", "guarantor_lgd",
     "is_call", "maturity", "coupon", "expiry", "strike",
 )  # fmt: skip
+ALWAYS_FILLED = ("ead", "pd", "lgd", "r2")  # kernels and BLAS take these as they are
 
 
 def constant(value: object, length: int) -> Records:
@@ -39,7 +40,7 @@ class Portfolio:
 
     NaN marks an empty cell in `pd`, `r2`, `maturity`, `expiry` and `strike`. The rows of one obligor agree on PD,
     rating, r2, weights and count. A guarantor is never a pool, nor the borrower itself. An array whose entries are
-    all the same may be a `constant`: copy it before writing to it or handing it to a kernel.
+    all the same may be a `constant`, unless it is `ALWAYS_FILLED`: copy it before writing to it.
     """
 
     ids: pa.Array

@@ -6,7 +6,7 @@ import pyarrow.compute as pc
 
 from tailcap.arrays import Flags, Floats
 from tailcap.errors import InputError
-from tailcap.portfolio.book import constant
+from tailcap.portfolio.book import ALWAYS_FILLED, constant
 from tailcap.portfolio.faults import Faults
 from tailcap.portfolio.layout import Column, Layout
 from tailcap.portfolio.numerals import Numerals, decimal_mark, read_numerals
@@ -77,7 +77,7 @@ class Values:
         column = self._layout.columns.get(name)
         if_empty = self._default(name, numbers) if name in self._layout.defaults else numbers.if_empty
         if column is None:
-            return constant(if_empty, self.length)
+            return np.full(self.length, if_empty) if name in ALWAYS_FILLED else constant(if_empty, self.length)
         read = read_numerals(column.cells, self._mark, column.in_percent)
         given = column.cells.given
         self._refuse_unreadable(name, column, read, given)

@@ -16,7 +16,7 @@ from tailcap.portfolio import (
     to_blob,
     with_added,
 )
-from tailcap.portfolio.book import ARRAY_FIELDS
+from tailcap.portfolio.book import ALWAYS_FILLED, ARRAY_FIELDS, is_constant
 from tests.portfolio.files import as_csv, as_records, places, read, texts
 
 CALL = {
@@ -34,7 +34,7 @@ def test_a_blob_keeps_every_field(book):
         ours, theirs = getattr(book, field.name), getattr(loaded, field.name)
         if field.name in ARRAY_FIELDS:
             np.testing.assert_array_equal(theirs, ours, strict=True)
-            assert theirs.flags.writeable
+            assert theirs.flags.writeable or (is_constant(theirs) and field.name not in ALWAYS_FILLED)
         elif field.name in ("obligor", "rating"):
             assert texts(theirs) == texts(ours)
         elif field.name == "tags":

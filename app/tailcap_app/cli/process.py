@@ -4,6 +4,7 @@ import atexit
 import gc
 import os
 import sys
+from importlib.abc import MetaPathFinder
 from typing import Any
 
 import typer
@@ -32,8 +33,15 @@ def _start_lightly() -> None:
     sys.setswitchinterval(_SWITCH_SECONDS)
     # The engine holds BLAS to one thread, so the pools that NumPy and SciPy would start only spin.
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
-    # Arrow imports pandas wherever it is installed, only to see whether an argument is a data frame.
-    sys.modules.setdefault("pandas", None)  # type: ignore[arg-type]
+    sys.meta_path.insert(0, _WithoutPandas())
+
+
+class _WithoutPandas(MetaPathFinder):
+    """Arrow imports pandas wherever it is installed, only to see whether an argument is a data frame."""
+
+    def find_spec(self, name: str, path: object, target: object = None) -> None:
+        if name == "pandas":
+            raise ModuleNotFoundError("tailcap run does without pandas", name=name)
 
 
 def _exit_at_once(code: int) -> None:
