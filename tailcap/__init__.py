@@ -7,17 +7,17 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from tailcap.engine import calculate
     from tailcap.errors import InputError
-    from tailcap.portfolio import ReadOptions, portfolio_from_table, read_portfolio
+    from tailcap.notebook import calculate, portfolio_from_table, read_portfolio
+    from tailcap.portfolio import ReadOptions
     from tailcap.schema.request import Request
 
 __all__ = ["InputError", "ReadOptions", "Request", "calculate", "portfolio_from_table", "read_portfolio"]
 
-_HOMES = {"InputError": "errors", "Request": "schema.request", "calculate": "engine"}
+_HOMES = {"InputError": "errors", "Request": "schema.request", "ReadOptions": "portfolio"}
 
 
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'tailcap' has no attribute {name!r}")
-    return getattr(import_module(f"tailcap.{_HOMES.get(name, 'portfolio')}"), name)
+    return getattr(import_module(f"tailcap.{_HOMES.get(name, 'notebook')}"), name)

@@ -1,13 +1,21 @@
 """What `calculate` returns."""
 
 from dataclasses import dataclass
+from html import escape
+from importlib import import_module
+from typing import Any, Literal
 
+from tailcap.errors import InputError
 from tailcap.measures.contribution_tables import ContributionTables
+from tailcap.measures.stopping import percent
 from tailcap.schema.fit import Fit
-from tailcap.schema.result import Distribution, Result
+from tailcap.schema.result import Distribution, Estimate, Result
+
+_MEASURES = {"var": "VaR", "es": "ES", "economic_capital": "Economic capital"}
+_LEVELS_SHOWN = 3
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Outcome:
     """All that a calculation gives. `contributions` is None unless the request asked for them."""
 
@@ -15,3 +23,80 @@ class Outcome:
     distribution: Distribution
     contributions: ContributionTables | None
     fit: Fit
+
+    def to_pandas(
+        self,
+        table: Literal["figures", "contributions", "distribution"] = "figures",
+        *,
+        by: str = "position",
+        confidence: float | None = None,
+    ) -> Any:
+        """A data frame of the figures with their intervals, of the loss curve, or of the contributions `by` a tag."""
+        try:
+            pandas = import_module("pandas")
+        except ImportError:
+            raise ImportError("to_pandas needs pandas: pip install pandas") from None
+        if not isinstance(by, str):
+            raise TypeError(f"by must be the name of a column, not {type(by).__name__}")
+        if table == "contributions":
+            if self.contributions is None:
+                raise InputError('There are no contributions. Ask for them with "contributions": True in the request.')
+            return self.contributions.table(by, confidence).to_pandas()
+        if table not in ("figures", "distribution"):
+            raise InputError(f"There is no table {table!r}. Choose from: figures, contributions, distribution.")
+        if by != "position" or confidence is not None:
+            raise InputError('by and confidence belong to to_pandas("contributions").')
+        if table == "distribution":
+            return pandas.DataFrame(
+                [{"loss": point.loss, **dict(point.probability)} for point in self.distribution.points]
+            )
+        return pandas.DataFrame(
+            [{"measure": name, "confidence": level, **dict(figure)} for name, level, figure in self._figures()]
+        )
+
+    def _figures(self) -> list[tuple[str, float | None, Estimate]]:
+        result = self.result
+        figures: list[tuple[str, float | None, Estimate]] = []
+        for prefix, book in (("", result), ("base_", result.base), ("change_in_", result.change)):
+            if book:
+                figures += [
+                    (prefix + name, at.confidence, getattr(at, name)) for at in book.levels for name in _MEASURES
+                ]
+                figures.append((f"{prefix}expected_loss", None, book.expected_loss))
+        return [*figures, ("unexpected_loss", None, result.unexpected_loss)]
+
+    def __repr__(self) -> str:
+        result = self.result
+        lines = [f"Outcome: exposure {_amount(result.exposure)}, expected loss {_amount(result.expected_loss.value)}"]
+        for level in sorted(result.levels, key=lambda level: -level.confidence)[:_LEVELS_SHOWN]:
+            figures = (f"{title} {_amount(getattr(level, name).value)}" for name, title in _MEASURES.items())
+            lines.append(f"  at {percent(level.confidence)}: {', '.join(figures)}")
+        lines.append(f"  {self._run_in_words()}")
+        if codes := dict.fromkeys(warning.code for warning in result.warnings):
+            lines.append(f"  see result.warnings: {', '.join(codes)}")
+        return "\n".join(lines)
+
+    def _repr_html_(self) -> str:
+        """The currency and the warnings hold the user's text. The two classes keep MathJax off its dollar signs."""
+        result = self.result
+        rows = [
+            (name, percent(level) if level else "", *map(_amount, (figure.value, figure.low, figure.high)))
+            for name, level, figure in self._figures()
+        ]
+        head = "".join(f"<th>{title}</th>" for title in ("measure", "level", "estimate", "95% from", "95% to"))
+        body = "".join(f"<tr><td>{'</td><td>'.join(row)}</td></tr>" for row in rows)
+        caption = f"Exposure {result.currency or ''} {_amount(result.exposure)}; {self._run_in_words()}"
+        warnings = "".join(f"<li><b>{escape(one.code)}</b>: {escape(one.detail)}</li>" for one in result.warnings)
+        return (
+            f'<div class="tex2jax_ignore mathjax_ignore"><table><caption>{escape(caption)}</caption>'
+            f"<thead><tr>{head}</tr></thead><tbody>{body}</tbody></table><ul>{warnings}</ul></div>"
+        )
+
+    def _run_in_words(self) -> str:
+        run = self.result.run
+        ending = "" if run.converged else ", not converged"
+        return f"method {run.method}, {run.scenarios:,} scenarios, seed {run.seed}{ending}"
+
+
+def _amount(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 1e4 else f"{value:,.5g}"

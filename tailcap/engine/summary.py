@@ -12,7 +12,7 @@ from tailcap.models.base import LossModel
 from tailcap.regulatory.benchmarks import benchmarks
 from tailcap.schema.base import Notice
 from tailcap.schema.request import ExponentialShortfall, Request
-from tailcap.schema.result import Benchmarks, Estimate, Figures, Result, RunRecord, ShortfallRisk, TailProbability
+from tailcap.schema.result import Estimate, Figures, Result, RunRecord, ShortfallRisk, TailProbability
 
 
 def add_exponential_shortfalls(model: LossModel, request: Request, found: Findings) -> None:
@@ -53,24 +53,11 @@ def result_of(prepared: Prepared, request: Request, found: Findings, warnings: l
             ShortfallRisk(**asked.model_dump(), capital=found.shortfalls[number])
             for number, asked in enumerate(request.shortfall_risk)
         ],
-        benchmarks=_benchmarks(prepared, found),
+        benchmarks=benchmarks(portfolio, prepared.books.main, found.levels),
         base=base,
         change=change,
         warnings=list({(notice.code, notice.detail): notice for notice in every}.values()),
         run=run,
-    )
-
-
-def _benchmarks(prepared: Prepared, found: Findings) -> Benchmarks:
-    terms = prepared.books.main
-    return benchmarks(
-        prepared.books.portfolio,
-        ead=terms.ead,
-        pd=terms.pd,
-        lgd=terms.lgd,
-        r2=terms.r2,
-        levels=found.levels,
-        single_factor=terms.model.type == "gaussian" and not terms.factors.held,
     )
 
 

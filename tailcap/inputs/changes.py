@@ -9,15 +9,17 @@ import pyarrow.compute as pc
 
 from tailcap.arrays import Flags, Floats, Ints, sums_by
 from tailcap.errors import InputError
+from tailcap.inputs.added import added_column_warnings
 from tailcap.inputs.faults import pointer
-from tailcap.inputs.names import index_by_name, look_up, place_of
+from tailcap.inputs.names import index_by_name, place_of
 from tailcap.inputs.resolve import resolve
+from tailcap.inputs.shocks import shocked
+from tailcap.inputs.tag_case import with_factor_cases_merged
 from tailcap.inputs.terms import FactorTerms, Terms
-from tailcap.portfolio import Portfolio, grouping, with_added
-from tailcap.portfolio.vocabulary import QUANTITIES
-from tailcap.schema.base import Notice, fold
+from tailcap.portfolio import Portfolio, with_added
+from tailcap.schema.base import Notice
 from tailcap.schema.models import CreditRiskPlus, ModelSpec
-from tailcap.schema.request import Changes, Shock
+from tailcap.schema.request import Changes
 
 
 @dataclass(frozen=True)
@@ -59,20 +61,24 @@ def _stakes(base: Terms, changed: Terms) -> Stakes:
 
 def resolve_books(portfolio: Portfolio, model: ModelSpec, changes: Changes | None) -> Books:
     own = len(portfolio)
-    if changes is None:
-        return Books(portfolio, np.ones(own, bool), resolve(portfolio, model, own), None)
-    if changes.add:
-        portfolio = with_added(portfolio, changes.add)
+    warnings: list[Notice] = []
+    if changes and changes.add:
+        uploaded, portfolio = portfolio, with_added(portfolio, changes.add)
+        warnings += added_column_warnings(uploaded, portfolio, changes.add, model)
+    portfolio = with_factor_cases_merged(portfolio, model, own, warnings)
     terms = resolve(portfolio, model, own)
+    terms = replace(terms, warnings=(*warnings, *terms.warnings))
+    if changes is None:
+        return Books(portfolio, np.ones(own, bool), terms, None)
     base = replace(terms, ead=np.where(np.arange(len(portfolio)) < own, terms.ead, 0.0))
     held = _kept(portfolio, changes.remove)
     terms = replace(terms, ead=np.where(held, terms.ead, 0.0), factors=_stressed(terms, changes))
-    for number, shock in enumerate(changes.shocks):
-        terms = _shocked(terms, shock, _matches(portfolio, shock, number), number)
-    return Books(portfolio, held, terms, base)
+    return Books(portfolio, held, shocked(portfolio, terms, changes.shocks), base)
 
 
 def _kept(portfolio: Portfolio, remove: list[str]) -> Flags:
+    if not remove:
+        return np.ones(len(portfolio), bool)
     places = pc.index_in(pa.array(remove, portfolio.ids.type), value_set=portfolio.ids).to_pylist()
     if None in places:
         number = places.index(None)
@@ -98,61 +104,3 @@ def _stressed(terms: Terms, changes: Changes) -> FactorTerms:
             raise InputError.at(pointer("changes", "factors", name), detail)
         held[place_of(name, factors.names, "factor", "changes", "factors", name)] = value
     return replace(factors, space=factors.space.given(held), held=held) if held else factors
-
-
-def _matches(portfolio: Portfolio, shock: Shock, number: int) -> Flags:
-    matched = np.ones(len(portfolio), bool)
-    for tag, wanted in shock.where.items():
-        try:
-            labels = grouping(portfolio, tag)
-        except InputError as error:
-            raise InputError.at(pointer("changes", "shocks", number, "where", tag), error.detail) from None
-        values = [wanted] if isinstance(wanted, str) else wanted
-        if fold(tag) in ("id", "position", "obligor"):  # identifiers are exact text
-            matched &= pc.is_in(labels.names, pa.array(values, labels.names.type)).to_numpy(False)[labels.codes]
-        else:
-            matched &= look_up(labels, dict.fromkeys(values, 1.0)) == 1
-    if not matched.any():
-        raise InputError.at(f"/changes/shocks/{number}/where", f"no position matches {shock.where}")
-    return matched
-
-
-def _shocked(terms: Terms, shock: Shock, matched: Flags, number: int) -> Terms:
-    if shock.r2_factor != 1 and isinstance(terms.model, CreditRiskPlus):
-        raise InputError.at(f"/changes/shocks/{number}/r2_factor", "creditrisk_plus does not use r2")
-    # PD and correlation belong to the obligor, so they move in all its rows if any of them matches.
-    obligors = np.isin(terms.obligor, terms.obligor[matched])
-    wanted = {
-        "pd": np.where(obligors, terms.pd * shock.pd_factor, terms.pd),
-        "r2": np.where(obligors, terms.r2 * shock.r2_factor, terms.r2),
-        "lgd": np.where(matched, terms.lgd + shock.lgd_add, terms.lgd),
-    }
-    pd, r2, lgd = (np.clip(values, 0, 1) for values in wanted.values())
-    ead = np.where(matched, terms.ead * shock.ead_factor, terms.ead)
-    if np.abs(ead).max() > QUANTITIES["ead"].high:
-        raise InputError.at(
-            f"/changes/shocks/{number}/ead_factor", f"that takes an exposure past {QUANTITIES['ead'].high:g}"
-        )
-    notices = [
-        Notice(
-            code="shock_capped",
-            detail=f"Shock {number} takes {name} outside 0 to 1 in {count:,} positions, held there.",
-        )
-        for name, values in wanted.items()
-        if (count := int(((values < 0) | (values > 1)).sum()))
-    ]
-    return replace(
-        terms,
-        pd=pd,
-        r2=r2,
-        lgd=lgd,
-        lgd_sd=_feasible_deviation(lgd, terms.lgd_sd),
-        ead=ead,
-        warnings=(*terms.warnings, *notices),
-    )
-
-
-def _feasible_deviation(lgd: Floats, lgd_sd: Floats) -> Floats:
-    """A Beta law's variance is below lgd · (1 − lgd), which a shock can bring down."""
-    limit = np.sqrt(lgd * (1 - lgd))
-    return np.where(lgd_sd < limit, lgd_sd, 0.99 * limit)

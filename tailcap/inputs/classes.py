@@ -9,22 +9,44 @@ from scipy.sparse import csr_array
 
 from tailcap.arrays import Floats, Ints
 
+_SMALL_TABLE = 4096  # entries; a table this long costs less than hashing even a few rows
+
 
 def classes_of(*columns: NDArray[Any]) -> tuple[Ints, Ints]:
     """Number the distinct rows in order of first use. Gives each row's number, and each number's first row."""
-    codes: Ints = np.zeros(len(columns[0]), np.int64)
-    size = 1
+    length = len(columns[0])
+    keys: Ints = np.zeros(length, np.int64)
+    size, room = 1, max(length, _SMALL_TABLE)
     for column in columns:
-        if (column == column[:1]).all():
+        if not length or (column[0] == column[-1] and (column == column[0]).all()):
             continue
-        own, kinds = _encode(column)
-        codes, size = (own, kinds) if size == 1 else _encode(codes * kinds + own)
-    first = np.zeros(size if len(codes) else 0, np.int64)
-    first[codes[::-1]] = np.arange(len(codes))[::-1]
-    return codes, first
+        own, kinds = _keys(column, room)
+        keys, size = (own, kinds) if size == 1 else (keys * kinds + own, size * kinds)
+        if size > room:
+            keys, size = _hashed(keys)
+    if size == 1:
+        return keys, np.zeros(min(length, 1), np.int64)
+    first = np.full(size, length)
+    first[keys[::-1]] = np.arange(length - 1, -1, -1)
+    if first[-1] < length and (first[1:] > first[:-1]).all():
+        return keys, first
+    used = np.flatnonzero(first < length)
+    used = used[np.argsort(first[used])]
+    numbers = np.empty(size, np.int64)
+    numbers[used] = np.arange(len(used))
+    return numbers[keys], first[used]
 
 
-def _encode(column: NDArray[Any]) -> tuple[Ints, int]:
+def _keys(column: NDArray[Any], room: int) -> tuple[Ints, int]:
+    """Keys from 0 that are equal where the values are, and their bound. Small whole numbers need no hashing."""
+    if column.dtype.kind in "ib":
+        least, most = int(column.min()), int(column.max())
+        if most - least < room:
+            return np.subtract(column, least, dtype=np.int64), most - least + 1
+    return _hashed(column)
+
+
+def _hashed(column: NDArray[Any]) -> tuple[Ints, int]:
     encoded = pa.array(column).dictionary_encode()
     return encoded.indices.to_numpy().astype(np.int64), len(encoded.dictionary)
 

@@ -2,9 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 from scipy.sparse import csr_array
+from threadpoolctl import threadpool_limits
 
 from tailcap.arrays import Floats
 from tailcap.errors import InputError
@@ -49,17 +51,19 @@ class FactorSpace:
         return np.concatenate([np.einsum("ij,ij->i", chunk, chunk) for chunk in chunks])
 
 
-def checked_correlation(factors: Factors) -> tuple[Floats, list[Notice]]:
-    """The factors' correlation matrix, symmetric and positive semidefinite."""
+def given_correlation(factors: Factors) -> Floats:
+    """The matrix as given, made symmetric. One that is not positive semidefinite is refused unless it may be mended."""
     size = len(index_by_name(factors.names, "model", "factors", "names"))
     if factors.correlation is None:
-        return np.eye(size), []
+        return np.eye(size)
     if len(factors.correlation) != size:
         raise InputError.at(_PLACE, f"{len(factors.correlation)} rows for {size} factors")
     for i, row in enumerate(factors.correlation):
         if len(row) != size:
             raise InputError.at(f"{_PLACE}/{i}", f"{len(row)} entries for {size} factors")
-    matrix = np.array(factors.correlation)
+    matrix: Floats = np.array(factors.correlation)
+    if (np.diag(matrix) == 100).all():
+        raise InputError.at(_PLACE, "the diagonal is 100, so these are percentages: divide every entry by 100")
     for wrong, why in (
         (np.abs(matrix) > 1 + 1e-9, "a correlation lies between -1 and 1"),
         (np.diag(np.abs(np.diag(matrix) - 1) > 1e-6), "the diagonal must be 1"),
@@ -70,17 +74,37 @@ def checked_correlation(factors: Factors) -> tuple[Floats, list[Notice]]:
                 f"{_PLACE}/{i}/{j}", f"{matrix[i, j]:g} for {factors.names[i]}, {factors.names[j]}: {why}"
             )
     matrix = (matrix + matrix.T) / 2
-    smallest = np.linalg.eigvalsh(matrix)[0]
-    if smallest >= -_NEGLIGIBLE_EIGENVALUE:
-        return matrix, []
-    fault = f"the correlation matrix is not positive semidefinite: its smallest eigenvalue is {smallest:.6g}"
-    if not factors.nearest:
+    if not factors.nearest and (fault := _indefinite(matrix)):
         raise InputError.at(_PLACE, f'{fault}. Set "nearest": true under factors to use the nearest valid matrix')
-    mended = nearest_correlation(matrix)
+    return matrix
+
+
+def valid_correlation(factors: Factors) -> tuple[Floats, list[Notice]]:
+    """The factors' correlation matrix, symmetric and positive semidefinite."""
+    matrix = given_correlation(factors)
+    if not factors.nearest or not (fault := _indefinite(matrix)):
+        return matrix, []
+    mended = _mended(matrix.tobytes(), len(matrix))
     detail = (
         f"As given, {fault}. The nearest valid matrix moves no entry by more than {np.abs(mended - matrix).max():.3g}."
     )
     return mended, [Notice(code="correlation_repaired", detail=detail)]
+
+
+def _indefinite(matrix: Floats) -> str | None:
+    smallest = np.linalg.eigvalsh(matrix)[0]
+    if smallest >= -_NEGLIGIBLE_EIGENVALUE:
+        return None
+    return f"the correlation matrix is not positive semidefinite: its smallest eigenvalue is {smallest:.6g}"
+
+
+@lru_cache(maxsize=4)
+def _mended(entries: bytes, size: int) -> Floats:
+    """A repair takes seconds, and each check and job of one model asks for the same. One thread fixes its digits."""
+    with threadpool_limits(1, "blas"):
+        mended = nearest_correlation(np.frombuffer(entries).reshape(size, size))
+    mended.flags.writeable = False
+    return mended
 
 
 def nearest_correlation(matrix: Floats) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 from tailcap.arrays import Floats
 from tailcap.errors import InputError
 from tailcap.inputs.faults import pointer
-from tailcap.portfolio import Labels
+from tailcap.portfolio import Labels, Portfolio, grouping
 from tailcap.schema.base import fold
 
 
@@ -29,6 +29,14 @@ def place_of(name: str, known: Iterable[str], kind: str, *where: object) -> int:
     return folded.index(fold(name))
 
 
+def named_column(portfolio: Portfolio, header: str, *where: object) -> Labels:
+    """The column that a request names at the pointer `where`."""
+    try:
+        return grouping(portfolio, header)
+    except InputError as error:
+        raise InputError.at(pointer(*where), error.detail) from None
+
+
 def listing(names: Iterable[str]) -> str:
     every = list(names)
     return ", ".join(every[:20]) + (f" and {len(every) - 20} more" if len(every) > 20 else "") or "none"
@@ -42,4 +50,4 @@ def look_up_names(names: Iterable[str], table: Mapping[str, float]) -> Floats:
 
 def look_up(labels: Labels, table: Mapping[str, float]) -> Floats:
     """The table's entry for each row's label, and NaN for an empty or unknown one."""
-    return np.append(look_up_names(labels.names.to_pylist(), table), np.nan)[labels.codes]
+    return np.append(look_up_names(labels.names.to_pylist(), table), np.nan).take(labels.codes)

@@ -5,17 +5,21 @@ from scipy.sparse import csr_array, diags_array
 
 from tailcap.arrays import Floats, Ints
 from tailcap.errors import InputError
-from tailcap.inputs.basel import basel_correlation
-from tailcap.inputs.factors import FactorSpace, checked_correlation
+from tailcap.inputs.basel import BaselClasses, basel_classes
+from tailcap.inputs.factors import FactorSpace, given_correlation, valid_correlation
 from tailcap.inputs.faults import PositionFaults
-from tailcap.inputs.names import index_by_name, listing, look_up
+from tailcap.inputs.mistakes import likely_mistakes
+from tailcap.inputs.names import index_by_name
 from tailcap.inputs.rates import zero_bond
+from tailcap.inputs.ratings import check_rating_map, default_chances, rating_places, unused_rating_map
+from tailcap.inputs.systematic import systematic_shares
 from tailcap.inputs.terms import HORIZON, SAME_DAY, FactorTerms, Terms
 from tailcap.inputs.transitions import check_migration, transition_matrix
-from tailcap.inputs.weights import COMMON, MAX_FACTORS, Weights, resolve_weights
+from tailcap.inputs.weights import COMMON, MAX_FACTORS, resolve_weights
 from tailcap.portfolio import Portfolio
+from tailcap.portfolio.book import constant, is_constant
 from tailcap.schema.base import Notice, fold
-from tailcap.schema.models import Copula, CreditRiskPlus, FactorModel, Migration, ModelSpec
+from tailcap.schema.models import Copula, CreditRiskPlus, FactorModel, Migration, ModelSpec, R2ByColumn
 
 _LONGEST_MATURITY = 200.0
 _LARGEST_LOG_PRICE = np.log(1e6)  # per unit of face
@@ -27,43 +31,51 @@ def check_model(model: ModelSpec) -> None:
     if isinstance(model, FactorModel) and model.factors:
         if len(model.factors.names) > MAX_FACTORS:
             raise InputError.at("/model/factors/names", f"more than {MAX_FACTORS} factors")
-        checked_correlation(model.factors)
+        given_correlation(model.factors)
+    if isinstance(model, FactorModel) and isinstance(model.r2, R2ByColumn):
+        index_by_name(model.r2.values, "model", "r2", "values")
+    if model.basel:
+        index_by_name(model.basel.classes, "model", "basel", "classes")
     if isinstance(model, Migration):
         check_migration(model)
     else:
         index_by_name(model.pd_by_rating, "model", "pd_by_rating")
     if isinstance(model, CreditRiskPlus):
         index_by_name(model.variances, "model", "variances")
+    check_rating_map(model)
 
 
 def resolve(portfolio: Portfolio, model: ModelSpec, own: int) -> Terms:
     """The first `own` positions are the uploaded ones; any others were added by a what-if."""
     check_model(model)
     faults, warnings = PositionFaults(portfolio, own), _unused_columns(portfolio, model)
+    warnings += unused_rating_map(portfolio, model)
+    classes = basel_classes(portfolio, model.basel, faults, warnings)
     rating: Ints = np.zeros(len(portfolio), np.int64)
     if not isinstance(model, Copula):
         faults.add(portfolio.guarantor >= 0, "guarantor", f"{model.type} does not take guarantors")
     if isinstance(model, Migration):
-        rating = _ratings(portfolio, model, faults)
-        pd = transition_matrix(model)[rating, -1]
+        rating = rating_places(portfolio, model, faults)
+        pd = transition_matrix(model)[:, -1].take(rating)
         _check_instruments(portfolio, model, faults)
     else:
-        pd = _default_chances(portfolio, model, faults)
+        pd = default_chances(portfolio, model, faults)
 
     if isinstance(model, CreditRiskPlus):
         faults.add(portfolio.ead < 0, "ead", "creditrisk_plus does not take shorts", portfolio.ead)
         factors, pattern = _gamma_factors(portfolio, model, faults, warnings)
         r2: Floats = np.zeros(len(portfolio))
     else:
-        factors, pattern, r2 = _normal_factors(portfolio, model, pd, faults, warnings)
+        factors, pattern, r2 = _normal_factors(portfolio, model, pd, classes, faults, warnings)
     faults.raise_any()
+    warnings += likely_mistakes(portfolio, model, pd, faults)
     return Terms(
         model=model,
         factors=factors,
         warnings=tuple(warnings),
         obligor=portfolio.obligor.codes,
         ead=portfolio.ead,
-        count=portfolio.count.astype(float),
+        count=constant(float(count[0]), len(count)) if is_constant(count := portfolio.count) else count.astype(float),
         pd=pd,
         lgd=portfolio.lgd,
         lgd_sd=portfolio.lgd_sd,
@@ -94,30 +106,14 @@ def _unused_columns(portfolio: Portfolio, model: ModelSpec) -> list[Notice]:
     ]
 
 
-def _default_chances(portfolio: Portfolio, model: Copula | CreditRiskPlus, faults: PositionFaults) -> Floats:
-    if not np.isnan(portfolio.pd).any():
-        return portfolio.pd
-    pd = np.where(np.isnan(portfolio.pd), look_up(portfolio.rating, model.pd_by_rating), portfolio.pd)
-    detail = (
-        f"it has no pd, and the model's pd_by_rating does not have its rating (it has {listing(model.pd_by_rating)})"
-    )
-    faults.add(np.isnan(pd), "rating", detail, portfolio.rating)
-    return np.nan_to_num(pd)
-
-
-def _ratings(portfolio: Portfolio, model: Migration, faults: PositionFaults) -> Ints:
-    place = look_up(portfolio.rating, {rating: i for i, rating in enumerate(model.ratings)})
-    detail = f"missing or unknown rating; the model's ratings are {listing(model.ratings)}"
-    faults.add(np.isnan(place), "rating", detail, portfolio.rating)
-    return np.nan_to_num(place).astype(np.int64)
-
-
 def _check_instruments(portfolio: Portfolio, model: Migration, faults: PositionFaults) -> None:
     calls, maturity, expiry = portfolio.is_call, portfolio.maturity, portfolio.expiry
     dated = (maturity > SAME_DAY) & (maturity <= _LONGEST_MATURITY)
-    faults.add(
-        ~dated, "maturity", f"migration needs a maturity above 0 and up to {_LONGEST_MATURITY:g} years", maturity
+    detail = (
+        f"migration needs a maturity above 0 and up to {_LONGEST_MATURITY:g} years. "
+        "Divide days by 365.25 and months by 12, or give dates with the option `as_of`"
     )
+    faults.add(~dated, "maturity", detail, maturity)
     faults.add(calls & (expiry < HORIZON - SAME_DAY), "expiry", "the call expires before the horizon of 1 year", expiry)
     faults.add(calls & (expiry >= maturity), "expiry", "the call must expire before its bond matures", expiry)
     faults.add(calls & (portfolio.coupon != 0), "coupon", "a bond_call is on a zero bond", portfolio.coupon)
@@ -152,7 +148,12 @@ def _gamma_factors(
 
 
 def _normal_factors(
-    portfolio: Portfolio, model: Copula | Migration, pd: Floats, faults: PositionFaults, warnings: list[Notice]
+    portfolio: Portfolio,
+    model: Copula | Migration,
+    pd: Floats,
+    classes: BaselClasses,
+    faults: PositionFaults,
+    warnings: list[Notice],
 ) -> tuple[FactorTerms, Ints, Floats]:
     declared = model.factors.names if model.factors else None
     weights = resolve_weights(portfolio, model.factor_columns, declared, faults)
@@ -164,7 +165,7 @@ def _normal_factors(
         warnings.append(Notice(code="independent_rates", detail=detail))
     correlation = np.eye(len(names))
     if model.factors:
-        given, repairs = checked_correlation(model.factors)
+        given, repairs = valid_correlation(model.factors)
         correlation[: len(given), : len(given)] = given
         warnings += repairs
         if weights.implied and len(weights.names) > len(given):
@@ -172,26 +173,6 @@ def _normal_factors(
             warnings.append(Notice(code="unused_factors", detail=detail))
     space = FactorSpace.of(correlation)
     variance = space.variances(patterns)
-    r2 = _systematic_shares(portfolio, weights, variance[weights.pattern], pd, faults, warnings)
+    r2 = systematic_shares(portfolio, model, weights, variance, pd, classes, faults, warnings)
     scale = np.where(variance > 1e-24, np.maximum(variance, 1e-24) ** -0.5, 0)
     return FactorTerms(names, csr_array(diags_array(scale) @ patterns), space, {}), weights.pattern, r2
-
-
-def _systematic_shares(
-    portfolio: Portfolio, weights: Weights, variance: Floats, pd: Floats, faults: PositionFaults, warnings: list[Notice]
-) -> Floats:
-    r2, missing = portfolio.r2, np.isnan(portfolio.r2)
-    if weights.implied:
-        if not missing.any():
-            return r2
-        detail = f"{missing.sum():,} positions have neither r2 nor weights, and take the Basel corporate correlation."
-        warnings.append(Notice(code="basel_correlation", detail=detail))
-        return np.where(missing, basel_correlation(pd), r2)
-    unloaded = variance <= 1e-24
-    faults.add(unloaded & (r2 > 0), "r2", "r2 is above 0 but the row has no factor weight, or its weights cancel", r2)
-    detail = "without r2 the weights are the loadings, and their variance exceeds 1"
-    faults.add(missing & (variance > 1 + 1e-6), "weights", detail, variance)
-    if independent := int((unloaded & missing).sum()):
-        detail = f"{independent:,} positions have neither r2 nor a weight, and so move with no factor."
-        warnings.append(Notice(code="no_factors", detail=detail))
-    return np.where(missing, np.minimum(variance, 1), r2)

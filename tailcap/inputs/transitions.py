@@ -1,5 +1,7 @@
 """Rating transition matrices, and the checks on a migration model that need no book."""
 
+from statistics import median_low
+
 import numpy as np
 
 from tailcap.arrays import Floats
@@ -42,6 +44,28 @@ def default_chances(matrix: Floats, years: Floats) -> Floats:
     return chances
 
 
+def rates_by_field(model: Migration) -> dict[str, list[float]]:
+    """Every interest rate and spread of the model, by its place under /model."""
+    rates = {
+        "curves": [rate for curve in (model.curves or {}).values() for rate in curve],
+        "spreads": list((model.spreads or {}).values()),
+    }
+    if model.rates:
+        rates |= {"rates/theta": [model.rates.theta], "rates/r0": [model.rates.r0]}
+    return {field: values for field, values in rates.items() if values}
+
+
+def _refuse_percentages(model: Migration) -> None:
+    """One distressed rating may yield over 100% a year. Most of them do not."""
+    for field, rates in rates_by_field(model).items():
+        if (usual := median_low(rates)) > 1:
+            detail = (
+                f"{field} seems to be in percentages: {usual:g} would be {100 * usual:g}% a year. "
+                f"Rates are fractions, so for {usual:g}% write {usual / 100:g}"
+            )
+            raise InputError.at(f"/model/{field}", detail)
+
+
 def check_migration(model: Migration) -> None:
     index_by_name(model.ratings, "model", "ratings")
     transition_matrix(model)
@@ -56,5 +80,6 @@ def check_migration(model: Migration) -> None:
     given = {place_of(rating, model.ratings, "rating", "model", field, rating) for rating in table}
     if missing := [rating for place, rating in enumerate(model.ratings) if place not in given]:
         raise InputError.at(pointer("model", field), f"{field} has no entry for {', '.join(missing)}")
+    _refuse_percentages(model)
     if model.rates and model.factors:
         place_of(model.rates.factor, model.factors.names, "factor", "model", "rates", "factor")

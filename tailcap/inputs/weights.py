@@ -9,8 +9,8 @@ from scipy.sparse import csr_array
 from tailcap.arrays import Ints
 from tailcap.errors import InputError
 from tailcap.inputs.classes import classes_of, row_classes
-from tailcap.inputs.faults import PositionFaults, pointer
-from tailcap.inputs.names import index_by_name, listing
+from tailcap.inputs.faults import PositionFaults
+from tailcap.inputs.names import index_by_name, listing, named_column
 from tailcap.portfolio import Portfolio, grouping
 from tailcap.schema.base import fold
 
@@ -26,6 +26,14 @@ class Weights:
     patterns: csr_array
     pattern: Ints
     implied: bool  # the book gives no weights, so all load on the one factor `common`
+
+
+def obligor_leaders(portfolio: Portfolio) -> Ints | None:
+    """For each position its obligor's first row, or None if every obligor has only one."""
+    if len(portfolio.obligor.names) == len(portfolio):
+        return None
+    codes, first = classes_of(portfolio.obligor.codes)
+    return first[codes]
 
 
 def resolve_weights(
@@ -55,12 +63,11 @@ def resolve_weights(
 
     by_column = []
     for header, weight in factor_columns.items():
-        try:
-            labels = grouping(portfolio, header)
-        except InputError as error:
-            raise InputError.at(pointer("model", "factor_columns", header), error.detail) from None
-        factor = np.array([*(place(name) for name in labels.names.to_pylist()), -1])[labels.codes]
-        faults.add((factor < 0) & (labels.codes >= 0), header, unknown, labels)
+        labels = named_column(portfolio, header, "model", "factor_columns", header)
+        by_name = np.array([*(place(name) for name in labels.names.to_pylist()), -1], np.int32)
+        factor = by_name.take(labels.codes)
+        if (by_name[:-1] < 0).any():
+            faults.add((factor < 0) & (labels.codes >= 0), header, unknown, labels)
         by_column.append((factor, weight))
     faults.raise_any()
 
@@ -70,7 +77,8 @@ def resolve_weights(
         single = csr_array(([1.0], ([0], [places.get(COMMON, len(names) - 1)])), shape=(1, len(names)))
         return Weights(tuple(names), single, np.zeros(len(portfolio), np.int64), implied=True)
 
-    pattern, first = classes_of(row_classes(portfolio.weights)[0], *(factor for factor, _ in by_column))
+    by_weights = [row_classes(portfolio.weights)[0]] if portfolio.weights.nnz else []
+    pattern, first = classes_of(*by_weights, *(factor for factor, _ in by_column))
     own = portfolio.weights[first].tocoo()
     rows = np.concatenate([own.row, *(np.arange(len(first)) for _ in by_column)])
     columns = np.concatenate([own_places[own.col], *(factor[first] for factor, _ in by_column)])
@@ -79,9 +87,8 @@ def resolve_weights(
     names = names or [COMMON]
     patterns = csr_array((values[kept], (rows[kept], columns[kept])), shape=(len(first), len(names)))
 
-    codes = portfolio.obligor.codes
-    leader = classes_of(codes)[1][codes]
-    for header, (factor, _) in zip(factor_columns, by_column, strict=True):
-        detail = "it names another factor than its obligor's first row does"
-        faults.add(factor != factor[leader], header, detail, grouping(portfolio, header))
+    if (leader := obligor_leaders(portfolio)) is not None:
+        for header, (factor, _) in zip(factor_columns, by_column, strict=True):
+            detail = "it names another factor than its obligor's first row does"
+            faults.add(factor != factor[leader], header, detail, grouping(portfolio, header))
     return Weights(tuple(names), patterns, pattern, implied=False)

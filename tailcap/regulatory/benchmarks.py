@@ -1,6 +1,6 @@
 """Closed formulas to set beside a result: Basel IRB capital, the infinitely granular VaR, and Herfindahl indices."""
 
-from tailcap.arrays import Floats
+from tailcap.inputs.terms import Terms
 from tailcap.portfolio import Portfolio
 from tailcap.regulatory.concentration import herfindahl
 from tailcap.regulatory.irb import irb_capital
@@ -9,19 +9,11 @@ from tailcap.schema.regulatory import Benchmarks
 from tailcap.schema.result import Level
 
 
-def benchmarks(
-    portfolio: Portfolio,
-    *,
-    ead: Floats,
-    pd: Floats,
-    lgd: Floats,
-    r2: Floats | None,
-    levels: list[Level],
-    single_factor: bool,
-) -> Benchmarks:
-    """The benchmarks that apply. The arrays are by position, as the model resolved them after any shocks."""
+def benchmarks(portfolio: Portfolio, terms: Terms, levels: list[Level]) -> Benchmarks:
+    """The benchmarks that apply to the book as the model resolved it, after any shocks."""
+    has_granular_var = terms.model.type == "gaussian" and not terms.factors.held
     return Benchmarks(
-        irb=irb_capital(portfolio, ead, pd, lgd),
-        single_factor=granular_levels(portfolio, ead * lgd, pd, r2, levels) if single_factor and r2 is not None else [],
-        herfindahl=herfindahl(portfolio, ead),
+        irb=irb_capital(portfolio, terms),
+        single_factor=granular_levels(portfolio, terms, levels) if has_granular_var else [],
+        herfindahl=herfindahl(portfolio, terms.ead),
     )

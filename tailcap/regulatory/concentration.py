@@ -9,13 +9,13 @@ from tailcap.schema.regulatory import Herfindahl
 
 def herfindahl(portfolio: Portfolio, ead: Floats) -> Herfindahl | None:
     """A pool is `count` equal names. The rows that leave a tag empty make one group."""
-    gross = np.abs(ead)
-    if not gross.any():
+    shares = np.abs(ead)
+    if not (gross := shares.sum()):
         return None
-    shares = gross / gross.sum()
-    by_obligor = np.bincount(portfolio.obligor.codes, shares / np.sqrt(portfolio.count))
+    shares /= gross
+    names = shares / np.sqrt(portfolio.count) if portfolio.count.max() > 1 else shares
+    if len(portfolio.obligor.names) < len(portfolio):
+        names = np.bincount(portfolio.obligor.codes, names)
     tags = [name for name in grouping_names(portfolio) if name not in ("position", "obligor")]
-    return Herfindahl(
-        by_name=float(by_obligor @ by_obligor),
-        by_tag={tag: float(np.square(np.bincount(grouping(portfolio, tag).codes + 1, shares)).sum()) for tag in tags},
-    )
+    by_tag = {tag: np.bincount(np.add(grouping(portfolio, tag).codes, 1, dtype=np.intp), shares) for tag in tags}
+    return Herfindahl(by_name=float(names @ names), by_tag={tag: float(sums @ sums) for tag, sums in by_tag.items()})

@@ -3,16 +3,29 @@
 from pydantic import BaseModel, Field
 
 from tailcap.schema.estimate import Estimate
+from tailcap.schema.models import BaselClass
 
 
-class IrbCapital(BaseModel):
-    """The Basel IRB capital for corporate exposures, with the assumptions behind it."""
+class IrbClass(BaseModel):
+    """The part of IRB capital that falls on the borrowers of one class."""
 
+    name: BaselClass
+    exposure: float
     capital: float
     risk_weighted_assets: float
     expected_loss: float
     pd_floor: float
+
+
+class IrbCapital(BaseModel):
+    """The Basel IRB capital, with the assumptions behind it."""
+
+    capital: float
+    risk_weighted_assets: float
+    expected_loss: float
+    pd_floor: float = Field(description="The highest of the classes' floors.")
     maturity: str = Field(description="The maturity used, in words.")
+    classes: list[IrbClass] = Field([], description="Empty in a result of 0.1.0, which is all corporate.")
     notes: list[str] = []
 
 
@@ -21,7 +34,13 @@ class GranularLevel(BaseModel):
 
     confidence: float
     var: float
-    concentration_add_on: Estimate
+    concentration_add_on: Estimate = Field(description="The book's VaR less `var`: the sum of the two parts below.")
+    name_add_on: Estimate | None = Field(
+        None, description="The book's VaR less that of an infinitely granular book on the book's own factors."
+    )
+    sector_add_on: Estimate | None = Field(
+        None, description="That granular book's VaR less `var`. Below zero where the factors diversify."
+    )
 
 
 class Herfindahl(BaseModel):

@@ -81,7 +81,9 @@ def test_the_page_shows_every_part_of_the_result(full):
     assert ["Economic capital", "99.9%", shown(base)[0], shown(capital)[0], *shown(change)] in rows
     assert ["5,000,000", *shown(result["tail_probabilities"][0]["probability"], ".3e")] in rows
     assert ["Polynomial, γ = 2", "0.0100", "1,000,000", *shown(result["shortfall_risk"][0]["capital"])] in rows
-    assert ["IRB capital at 99.9%", f"{result['benchmarks']['irb']['capital']:,.0f}"] in [row[:2] for row in rows]
+    assert ["IRB capital at 99.9% (corporate)", f"{result['benchmarks']['irb']['capital']:,.0f}"] in [
+        row[:2] for row in rows
+    ]
     assert {"Energy", "All 1,085 others"} <= {row[0] for row in rows}
     assert "VaR 99.9%</text>" in html
     assert "Changes: PD × 2 where sector is Energy." in html

@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
+from tailcap import Request
 from tailcap.inputs.basel import basel_correlation
+from tailcap.inputs.changes import resolve_books
 from tailcap.portfolio import portfolio_from_records
 from tailcap.regulatory.benchmarks import benchmarks
 from tailcap.schema.result import Estimate, Level
@@ -22,16 +24,16 @@ LOAN = {"ead": 100, "pd": 0.01, "lgd": 0.45, "r2": 0.2}
 VAR = Estimate(value=30, std_error=1, low=28, high=32)
 
 
-def benchmarks_of(*changes, confidence=0.999, single_factor=True):
-    book = portfolio_from_records([LOAN | change for change in changes])
-    levels = [Level(confidence=confidence, var=VAR, es=VAR, economic_capital=VAR)]
-    return benchmarks(
-        book, ead=book.ead, pd=book.pd, lgd=book.lgd, r2=book.r2, levels=levels, single_factor=single_factor
+def benchmarks_of(*changes, confidence=0.999, **model):
+    books = resolve_books(
+        portfolio_from_records([LOAN | change for change in changes]), Request(model=model).model, None
     )
+    levels = [Level(confidence=confidence, var=VAR, es=VAR, economic_capital=VAR)]
+    return benchmarks(books.portfolio, books.main, levels)
 
 
-def risk_weight(*changes):
-    return benchmarks_of(*changes).irb.risk_weighted_assets
+def risk_weight(*changes, **model):
+    return benchmarks_of(*changes, **model).irb.risk_weighted_assets
 
 
 @pytest.mark.parametrize(("lgd", "table"), [(0.45, ANNEX_5), (0.40, BASEL_III)])
@@ -112,7 +114,7 @@ def test_granular_var_needs_both_defaults_under_a_guarantee():
 
 
 def test_granular_var_is_absent_where_loss_does_not_follow_the_factor():
-    assert benchmarks_of({}, single_factor=False).single_factor == []
+    assert benchmarks_of({}, type="student_t", dof=5).single_factor == []
     assert benchmarks_of({}, {"ead": -1}).single_factor == []
     assert benchmarks_of({"w_A": 1}, {"w_A": -1}).single_factor == []
     hedged = benchmarks_of({"obligor": "X"}, {"obligor": "X", "ead": -40})

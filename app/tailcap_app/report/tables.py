@@ -13,6 +13,7 @@ from tailcap_app.report.source import ReportSource
 _ESTIMATE = ("Estimate", "95% from", "95% to", "Std. error")
 _MEASURES = {"economic_capital": "Economic capital", "var": "Value at risk", "es": "Expected shortfall"}
 _IRB_CONFIDENCE = 0.999
+_ADD_ONS = {"Names": "name_add_on", "Sectors": "sector_add_on", "Net": "concentration_add_on"}
 _SHOCKS_SPELT_OUT = 5
 _ADDITIVE = ("ead", "expected_loss", "unexpected_loss", "var", "es", "economic_capital")
 
@@ -110,27 +111,42 @@ def basel(result: Result) -> Table:
         return [name, number(amount), _share(amount, result.exposure), of_irb]
 
     nearest = min(result.levels, key=lambda level: abs(level.confidence - _IRB_CONFIDENCE))
+    classes = ", ".join(_in_plain_words(part.name) for part in irb.classes) or "corporate"
+    by_class = irb.classes if len(irb.classes) > 1 else []
     rows = [
         row(f"Economic capital at {percent(nearest.confidence)}", nearest.economic_capital.value),
-        row(f"IRB capital at {percent(_IRB_CONFIDENCE)}", irb.capital),
+        row(f"IRB capital at {percent(_IRB_CONFIDENCE)} ({'all classes' if by_class else classes})", irb.capital),
+        *(row(f"Of which {_in_plain_words(part.name)}", part.capital) for part in by_class),
         row("IRB expected loss", irb.expected_loss, is_capital=False),
         row("Risk-weighted assets", irb.risk_weighted_assets, is_capital=False),
     ]
-    assumptions = [*irb.notes, f"PD floor: {percent(irb.pd_floor)}", f"Maturity: {irb.maturity}"]
+    floors = ", ".join(f"{_floor(part.pd_floor)} for {_in_plain_words(part.name)}" for part in by_class)
+    assumptions = [*irb.notes, f"PD floor: {floors or _floor(irb.pd_floor)}", f"Maturity: {irb.maturity}"]
     return Table(title, columns, rows, " ".join(f"{text.rstrip('.')}." for text in assumptions))
 
 
+def _in_plain_words(basel_class: str) -> str:
+    return "SME" if basel_class == "sme" else basel_class.replace("_", " ")
+
+
+def _floor(pd_floor: float) -> str:
+    return percent(pd_floor) if pd_floor else "none"
+
+
 def concentration(result: Result) -> Table:
-    rows = [
-        [Number(level.confidence, "level"), number(level.var), *_estimate(level.concentration_add_on)]
+    rows: list[list[Cell]] = [
+        [name, Number(level.confidence, "level"), number(level.var), *_estimate(add_on)]
         for level in sorted(result.benchmarks.single_factor, key=lambda level: -level.confidence)
+        for name, field in _ADD_ONS.items()
+        if (add_on := getattr(level, field))
     ]
     return Table(
         "Concentration add-on",
-        ["Level", "Granular VaR", "Add-on", *_ESTIMATE[1:]],
+        ["Cause", "Level", "Granular VaR", "Add-on", *_ESTIMATE[1:]],
         rows,
-        "How far value at risk lies above that of an infinitely granular book on one factor. Large names raise it; "
-        "spreading over several factors lowers it, even below zero.",
+        "How far value at risk lies above that of an infinitely granular book on one factor. Names is what the size "
+        "of single loans adds, on the book's own factors. Sectors is what those factors change: it is below zero "
+        "where they diversify, and nearer zero the more the book leans on one.",
     )
 
 
