@@ -1,4 +1,12 @@
-"""The change in VaR and ES between two books that ran on the same random numbers."""
+"""The change in VaR and ES between two books that ran on the same random numbers.
+
+Most of the two books' noise is common, and cancels replicate by replicate. That serves ES, which is a mean. A quantile
+rests on the few scenarios next to it, so a small change in VaR is taken from VaR's mean over a window of levels.
+"""
+
+import math
+from collections import Counter
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,42 +18,79 @@ from tailcap.schema.result import Estimate, Level
 
 # Tail chances, in units of 1 − α, whose mean logarithm is 0: over them an exponential tail's mean VaR is its VaR.
 _WINDOW = (0.8, 1.2143)
+_SMOOTHING_GAIN = 3  # the window's mean is not quite VaR, so it is used only if its error is this many times smaller
+# The books differ only where a touched name defaults. If that is rare, the scatter may not show it yet. An event that
+# was never drawn has, at 95%, an expected count of up to −ln 0.05, or three.
+_UNSAMPLED_DEFAULTS = 3
+_SAME_STEP = 1e-3  # gaps that agree this closely are one step: far above rounding, and too close for chance
+_LATTICE_GAPS = 3  # so many gaps of the least size show a lattice
 
 
-def level_change(
-    base: Histogram, before: Quantile, changed: Histogram, after: Quantile, stakes: Stakes
-) -> tuple[Level, float]:
-    """Most of the two books' noise is common, and cancels replicate by replicate. Also gives the allowance."""
+@dataclass(frozen=True)
+class Change:
+    """The allowances are by cause."""
+
+    level: Level
+    var_allowances: dict[str, float]
+    es_allowances: dict[str, float]
+
+
+def level_change(base: Histogram, before: Quantile, changed: Histogram, after: Quantile, stakes: Stakes) -> Change:
     confidence = before.level.confidence
     chance = 1 - confidence
-
-    def integral_change(tail: float) -> tuple[float, Floats]:
-        (old, old_replicates), (new, new_replicates) = base.tail_integral(tail), changed.tail_integral(tail)
-        return new - old, new_replicates - old_replicates
-
-    # The books differ only where a touched name defaults. If that is rare, the scatter may not show it yet, so
-    # the interval allows for three more such scenarios in the tail.
     tail_size = min(after.level.effective_tail_size or 1, changed.scenarios)
-    unmet = float((stakes.amount * np.minimum(3 / tail_size, stakes.chance / chance)).max(initial=0))
-    error = standard_error(integral_change(chance)[1]) / chance
-    es = around(after.level.es.value - before.level.es.value, error, unmet)
+    counts = np.minimum(_UNSAMPLED_DEFAULTS / tail_size, stakes.chance / chance)
+    unsampled = {"unsampled_defaults": float((stakes.amount * counts).max(initial=0))}
+    error = standard_error(_integral_change(base, changed, chance)[1]) / chance
+    es = around(after.level.es.value - before.level.es.value, error, sum(unsampled.values()))
+
     old, new = before.level.var, after.level.var
     value = new.value - old.value
     half = float(np.hypot(new.high - new.low, old.high - old.low)) / 2
     var = around(value, 0.0, half if value or es.std_error else 0.0)
+    allowances: Counter[str] = Counter()
+    for quantile in (before, after) if var.std_error else ():
+        allowances.update(quantile.var_allowances)
+    var_allowances: dict[str, float] = dict(allowances)
     if base.is_atom(before.place, chance) or changed.is_atom(after.place, chance):
-        if var.std_error:  # on a lattice the change is a whole number of steps
+        if var.std_error:  # the change is from one possible loss to another
             var = var.model_copy(update={"low": new.low - old.high, "high": new.high - old.low})
-    else:
-        smooth = _smooth_change(integral_change(_WINDOW[0] * chance), integral_change(_WINDOW[1] * chance), chance)
-        smooth = around(smooth.value, smooth.std_error, unmet)
-        agrees = abs(smooth.value - value) <= half
-        var = smooth if agrees and smooth.std_error < var.std_error / 3 else var
-    capital = var.shifted(base.mean - changed.mean)
-    return Level(confidence=confidence, var=var, es=es, economic_capital=capital), unmet
+    elif var.std_error and (smoothed := _smoothed_change(base, before, changed, after, unsampled)):
+        smooth, smooth_allowances = smoothed
+        if abs(smooth.value - value) <= half and smooth.std_error < var.std_error / _SMOOTHING_GAIN:
+            var, var_allowances = smooth, smooth_allowances
+    level = Level(confidence=confidence, var=var, es=es, economic_capital=var.shifted(base.mean - changed.mean))
+    return Change(level, var_allowances, unsampled)
 
 
-def _smooth_change(narrow: tuple[float, Floats], wide: tuple[float, Floats], chance: float) -> Estimate:
-    """The change in the mean of VaR over a window of levels, which a small change moves in every scenario there."""
-    width = (_WINDOW[1] - _WINDOW[0]) * chance
-    return around((wide[0] - narrow[0]) / width, standard_error(wide[1] - narrow[1]) / width)
+def _integral_change(base: Histogram, changed: Histogram, chance: float) -> tuple[float, Floats]:
+    (old, old_replicates), (new, new_replicates) = base.tail_integral(chance), changed.tail_integral(chance)
+    return new - old, new_replicates - old_replicates
+
+
+def _smoothed_change(
+    base: Histogram, before: Quantile, changed: Histogram, after: Quantile, unsampled: dict[str, float]
+) -> tuple[Estimate, dict[str, float]] | None:
+    """The change in VaR's mean over the window, and its allowances; or None if that cannot give a possible loss.
+
+    On a lattice each VaR lies within half a step of the smooth curve that the mean follows, and the change is a whole
+    number of steps. A lattice too fine to be seen has a step of no more than the least gap between the losses drawn.
+    """
+    chance = 1 - before.level.confidence
+    thin, thick = (share * chance for share in _WINDOW)
+    (old_step, old_lattice), (step, lattice) = (_least_gap(law.gaps(thick, thin)) for law in (base, changed))
+    one_lattice = old_lattice and lattice and math.isclose(old_step, step, rel_tol=_SAME_STEP)
+    discrete = old_lattice or lattice or base.is_repeated(before.place) or changed.is_repeated(after.place)
+    if discrete and not one_lattice:
+        return None
+    narrow, wide = _integral_change(base, changed, thin), _integral_change(base, changed, thick)
+    mean, error = (wide[0] - narrow[0]) / (thick - thin), standard_error(wide[1] - narrow[1]) / (thick - thin)
+    value = round(mean / step) * step if one_lattice else mean
+    allowances = unsampled | {"smoothing": (old_step + step) / 2 + abs(value - mean)}
+    return around(value, error, sum(allowances.values())), allowances
+
+
+def _least_gap(gaps: Floats) -> tuple[float, bool]:
+    """Its size, and whether it recurs, as a lattice's step does."""
+    least = float(gaps.min(initial=np.inf))
+    return least, bool((gaps <= least * (1 + _SAME_STEP)).sum() >= _LATTICE_GAPS)

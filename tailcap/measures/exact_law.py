@@ -8,7 +8,7 @@ import numpy as np
 from tailcap.arrays import Floats
 from tailcap.inputs.changes import Stakes
 from tailcap.measures.allocation import Allocation, Parts
-from tailcap.measures.intervals import Z_95, within
+from tailcap.measures.intervals import ATOM_SHARE, Z_95, within
 from tailcap.measures.law import Estimator, LossLaw
 from tailcap.measures.shortfall import polynomial_root
 from tailcap.measures.stopping import StoppingRule, percent, shortness
@@ -16,6 +16,11 @@ from tailcap.models.creditrisk_plus.lattice import MOST_POINTS, Lattice, Outline
 from tailcap.models.creditrisk_plus.model import CreditRiskPlusModel
 from tailcap.schema.request import PolynomialShortfall
 from tailcap.schema.result import CurvePoint, Estimate, Level
+
+_BANDING_SHARE = 0.5  # of the precision, at the outline's target, which lies a little above the figure
+_LEAST_LOG_CHANCE = -200.0  # a threshold that is less likely gets only this bound
+_SEARCH_STEPS, _SEARCH_POINTS, _SETTLED = 12, 2**14, 0.05  # for a shortfall risk's target, which need only be near
+_DOUBLING_MARGIN = 3  # times the effect of doubling the unit, which is only an estimate of the error
 
 
 class ExactLaw(LossLaw):
@@ -26,7 +31,7 @@ class ExactLaw(LossLaw):
         self._lattices: dict[float, Lattice] = {}
 
     def _lattice(self, outline: Outline) -> Lattice:
-        return Lattice(outline, self._unit or outline.unit_for(0.5 * self._precision * outline.target))
+        return Lattice(outline, self._unit or outline.unit_for(_BANDING_SHARE * self._precision * outline.target))
 
     def lattice_at(self, confidence: float) -> Lattice:
         if confidence not in self._lattices:
@@ -56,8 +61,8 @@ class ExactLaw(LossLaw):
     def tail_probability(self, threshold: float) -> Estimate:
         if threshold <= 0 or not self.law.mean:
             return Estimate.exact(chance_of_loss(self.law) if threshold >= 0 else 1.0)
-        if threshold > self.law.loss_bound(-200.0):
-            return Estimate(value=0, std_error=0, low=0, high=math.exp(-200))
+        if threshold > self.law.loss_bound(_LEAST_LOG_CHANCE):
+            return Estimate(value=0, std_error=0, low=0, high=math.exp(_LEAST_LOG_CHANCE))
         return _chances(self._lattice(Outline(self.law, threshold)), np.array([threshold]))[0]
 
     def curve(self, least_chance: float) -> list[CurvePoint]:
@@ -70,14 +75,14 @@ class ExactLaw(LossLaw):
         return [CurvePoint(loss=x, probability=p) for x, p in zip(losses, _chances(lattice, losses), strict=True)]
 
     def shortfall_outline(self, asked: PolynomialShortfall) -> Outline:
-        """Aimed where the loss function's expectation comes from, which is found by stepping out to it."""
+        """Its target is where the loss function's expectation comes from, which is found by stepping out to it."""
         least = self.law.mean + 3 * self.law.deviation or 1.0
         outline = Outline(self.law, least, keep_all=True)
-        for _ in range(12):
-            coarse = Lattice(outline, outline.length / 2**14)
+        for _ in range(_SEARCH_STEPS):
+            coarse = Lattice(outline, outline.length / _SEARCH_POINTS)
             root, scale = polynomial_root(coarse.loss, coarse.mass, asked)
             target = max(root + asked.gamma * scale, least)
-            settled, outline = abs(target / outline.target - 1) < 0.05, Outline(self.law, target, keep_all=True)
+            settled, outline = abs(target / outline.target - 1) < _SETTLED, Outline(self.law, target, keep_all=True)
             if settled:
                 break
         return outline
@@ -98,11 +103,9 @@ class ExactLaw(LossLaw):
             old, new = base.lattice_at(confidence), self.lattice_at(confidence)
             unit = max(old.unit, new.unit, max(old.outline.length, new.outline.length) / MOST_POINTS)
             old, new = Lattice(old.outline, 2 * unit), Lattice(new.outline, 2 * unit)
-            es = within(es.value, min(es.high - es.value, 3 * abs(new.es(chance) - old.es(chance) - es.value)))
-            if max(lattice.mass[lattice.place_of(chance)] for lattice in (old, new)) < 0.01 * chance:
-                var = within(
-                    var.value, min(var.high - var.value, 3 * abs(new.var(chance) - old.var(chance) - var.value))
-                )
+            es = _narrowed(es, new.es(chance) - old.es(chance))
+            if max(lattice.mass[lattice.place_of(chance)] for lattice in (old, new)) < ATOM_SHARE * chance:
+                var = _narrowed(var, new.var(chance) - old.var(chance))
             elif not es.value:
                 var = Estimate.exact(var.value)
         at = percent(confidence)
@@ -147,6 +150,10 @@ class ExactEstimator(Estimator):
 
     def law(self, tally: Floats, scenarios: int) -> ExactLaw:
         return self._law
+
+
+def _narrowed(change: Estimate, on_double_unit: float) -> Estimate:
+    return within(change.value, min(change.high - change.value, _DOUBLING_MARGIN * abs(on_double_unit - change.value)))
 
 
 def _allow_for_banding(rule: StoppingRule, figures: dict[str, Estimate]) -> None:

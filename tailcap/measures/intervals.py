@@ -7,6 +7,7 @@ from tailcap.schema.result import Estimate
 
 T_95 = 1.998340542520741  # Student's t with 63 degrees of freedom
 Z_95 = 1.959964
+ATOM_SHARE = 0.01  # of the tail: VaR on a heavier atom moves in jumps that no window of levels can smooth
 
 
 def standard_error(replicates: Floats) -> float:

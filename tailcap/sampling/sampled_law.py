@@ -1,4 +1,4 @@
-"""The loss law that a sampler gives: a histogram, judged by what the pilot knows of the plan's blind spots."""
+"""The loss law that a sampler gives: a histogram, with intervals widened for the tail that the plan seldom samples."""
 
 import math
 from dataclasses import replace
@@ -26,6 +26,11 @@ from tailcap.schema.result import CurvePoint, Estimate, Level
 _LEAST_TAIL_SIZE = 30  # effective scenarios, below which the scatter between replicates is no guide
 # Two rare names that default together may be in no scenario at all. ES gets this share of the precision for them.
 _COINCIDENCE = 0.02
+# Caps on the shortness that forecasts a count. An interval that spans jumps, or ends at the largest possible loss,
+# narrows in steps, so its width foretells little. Lower caps mean more rounds, and higher ones more waste.
+_MOST_VAR_RATIO, _MOST_SHORTFALL_RATIO = 1.5, 4
+# A run gives up on VaR once this share of its interval is one gap, and ES's half-width is this share of that asked for.
+_JUMP_SHARE, _SETTLED_RATIO = 0.6, 0.25
 
 
 class SamplingEstimator(Estimator):
@@ -65,9 +70,7 @@ class SampledLaw(LossLaw):
             quantile = histogram.quantile(confidence, sum(allowances.values()), unseen * missed)
         # What a missed region adds does not fall as the root of the count, so `has_missed` forecasts for it.
         _judge(replace(quantile, level=sampled) if missed else quantile, at, rule)
-        rule.allow(
-            f"VaR at {at}", quantile.var_allowances | {"unsampled_tail": quantile.level.var.high - sampled.var.high}
-        )
+        rule.allow(f"VaR at {at}", quantile.var_allowances)
         rule.allow(f"ES at {at}", quantile.es_allowances | allowances)
         self._quantiles[confidence] = quantile
         return quantile.level
@@ -76,9 +79,10 @@ class SampledLaw(LossLaw):
         exact = np.intersect1d(self._source.sampler.exact_in, base._source.sampler.exact_in)
         sampled = replace(stakes, amount=stakes.amount * ~np.isin(stakes.obligors, exact))
         before, after = base._quantiles[confidence], self._quantiles[confidence]
-        change, allowance = level_change(base._histogram, before, self._histogram, after, sampled)
-        rule.allow(f"the change in ES at {percent(confidence)}", {"unsampled_defaults": allowance})
-        return change
+        change = level_change(base._histogram, before, self._histogram, after, sampled)
+        rule.allow(f"the change in VaR at {percent(confidence)}", change.var_allowances)
+        rule.allow(f"the change in ES at {percent(confidence)}", change.es_allowances)
+        return change.level
 
     def level_after(self, before: Level, change: Level, own: Level) -> Level:
         """The change is known better than either VaR, so the changed book's is made to agree with it."""
@@ -88,13 +92,14 @@ class SampledLaw(LossLaw):
         return own.model_copy(update={name: getattr(own, name).shifted(gap) for name in ("var", "economic_capital")})
 
     def polynomial_shortfall(self, asked: PolynomialShortfall, name: str, rule: StoppingRule) -> Estimate:
-        capital, (coverage,) = self._histogram.polynomial_shortfall(asked), self._source.coverage
-        rule.require(name, min(shortness(capital, rule.precision), 4))
-        if not has_missed(name, coverage, capital, rule):
-            return capital
-        missed = -coverage.scale * math.log1p(-min(coverage.unseen_after(rule.scenarios), 0.999))
-        rule.allow(name, {"unsampled_tail": missed})
-        return self._histogram.polynomial_shortfall(asked, missed)
+        (capital, thin), (coverage,) = self._histogram.polynomial_shortfall(asked), self._source.coverage
+        rule.require(name, min(shortness(capital, rule.precision), _MOST_SHORTFALL_RATIO))
+        missed = 0.0
+        if has_missed(name, coverage, capital, rule):
+            missed = -coverage.scale * math.log1p(-min(coverage.unseen_after(rule.scenarios), 0.999))
+            capital, thin = self._histogram.polynomial_shortfall(asked, missed)
+        rule.allow(name, {"unsampled_tail": missed, "thin_tail": thin})
+        return capital
 
     def deviation(self) -> Estimate:
         return self._histogram.deviation()
@@ -117,8 +122,7 @@ def _judge(quantile: Quantile, at: str, rule: StoppingRule) -> None:
     if var_ratio > 1 and es_ratio <= 1 and _is_on_jump(quantile, es_ratio):
         rule.warn_of_jump(at, level.var)
     else:
-        # An interval that spans jumps narrows in steps, so its width foretells little.
-        rule.require(f"VaR at {at}", min(var_ratio, max(es_ratio, 1.5)))
+        rule.require(f"VaR at {at}", min(var_ratio, max(es_ratio, _MOST_VAR_RATIO)))
     thin = _LEAST_TAIL_SIZE / (level.effective_tail_size or 1) if level.es.std_error else 0
     rule.require(f"ES at {at}", max(es_ratio, math.sqrt(thin)))
     if thin > 1:
@@ -133,4 +137,4 @@ def _is_on_jump(quantile: Quantile, es_ratio: float) -> bool:
     """No loss lies between the interval's ends; or most of it is one gap, and ES has long since met the precision."""
     var = quantile.level.var
     gap_share = quantile.widest_gap / (var.high - var.low)
-    return gap_share > 0.999 or (gap_share > 0.6 and es_ratio < 0.25)
+    return gap_share > 0.999 or (gap_share > _JUMP_SHARE and es_ratio < _SETTLED_RATIO)

@@ -17,7 +17,7 @@ def trials():
     return [trial(index, exact_figures, precision=0.02) for index in indices(3 * len(FAMILIES))]
 
 
-@pytest.mark.parametrize(("figure", "count"), [("var", 36), ("es", 36), ("es_change", 3)])
+@pytest.mark.parametrize(("figure", "count"), [("var", 36), ("es", 36), ("var_change", 3), ("es_change", 3)])
 def test_intervals_hold_about_as_often_as_they_say_and_none_is_far_off(trials, figure, count):
     checks = checks_of(trials, figure)
     assert len(checks) == count
@@ -26,11 +26,14 @@ def test_intervals_hold_about_as_often_as_they_say_and_none_is_far_off(trials, f
     assert max(check.miss for check in checks) <= FAR_OFF
 
 
-def test_a_change_in_var_is_right_to_a_step_of_the_lattice(trials):
-    """The engine smooths this change, while the exact one moves in whole steps."""
-    for one in (one for one in trials if one.family == "what_if"):
-        check, step = one.checks["var_change"], random_book(one.index).subject.unit
-        assert Check(check.estimate, Bounded(check.truth.value, check.truth.error + step)).miss <= FAR_OFF
+@pytest.mark.parametrize("index", [22, 70])
+def test_a_change_in_var_on_a_fine_lattice_is_a_whole_number_of_steps(index):
+    """No atom of these laws holds 1% of the tail, and VaR's mean over a window moves by a fraction of a step."""
+    checks, step = trial(index, exact_figures).checks, random_book(index).subject.unit
+    assert checks["var_change"].held
+    for figure in ("var", "var_change"):
+        steps = checks[figure].estimate.value / step
+        assert steps == pytest.approx(round(steps), abs=1e-6)
 
 
 def test_the_report_has_every_family(trials, capsys):
