@@ -8,38 +8,22 @@ from scipy import optimize, stats
 from scipy.special import ndtr, ndtri
 
 from reference.enumeration import Law, normal_rule
-from reference.papers import GRUNDKE
+from reference.papers import A_BOND, BBB_BOND, CREDITMETRICS, GRUNDKE
 from tailcap.inputs.rates import zero_bond, zero_bond_call
 from tailcap.schema.models import Vasicek
 from tests.risk.helpers import agrees, assert_matches, codes, outcome, parts, result
 
-# From the CreditMetrics Technical Document (J.P. Morgan, 1997), in percent. Only the rows for A and BBB matter.
-RATINGS = ["AAA", "AA", "A", "BBB", "BB", "B", "CCC"]
-CURVES = [
-    [3.60, 4.17, 4.73, 5.12], [3.65, 4.22, 4.78, 5.17], [3.72, 4.32, 4.93, 5.32], [4.10, 4.67, 5.25, 5.63],
-    [5.55, 6.02, 6.78, 7.27], [6.05, 7.02, 8.03, 8.52], [15.05, 15.02, 14.03, 13.52],
-]  # fmt: skip
-TRANSITIONS = np.eye(7, 8)
-TRANSITIONS[2] = np.array([0.09, 2.27, 91.05, 5.52, 0.74, 0.26, 0.01, 0.06]) / 100
-TRANSITIONS[3] = np.array([0.02, 0.33, 5.95, 86.93, 5.30, 1.17, 0.12, 0.18]) / 100
-CREDITMETRICS = {
-    "type": "migration",
-    "ratings": RATINGS,
-    "transitions": TRANSITIONS.tolist(),
-    "curves": dict(zip(RATINGS, (np.array(CURVES) / 100).tolist(), strict=True)),
-}
-BBB_BOND = {"id": "bbb", "ead": 100, "rating": "BBB", "maturity": 5, "coupon": 0.06, "lgd": 0.4887, "r2": 0.3}
-A_BOND = BBB_BOND | {"id": "a", "rating": "A", "maturity": 3, "coupon": 0.05}
+RATINGS, TRANSITIONS = CREDITMETRICS["ratings"], np.array(CREDITMETRICS["transitions"])
 METHODS = ["auto", "plain", "mixture", "mean_shift", "twisting", "two_step"]
 
 
 def state_losses(row):
     values = []
-    for curve in CURVES:
+    for curve in CREDITMETRICS["curves"].values():
         times = np.arange(row["maturity"], 0, -1)
         years = np.maximum(times - 1, 0)
         cash = row["coupon"] + (times == row["maturity"])
-        values.append(cash @ (1 + np.interp(years, [1, 2, 3, 4], curve) / 100) ** -years)
+        values.append(cash @ (1 + np.interp(years, [1, 2, 3, 4], curve)) ** -years)
     return row["ead"] * (values[RATINGS.index(row["rating"])] - np.array([*values, 1 - row["lgd"]]))
 
 
