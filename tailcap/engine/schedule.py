@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 from tailcap.parallel import split
 
-_FIRST_SECONDS = 0.015
-_SLICE_SECONDS = 0.01
-_SHARD_SECONDS = 1.0
-_MOST_SLICES = 64
-_MOST_FIRST_BLOCKS = 256
+_FIRST_SECONDS = 0.015  # before the first look: an easy book's wait against looks that come too early to stop
+_SLICE_SECONDS = 0.01  # of a thread's task: the balance between threads against a tally for each
+_SHARD_SECONDS = 1.0  # of a worker's task: work lost with a worker against trips to the store
+_MOST_SLICES = 64  # of one shard, which bounds the tallies to be added
+_MOST_FIRST_BLOCKS = 256  # a tiny book may well be done by then
 
 
 class Shard(NamedTuple):

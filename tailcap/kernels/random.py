@@ -1,7 +1,14 @@
-"""Counter-based random bits: Philox4x32-10 (Salmon, Moraes, Dror and Shaw, 2011), and scrambled Sobol points.
+"""Counter-based random bits: Philox4x32-10 (Salmon, Moraes, Dror and Shaw, 2011), scrambled Sobol points, even steps.
 
 A draw is a pure function of (seed, block, stream, entity, turn). So figures depend on neither threads nor workers,
 any draw can be made again, and two books that share an obligor share its luck.
+
+Under even steps, obligor i's uniform in the k-th scenario of a replicate is Uᵢ + k·aᵢ modulo 1. The starts Uᵢ are
+independent and uniform, so for each k the obligors' uniforms are too, and every scenario has the model's law. If p/q is
+a convergent of the stride a, then |a − p/q| < 1/q², so any q steps in a row lie within 1/q of a shifted grid of q
+points, and put q · PD of them below a PD, give or take three. Any n steps split into such runs, at most as many as the
+sum of the terms of a's continued fraction up to n. With small terms the count of defaults is thus out by O(log n),
+against O(√n) for independent draws. Scenarios of one replicate are dependent, so errors are taken between replicates.
 """
 
 import numpy as np
@@ -13,8 +20,9 @@ from tailcap.kernels.special import normal
 
 # Streams: what a draw is for. A variate that needs many draws takes them in turns from a stream of its own.
 DEFAULT, FACTOR, SCRAMBLE, SEVERITY, SPARE_SEVERITY, POOL = range(6)
-SOBOL_BITS = 14
+SOBOL_BITS = 14  # a replicate's Sobol points start afresh, under a new scramble, after 2¹⁴ blocks
 STRIDE_BITS = 9  # an obligor's even steps start afresh after 2⁹ blocks
+# Obligors share so many strides. A lower bound on their terms makes each more even, and leaves fewer to choose from.
 _STRIDE_COUNT, _LARGEST_TERM = 2**14, 9
 
 _LOW = 0xFFFFFFFF

@@ -30,7 +30,7 @@ PLANES = 6
 
 _LEAST_SHIFT, _GREATEST_SHIFT = -8.0, 40.0  # beyond these float32 odds lose their accuracy or overflow
 _LOG_THETA_LOW, _LOG_THETA_HIGH = math.log(0.02), math.log(2000.0)  # in units of one over the reach
-_BISECTIONS = 7
+_BISECTIONS = 7  # of log θ in that range: a truer twist against its time in every scenario
 # Where no θ reaches the target, a huge one would have every name default at once and so show nothing of the tail.
 _HOPELESS_THETA = 10.0
 # A name as large as the reach cannot bring the mean there at odds of two to one, so it is credited with more.

@@ -24,10 +24,11 @@ from tailcap.models.normal_laws import t_shock
 NEVER = 1e20
 LEAST_SPREAD = 1e-7
 NO_TARGETS = np.zeros((0, 2))
-MOST_BUCKETS = 96
+MOST_BUCKETS = 96  # on which θ is solved in every scenario: a truer twist against its time
 _CELLS_AT_ONCE = 2_000_000  # of (obligor, point) in a NumPy array, which bounds its memory
 
 LogMoment = Callable[[Floats, np.random.Generator], Floats]
+_STRESS_DEPTH, _STRESS_LIFT = 2, 0.3  # the factor's fall, and a lift for any name, in a rough PD. They move only plans
 
 
 class LossModel(ABC):
@@ -76,7 +77,11 @@ class LossModel(ABC):
 
     @abstractmethod
     def cost(self, twists: int = 0) -> float:
-        """Seconds for one scenario on one core, by a fixed model: choices must not depend on the clock."""
+        """Seconds for one scenario on one core, by a fixed model: choices must not depend on the clock.
+
+        Each coefficient in such a model is nanoseconds for one of the things that it multiplies. A wrong one costs
+        time, by a worse choice of scheme or cut of the work, and no accuracy. A changed one changes a seed's digits.
+        """
 
     @abstractmethod
     def allocate(self, draw: Draw, tail: TailSample, first: int, end: int, out: Floats) -> None:
@@ -134,7 +139,9 @@ class FactorLossModel(LossModel):
     @cached_property
     def stressed_pd(self) -> Floats:
         """By slot: a rough PD in the tail, which ranks obligors and shares out guaranteed amounts."""
-        pd: Floats = ndtr(ndtri(self.terms.pd[self.leader]) + 2 * np.sqrt(self.terms.r2[self.leader]) + 0.3)
+        pd: Floats = ndtr(
+            ndtri(self.terms.pd[self.leader]) + _STRESS_DEPTH * np.sqrt(self.terms.r2[self.leader]) + _STRESS_LIFT
+        )
         return pd
 
     def default_sizes(self) -> tuple[Floats, Floats]:

@@ -7,8 +7,8 @@ from scipy.special import gammainccinv, gammaincinv, ndtr, owens_t
 
 from tailcap.arrays import Floats
 
-_SHOCK_GRID = np.linspace(-16, 16, 4097)
-_LEAST_SHOCK = 1e-12
+_SHOCK_GRID = np.linspace(-16, 16, 4097)  # fine enough for linear interpolation to match the kernels' float32
+_LEAST_SHOCK = 1e-12  # keeps its logarithm finite
 
 
 def both_below(h: Floats, k: Floats, correlation: Floats) -> Floats:

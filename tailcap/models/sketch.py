@@ -12,10 +12,14 @@ from tailcap.arrays import Floats, Ints, sums_by
 from tailcap.inputs.classes import classes_of
 from tailcap.models.base import FactorLossModel
 
-_WORTH_COMPRESSING = 2500
-_KEPT_WHOLE = 128
-_POOLS = 384
+_WORTH_COMPRESSING = 2500  # obligors. These three trade a better plan against the time of a fit
+_KEPT_WHOLE = 128  # the largest names by each of three measures
+_POOLS = 384  # for all the rest
 _sketches: WeakKeyDictionary[FactorLossModel, FactorLossModel] = WeakKeyDictionary()
+_LEAST_MIGRATION_PD = 1e-3  # under migration a name that cannot default still loses on rates and downgrades
+_SAMPLED_ROWS, _MAIN_AXES = 1024, 12  # rows of loadings, and axes of their scatter, that place the neighbourhoods
+_FINEST_WIDTH, _WIDENING = 0.04, 1.4  # of a neighbourhood, which grows until there are few enough
+_ROWS_AT_ONCE = 50_000  # bounds the memory of their distances
 
 
 def sketch(model: FactorLossModel) -> FactorLossModel:
@@ -33,8 +37,7 @@ def _compress(model: FactorLossModel) -> FactorLossModel:
     whole = model.tied.copy()
     for rank in (model.stake * (pd > 0), model.stake**2 * pd * (1 - pd), size * count * pd):
         whole[np.argpartition(-rank, _KEPT_WHOLE)[:_KEPT_WHOLE]] = True
-    # Under migration a name that cannot default still loses on rates and downgrades.
-    mass = size * count * np.maximum(pd, 1e-3 if terms.model.type == "migration" else 0)
+    mass = size * count * np.maximum(pd, _LEAST_MIGRATION_PD if terms.model.type == "migration" else 0)
     rest = np.flatnonzero(~whole & (mass > 0))
     members, scale, slots = count.copy(), np.ones(len(size)), np.flatnonzero(whole)
     if len(rest):
@@ -63,15 +66,15 @@ def _neighbourhoods(model: FactorLossModel, mass: Floats) -> Ints:
     if rows <= _POOLS // 2:
         return np.arange(rows)
     root, weight = model.terms.factors.space.root, sums_by(model.loading, mass, rows)
-    sample = np.searchsorted(np.cumsum(weight), np.linspace(0, weight.sum(), 1026)[1:-1])
+    sample = np.searchsorted(np.cumsum(weight), np.linspace(0, weight.sum(), _SAMPLED_ROWS + 2)[1:-1])
     slopes = model.loadings[sample] @ root.T
     slopes -= slopes.mean(axis=0)
-    axes = np.linalg.eigh(slopes.T @ slopes)[1][:, -12:]
-    place, width = model.loadings @ (root.T @ axes), 0.04
+    axes = np.linalg.eigh(slopes.T @ slopes)[1][:, -_MAIN_AXES:]
+    place, width = model.loadings @ (root.T @ axes), _FINEST_WIDTH
     while len(classes_of(*np.round(place[sample] / width).T)[1]) > _POOLS // 4:
-        width *= 1.4
+        width *= _WIDENING
     centres = place[sample[classes_of(*np.round(place[sample] / width).T)[1]]]
-    parts = np.array_split(place, 1 + rows // 50_000)
+    parts = np.array_split(place, 1 + rows // _ROWS_AT_ONCE)
     return np.concatenate([np.argmax(part @ centres.T - (centres**2).sum(axis=1) / 2, axis=1) for part in parts])
 
 

@@ -1,7 +1,13 @@
 """Sampling from a mixture of normal laws for the factors, with the defaults as they are, twisted, or one forced.
 
-Every shifting and twisting scheme is a plan of this one kind. A scenario's weight is dP/dQ for the mixture as a
-whole, so a share s of scenarios drawn from the model's own law keeps every weight below 1/s.
+Every shifting and twisting scheme is a plan of this one kind. For Q = Σⱼ sⱼ · Qⱼ the estimator is
+
+    Σ w · g(L) / n,        w = dP/dQ = 1 / Σⱼ sⱼ · dQⱼ/dP,
+
+whichever part drew the scenario. Each dQⱼ/dP is the ratio of the factors' densities times that of the defaults given
+the factors. If one part is P itself, with the share s, the sum is at least s and so no weight exceeds 1/s. Then
+E_Q[w² · g²] = E_P[w · g²] ≤ E_P[g²] / s: however badly the other parts are placed, the second moment is at most 1/s
+times that of plain Monte Carlo. In the same way it is at most 1/sⱼ times that of any part alone.
 """
 
 from dataclasses import dataclass
@@ -19,7 +25,9 @@ from tailcap.sampling.pilot_sample import Pilot
 from tailcap.sampling.sampler import FactorSampler, Scenarios
 from tailcap.schema.plans import Normal, ShiftPlan
 
-DEFENSIVE_SHARE = 1 / 16
+DEFENSIVE_SHARE = 1 / 16  # bounds the weights at 16, and raises a good scheme's second moment by at most 1/15
+_LAW_COST, _FORCING_COST = 12e-9, 8e-9  # modelled seconds in each scenario, for one more law or forced event
+_OFTEN_FORCED = 10  # times its PD: contributions count a name that is forced so often as it falls
 
 
 @dataclass(frozen=True)
@@ -39,10 +47,12 @@ class ShiftSampler(FactorSampler):
         self._basis = None if plan.leading is None else basis_from(np.array(plan.leading), model.dimensions)
         self._forced, self._slots = plan.forced, model.slots_of(np.array(plan.forced, np.int64).reshape(-1, 2))
         self._first_forced = 1 + len(plan.targets)
-        self.cost = self.point_cost(len(plan.targets)) + 12e-9 * len(plan.laws) + 8e-9 * len(plan.forced)
+        self.cost = self.point_cost(len(plan.targets)) + _LAW_COST * len(plan.laws) + _FORCING_COST * len(plan.forced)
         present, forced_shares = self._slots >= 0, self._shares[:, self._first_forced :].sum(axis=0)
         often = sums_by(self._slots[present], forced_shares[present.nonzero()[0]])
-        self.counted = tuple(np.flatnonzero(often > 10 * model.terms.pd[model.leader[: len(often)]]).tolist())
+        self.counted = tuple(
+            np.flatnonzero(often > _OFTEN_FORCED * model.terms.pd[model.leader[: len(often)]]).tolist()
+        )
 
     def factors(self, seed: int, blocks: range) -> tuple[Floats, Ints]:
         """Points y, and the way in which the defaults are to be drawn at each."""

@@ -9,9 +9,16 @@ from tailcap.arrays import Floats, Ints
 from tailcap.measures.shortfall import polynomial_root
 from tailcap.schema.request import PolynomialShortfall
 
-_FAR_THRESHOLDS = 4
-_CLIMBING_SHARE = 0.02
+_FAR_THRESHOLDS = 4  # the most that become targets of their own, each of which takes scenarios from the levels
+_CLIMBING_SHARE = 0.02  # a target among so small a top share of the pilot's points is still to be climbed to
 _SIDE_SENSITIVITY = 0.06  # of figures with no precision to meet: the deviation and tail probabilities
+_CLIMBING_SIZE = 10  # effective points, below which a step on the way stands in for such a target
+_FAR_RATIO = 1.05  # a threshold this close to the highest level is served by that level's scenarios
+_SENSITIVITIES = (0.03, 2)  # bounds, so that no figure is ignored and none near 0 takes the whole plan
+_SLOPE_RATIO = 1.5  # VaR's slope is read between tail chances this many times larger and smaller: noise against bias
+# A target's twist goes to the loss below which this share of it lies. Further twists serve the rest of ES.
+_MAIN_SHARE, _FURTHER_SHARES = 0.15, (0.3, 0.9)
+_MAIN_APART, _FURTHER_APART = 1.3, 2.5  # ratios of reaches that earn a new twist, which costs time in every scenario
 
 
 @dataclass(frozen=True)
@@ -26,7 +33,7 @@ class Measures:
 
 @dataclass(frozen=True)
 class Estimand:
-    """An expectation E[function(L)], as a weighted sample sees it."""
+    """An expectation E[function(L)] that a figure depends on, with each point's part in it."""
 
     function: Callable[[Floats], Floats]
     share: Floats  # each point's share of the expectation
@@ -44,7 +51,7 @@ class Estimand:
 
 @dataclass(frozen=True)
 class Target:
-    """One place in the tail that the run aims at."""
+    """A loss in the tail that a figure depends on: a level's VaR, a shortfall risk's root, or a threshold."""
 
     loss: float
     chance: float  # of reaching it
@@ -60,12 +67,12 @@ class Target:
 
 @dataclass
 class EmpiricalLaw:
-    """A weighted sample of losses, read for some measures. Levels come first among the targets, in the order asked."""
+    """A weighted sample of losses, and the targets found in it. Levels come first, in the order asked."""
 
     loss: Floats
     weight: Floats  # adds up to about 1
     targets: list[Target] = field(default_factory=list)
-    spread: Estimand | None = None
+    spread: Estimand | None = None  # the loss's variance
     climbing: bool = False  # some target lies beyond the sample, and stands for now at a step on the way
 
     def __post_init__(self) -> None:
@@ -75,9 +82,8 @@ class EmpiricalLaw:
 
     @property
     def estimands(self) -> list[Estimand]:
-        return [estimand for target in self.targets for estimand in target.estimands] + (
-            [self.spread] if self.spread else []
-        )
+        of_targets = [estimand for target in self.targets for estimand in target.estimands]
+        return [*of_targets, self.spread] if self.spread else of_targets
 
     def quantiles(self, chances: Floats) -> Floats:
         """The losses that are passed with these chances."""
@@ -96,7 +102,9 @@ class EmpiricalLaw:
         total = float(self.weight @ value)
         if not total > 1e-280:
             return None
-        return Estimand(function, self.weight * value / total, value / total, float(np.clip(sensitivity, 0.03, 2)))
+        return Estimand(
+            function, self.weight * value / total, value / total, float(np.clip(sensitivity, *_SENSITIVITIES))
+        )
 
 
 def find_targets(
@@ -113,7 +121,7 @@ def find_targets(
             if (
                 target is None
                 or not target.binding
-                or min(estimand.effective_size for estimand in target.estimands) < 10
+                or min(estimand.effective_size for estimand in target.estimands) < _CLIMBING_SIZE
             ):
                 chance = float(weight @ (loss >= seen))
                 estimands = (step,) if step else ()
@@ -130,7 +138,9 @@ def find_targets(
         target = _shortfall_target(empirical, measures.shortfall)
         add(target, target.loss)
     highest = max((target.loss for target in empirical.targets), default=-np.inf)
-    far = sorted((x for x in set(measures.thresholds) if highest * 1.05 < x < ceiling and x > highest), reverse=True)
+    far = sorted(
+        (x for x in set(measures.thresholds) if highest * _FAR_RATIO < x < ceiling and x > highest), reverse=True
+    )
     for x in far[:: -(-len(far) // _FAR_THRESHOLDS) or 1]:
         add(_threshold_target(empirical, x), x)
     empirical.spread = empirical.estimand_of(lambda x: (x - mean) ** 2, _SIDE_SENSITIVITY)
@@ -143,7 +153,8 @@ def _level_target(empirical: EmpiricalLaw, chance: float) -> Target:
     above = float(empirical.weight @ (empirical.loss > var + blur))
     on_atom = (chance - above) / float(empirical.weight @ (np.abs(empirical.loss - var) <= blur))
     excess = float(empirical.weight @ np.maximum(empirical.loss - var, 0)) / chance
-    slope = (empirical.quantile(chance / 1.5) - empirical.quantile(chance * 1.5)) / (2 * np.log(1.5))
+    rise = empirical.quantile(chance / _SLOPE_RATIO) - empirical.quantile(chance * _SLOPE_RATIO)
+    slope = rise / (2 * np.log(_SLOPE_RATIO))
     tail = empirical.estimand_of(
         lambda x: np.where(x > var + blur, 1.0, on_atom * (x >= var - blur)),
         min(slope, 2 * excess) / (abs(var) + 1e-300),
@@ -175,19 +186,18 @@ def twist_targets(empirical: EmpiricalLaw, ceiling: float, most: int = 5) -> lis
     median = empirical.quantile(0.5)
     # Each is (loss, how far it must be, as a ratio of reaches, from the twists before it to earn one of its own).
     wanted = [
-        (float(empirical.share_quantiles(target.estimands[0], np.array([0.15]))[0]), 1.3)
+        (float(empirical.share_quantiles(target.estimands[0], np.array([_MAIN_SHARE]))[0]), _MAIN_APART)
         for target in empirical.targets
     ]
     wanted = [(max(loss, target.loss), ratio) for (loss, ratio), target in zip(wanted, empirical.targets, strict=True)]
     if len(wanted) > most - 1:
         wanted = [sorted(wanted)[i] for i in np.linspace(0, len(wanted) - 1, most - 1).round().astype(int)]
     for target in empirical.targets:
-        wanted += [
-            (loss, 2.5) for loss in empirical.share_quantiles(target.estimands[-1], np.array([0.3, 0.9])).tolist()
-        ]
+        further = empirical.share_quantiles(target.estimands[-1], np.array(_FURTHER_SHARES))
+        wanted += [(loss, _FURTHER_APART) for loss in further.tolist()]
     if empirical.spread:
-        loss = float(empirical.share_quantiles(empirical.spread, np.array([0.9]))[0])
-        wanted += [(loss, 2.5)] if all(loss > other for other, _ in wanted) else []
+        loss = float(empirical.share_quantiles(empirical.spread, np.array(_FURTHER_SHARES[-1:]))[0])
+        wanted += [(loss, _FURTHER_APART)] if all(loss > other for other, _ in wanted) else []
     reaches: list[float] = []
     for loss, ratio in wanted:
         reach = min(loss, ceiling) - median

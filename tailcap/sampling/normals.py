@@ -11,8 +11,8 @@ from tailcap.kernels.lanes import WIDTH
 from tailcap.kernels.random import SOBOL_BITS, fill_normals
 from tailcap.schema.plans import Normal
 
-SOBOL_DIMENSIONS = 32
-LARGEST_LOG = 170.0
+SOBOL_DIMENSIONS = 32  # later coordinates are pseudo-random: Sobol points cost more, and gain least there
+LARGEST_LOG = 170.0  # its fourth multiple is still within the range of float64's exponent
 
 
 @cache

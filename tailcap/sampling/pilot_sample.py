@@ -9,6 +9,9 @@ from tailcap.sampling.estimands import EmpiricalLaw
 from tailcap.sampling.normals import distinct, unit
 from tailcap.sampling.rare_events import RareEvents
 
+_REAL_SHARE = 0.02  # of a target: a lighter cluster does not count as a region
+_DISTINCT_REGION = 1.0  # between unit vectors, which is 60 degrees
+
 
 @dataclass(frozen=True)
 class Pilot:
@@ -26,8 +29,8 @@ class Pilot:
     @cached_property
     def regions(self) -> int:
         """How many clearly different directions hold a real share of some target."""
-        directions = [unit(means[weights > 0.02]) for means, weights, _ in self.clusters]
-        return max(len(distinct(rows, apart=1.0)) for rows in directions)
+        directions = [unit(means[weights > _REAL_SHARE]) for means, weights, _ in self.clusters]
+        return max(len(distinct(rows, apart=_DISTINCT_REGION)) for rows in directions)
 
     def forcing_ratios(self, events: list[tuple[int, int]]) -> Floats:
         """[event, point]: dQ/dP of forcing each event, or 1 for one that the pilot did not force."""

@@ -18,6 +18,7 @@ from tailcap.schema.plans import AnyPlan
 SomePlan = TypeVar("SomePlan", bound=AnyPlan, covariant=True)
 
 DRAWING_COST = 40e-9  # seconds for a scenario outside the loss kernel, and as much again for every two dimensions
+_LEAST_VARIANCE = 1e-4  # a pilot cannot tell smaller relative variances apart, and cost alone then decides
 
 
 @dataclass(frozen=True)
@@ -67,15 +68,8 @@ class FactorSampler(Sampler):
     def relative_variance(self, pilot: Pilot) -> float:
         """Of the least precise figure, for one scenario."""
         weights = self.weights_at(pilot)
-        return max(
-            [
-                1e-4,
-                *(
-                    estimand.sensitivity**2 * (estimand.second_moment(weights) - 1)
-                    for estimand in pilot.empirical.estimands
-                ),
-            ]
-        )
+        variances = [each.sensitivity**2 * (each.second_moment(weights) - 1) for each in pilot.empirical.estimands]
+        return max([_LEAST_VARIANCE, *variances])
 
     def effort(self, pilot: Pilot) -> float:
         """In proportion to the time that any given precision takes."""

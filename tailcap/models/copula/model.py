@@ -17,6 +17,10 @@ from tailcap.models.copula.moments import copula_log_moment
 from tailcap.models.normal_laws import both_below, exact_t_shock, normal_nodes
 from tailcap.schema.models import Copula, StudentT
 
+_SHOCK_NODES = 161  # for expected losses under the t copula: 0.1 deviations apart
+_TAIL_DEVIATIONS = 3  # above the stressed mean: a rough loss in the tail, against which a guarantee is large or small
+_LEAST_BUCKETS, _NAMES_PER_BUCKET = 16, 8  # so that solving for θ costs a small book less than its defaults do
+
 
 class CopulaModel(FactorLossModel):
     def __init__(self, terms: Terms) -> None:
@@ -83,7 +87,7 @@ class CopulaModel(FactorLossModel):
         (borrower, guarantor), pd, count = self._pairs.T, self.stressed_pd, self.terms.count[self.leader]
         sizes = np.concatenate([self._own, amount])
         chances = np.concatenate([pd * count, pd[borrower] * pd[guarantor] * count[borrower]])
-        scale = np.abs(sizes) @ chances + 3 * np.sqrt(sizes**2 @ chances) + 1e-30
+        scale = np.abs(sizes) @ chances + _TAIL_DEVIATIONS * np.sqrt(sizes**2 @ chances) + 1e-30
 
         def in_tail(slot: Ints, stake: Floats) -> Floats:
             chance: Floats = np.maximum(pd[slot], np.minimum(np.abs(stake) / scale, 1) * (pd[slot] > 0))
@@ -120,7 +124,7 @@ class CopulaModel(FactorLossModel):
         return self._exposure * terms.lgd * chance
 
     def _shock_nodes(self) -> list[tuple[float, float]]:
-        nodes, weights = normal_nodes(1 if self.dof is None else 161)
+        nodes, weights = normal_nodes(1 if self.dof is None else _SHOCK_NODES)
         shocks = np.ones(1) if self.dof is None else exact_t_shock(nodes, self.dof)
         return list(zip(shocks.tolist(), weights.tolist(), strict=True))
 
@@ -152,7 +156,7 @@ class CopulaModel(FactorLossModel):
         pools = obligors["count"][obligors["count"] > 1]
         return {
             "obligors": len(obligors),
-            "chances": 1 + int(((np.diff(self.loading) != 0) | (np.diff(self.threshold) != 0)).sum()),
+            "conditional_pds": 1 + int(((np.diff(self.loading) != 0) | (np.diff(self.threshold) != 0)).sum()),
             "weights": self.loadings.nnz,
             "pools": len(pools),
             "guaranteed": len(self._guaranteed),
@@ -161,7 +165,7 @@ class CopulaModel(FactorLossModel):
 
     def cost(self, twists: int = 0) -> float:
         count = self.census
-        chances = 0.55 * count["chances"] + 0.05 * count["weights"]
+        chances = 0.55 * count["conditional_pds"] + 0.05 * count["weights"]
         nanoseconds = 0.55 * count["obligors"] + chances + 12 * count["pools"] + 1.4 * count["guaranteed"]
         nanoseconds += 4 * count["severities"]
         if twists:
@@ -196,4 +200,4 @@ def _exact_or_sized(size: Floats, pd: Floats, loading: Ints) -> Ints:
         kind, first = classes_of(size, pd, loading)
         if len(first) <= MOST_BUCKETS // 2:
             return kind
-    return size_classes(size, pd, most=min(MOST_BUCKETS, max(16, len(size) // 8)))
+    return size_classes(size, pd, most=min(MOST_BUCKETS, max(_LEAST_BUCKETS, len(size) // _NAMES_PER_BUCKET)))

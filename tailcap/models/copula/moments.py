@@ -14,12 +14,14 @@ from tailcap.models.base import FactorLossModel, LogMoment
 from tailcap.models.conditional_pd import default_score
 from tailcap.models.severity import log_severity_moment
 
+_STEEP_GAIN = 15  # past this, 1 + p · (e^gain − 1) may cancel or overflow, and the slower sum of logarithms is used
+
 
 def _log_mixture(score: Floats, gain: Floats) -> Floats:
     """log(1 − p + p · e^gain) for p = Φ(score)."""
     score, gain = np.broadcast_arrays(score, gain)
-    result: Floats = np.log1p(ndtr(score) * np.expm1(np.clip(gain, -15, 15)))
-    if (steep := np.abs(gain) > 15).any():
+    result: Floats = np.log1p(ndtr(score) * np.expm1(np.clip(gain, -_STEEP_GAIN, _STEEP_GAIN)))
+    if (steep := np.abs(gain) > _STEEP_GAIN).any():
         result[steep] = np.logaddexp(log_ndtr(-score[steep]), log_ndtr(score[steep]) + gain[steep])
     return result
 
@@ -51,9 +53,9 @@ def copula_log_moment(model: FactorLossModel, book: CopulaBook, beta: float) -> 
         if len(guarantors):
             # Guarantors are drawn under the twist that is exact when no borrower has two of them.
             tilt = (own + raised_by(score, pairs.row, pairs.col) + raised_by(score, pairs.col, pairs.row))[guarantors]
-            odds = log_ndtr(score[guarantors]) - log_ndtr(-score[guarantors])
+            log_odds = log_ndtr(score[guarantors]) - log_ndtr(-score[guarantors])
             failed = np.zeros_like(score)
-            failed[guarantors] = random.random(tilt.shape) < expit(odds + tilt)
+            failed[guarantors] = random.random(tilt.shape) < expit(log_odds + tilt)
             gain = own + ties @ failed
         terms = _log_mixture(score, gain)
         if len(guarantors):

@@ -16,10 +16,13 @@ from tailcap.arrays import Floats, Ints, sums_by
 from tailcap.errors import InputError
 from tailcap.models.creditrisk_plus.poisson_mixture import PoissonMixture
 
-MOST_POINTS = 2**22
-_LEAST_POINTS_TO_TARGET = 8192
+MOST_POINTS = 2**22  # a finer unit against the time and memory of the FFT
+_LEAST_POINTS_TO_TARGET = 8192  # cheap enough to take however loose the precision
 _ALIASING = 25.0  # what wraps round the lattice is this many e-folds below the tail that is asked about
 _UNTILTED_DEPTH = 12.0  # e-folds of tail that rounding leaves intact with no tilt
+_ROUNDING_DEVIATIONS = 3  # in the banding error, so that it serves as a bound
+_NOISE_MARGIN = 4  # times the most negative mass, which shows the FFT's rounding: less counts as 0
+_COARSE_TO_TARGET, _COARSE_POINTS = 1024, 2**16  # of the lattices that only locate a level
 
 
 class Outline:
@@ -47,7 +50,11 @@ class Outline:
     def banding_error(self, unit: float) -> float:
         """Three deviations of the rounding in a loss near the target, and one unit; 0 if nothing is rounded."""
         part = _split(self.law.amount, unit)[1]
-        return float(unit * (3 * np.sqrt(self._defaults_at_target @ (part * (1 - part))) + 1)) if part.any() else 0.0
+        return (
+            float(unit * (_ROUNDING_DEVIATIONS * np.sqrt(self._defaults_at_target @ (part * (1 - part))) + 1))
+            if part.any()
+            else 0.0
+        )
 
     def unit_for(self, tolerance: float) -> float:
         """The amounts' common divisor if that is coarse enough; else a round unit whose error is within tolerance."""
@@ -111,7 +118,7 @@ class Lattice:
     def _inverted(self, log_transform: Floats, tilt: float) -> Floats:
         scale = log_transform[0].real
         mass = fft.irfft(np.exp(log_transform - scale), self.size)
-        noise = max(-mass.min(), 1e-17) * 4
+        noise = max(-mass.min(), 1e-17) * _NOISE_MARGIN
         rescaled: Floats = np.where(mass > noise, mass, 0) * np.exp(np.minimum(scale - tilt * self.loss, 700))
         return rescaled
 
@@ -142,12 +149,12 @@ class Lattice:
 
 
 def locate(law: PoissonMixture, chance: float) -> Outline:
-    """An outline aimed a little above the loss that is passed with this chance."""
+    """An outline whose target is a little above the loss that is passed with this chance."""
     outline = Outline(law, law.loss_bound(math.log(chance)) if law.mean else 1.0)
     if chance_of_loss(law) <= chance * (1 + 1e-9):
         return Outline(law, float(law.amount[law.amount > 0].min()) if law.mean else 1.0)
     while True:
-        coarse = Lattice(outline, max(outline.target / 1024, outline.length / 2**16))
+        coarse = Lattice(outline, max(outline.target / _COARSE_TO_TARGET, outline.length / _COARSE_POINTS))
         target = coarse.var(chance) + coarse.error + coarse.unit
         settled, outline = target > outline.target / 4, Outline(law, target)
         if settled:

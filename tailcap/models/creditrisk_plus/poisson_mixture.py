@@ -12,7 +12,7 @@ from tailcap.inputs.names import look_up_names
 from tailcap.inputs.terms import Terms
 from tailcap.schema.models import CreditRiskPlus
 
-_LARGEST_EXPONENT = 600.0
+_LARGEST_EXPONENT = 600.0  # of θ · amount: float64 overflows past 709
 
 
 @dataclass(frozen=True)

@@ -35,6 +35,9 @@ from tailcap.models.severity import log_severity_moment
 from tailcap.schema.models import Migration
 
 _LARGEST_RATE_MOVE = 14.0  # deviations; further out the series for bond prices runs away
+# Expected losses take so many (kind of position, node) cells, within these counts of nodes: accuracy against time.
+_QUADRATURE_CELLS, _RATE_NODES = 2e5, (41, 1601)
+_KINDS_AT_ONCE = 10_000  # bounds that quadrature's memory
 
 
 class MigrationModel(FactorLossModel):
@@ -120,11 +123,13 @@ class MigrationModel(FactorLossModel):
         valuation, slot = self.valuations.of_position, self.slot
         kind, first = classes_of(self.loading[slot], self.row[slot], valuation, terms.lgd, terms.ead == 0)
         scale = float(np.linalg.norm(slope))
-        nodes, weights = normal_nodes(int(np.clip(2e5 / len(first), 41, 1601)) if scale > 0 else 1, reach=7)
+        nodes, weights = normal_nodes(
+            int(np.clip(_QUADRATURE_CELLS / len(first), *_RATE_NODES)) if scale > 0 else 1, reach=7
+        )
         along = self.loadings @ (space.root.T @ slope / (scale or 1))
         centre, across = self.loadings @ space.offset, np.maximum(space.variances(self.loadings) - along**2, 0)
         per_face = np.zeros(len(first))
-        for part in np.array_split(np.arange(len(first)), 1 + len(first) // 10_000):
+        for part in np.array_split(np.arange(len(first)), 1 + len(first) // _KINDS_AT_ONCE):
             positions, slots = first[part], slot[first[part]]
             loading = self.loading[slots]
             drift = centre[loading, None] + np.outer(along[loading], nodes)

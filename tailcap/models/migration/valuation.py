@@ -14,7 +14,7 @@ from tailcap.inputs.transitions import default_chances, transition_matrix
 from tailcap.schema.base import fold
 from tailcap.schema.models import Migration
 
-_FACTOR_RANGE = 10.0
+_FACTOR_RANGE = 10.0  # deviations of the rate factor within which the series holds: a wider range takes more terms
 
 
 class Valuations:

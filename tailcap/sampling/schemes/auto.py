@@ -1,6 +1,6 @@
 """`auto`: lines or the fitted mixture, whichever reaches a precision sooner by pilot variance and modelled cost.
 
-The paper's shifts and twists are special cases of the mixture, whose shares are optimised, so they need no trial.
+The papers' shifts and twists are special cases of the mixture, whose shares are optimised, so they need no trial.
 """
 
 from dataclasses import replace
@@ -24,7 +24,9 @@ from tailcap.schema.request import Method
 _UNEVEN_LINES = 4.0
 # The mixture's effort is predicted on the pilot that it was optimised on, which flatters it.
 _LINE_PREFERENCE = 1.5
-_WILD = 1e-4  # of ES
+_NEGLIGIBLE_EVENT = 1e-4  # of ES: a rare event that moves it by less may go unsampled
+_DEVIATION_LENIENCE = 10  # on `_UNEVEN_LINES`, for the deviation, which has no precision to meet
+_CLEARLY_FASTER = 1.2  # only for the wording of the reason
 
 
 def fit_auto(model: FactorLossModel, pilot: Pilot, method: Method) -> Fitted[ShiftPlan | LinePlan]:
@@ -40,10 +42,11 @@ def fit_auto(model: FactorLossModel, pilot: Pilot, method: Method) -> Fitted[Shi
     sampler = LineSampler(copula, line.plan)
     weights = sampler.weights_at(pilot)
     limits = [
-        (estimand, _UNEVEN_LINES * (10 if estimand is pilot.empirical.spread else 1))
+        (estimand, _UNEVEN_LINES * (_DEVIATION_LENIENCE if estimand is pilot.empirical.spread else 1))
         for estimand in pilot.empirical.estimands
     ]
-    if any(estimand.second_moment(weights) > limit for estimand, limit in limits) or _has_wild_card(sampler, pilot):
+    uneven = any(estimand.second_moment(weights) > limit for estimand, limit in limits)
+    if uneven or _has_unsampled_event(sampler, pilot):
         reason = (
             f"Much of the tail comes from single names or from away from any one line, so the scheme is {described}."
         )
@@ -51,11 +54,11 @@ def fit_auto(model: FactorLossModel, pilot: Pilot, method: Method) -> Fitted[Shi
     ratio = ShiftSampler(model, mixture.plan).effort(pilot) / sampler.effort(pilot)
     if ratio * _LINE_PREFERENCE < 1:
         return replace(mixture, reason=f"By the pilots {described}, is {1 / ratio:.2g} times as fast as lines.")
-    speed = f"{ratio:.3g} times as fast as" if ratio > 1.2 else "about as fast as"
+    speed = f"{ratio:.3g} times as fast as" if ratio > _CLEARLY_FASTER else "about as fast as"
     return replace(line, reason=f"The tail lies along one direction, and by the pilots lines are {speed} a mixture.")
 
 
-def _has_wild_card(sampler: FactorSampler, pilot: Pilot) -> bool:
+def _has_unsampled_event(sampler: FactorSampler, pilot: Pilot) -> bool:
     """Whether a rare event that lines only sample could alone pass VaR and move ES, unseen by the pilot."""
     rare, targets = pilot.rare, [target for target in pilot.empirical.targets if target.binding]
     sampled = np.array([other >= 0 or one not in sampler.exact_in for one, other in rare.obligors], bool)
@@ -63,7 +66,7 @@ def _has_wild_card(sampler: FactorSampler, pilot: Pilot) -> bool:
         (
             sampled
             & (rare.stakes > abs(target.loss))
-            & (rare.stakes * rare.chances > _WILD * abs(target.loss) * target.chance)
+            & (rare.stakes * rare.chances > _NEGLIGIBLE_EVENT * abs(target.loss) * target.chance)
         ).any()
         for target in targets
     )

@@ -1,4 +1,13 @@
-"""Grundke's schemes for market risk: the delta-gamma twist of the rate factor, alone and as one of three steps."""
+"""Grundke's schemes (2006) for market risk: the delta-gamma twist of the rate factor, alone and as one of three steps.
+
+The loss from rates alone is taken to be Q = δS + λS² in the standard normal S, his (34). Twisted by θ, S is normal
+with mean θδ / (1 − 2θλ) and variance 1 / (1 − 2θλ), (35) and (36). A scenario's estimate is
+g(L) · exp(−θQ + ψ_Q(θ)), by (37), where θ makes Q's mean the target (39). `three_step` multiplies that by the ratios
+of a shift of the credit factors (47) and of twisted transitions, as in (43).
+
+We have one rate factor, take δ and λ by differences, and add a defensive share (`defensive_mixture`). Where the target
+lies outside (42) no θ exists: we fall back on a lower level, as he does, and warn.
+"""
 
 from typing import cast
 
@@ -18,7 +27,8 @@ from tailcap.schema.base import Notice
 from tailcap.schema.plans import Normal, ShiftPlan
 from tailcap.schema.request import Method
 
-_FALLBACK_CHANCE = 0.05
+_FALLBACK_CHANCE = 0.05  # his 95%, which the quadratic can reach on options
+_MARKET_NODES = 1601  # on which the market loss's quantile is read: 0.01 deviations apart
 
 
 def fit_delta_gamma(model: MigrationModel, pilot: Pilot, method: Method) -> Fitted[ShiftPlan]:
@@ -42,7 +52,7 @@ def _market_laws(pilot: Pilot, method: Method, market_target: float | None) -> t
     scale, axis = float(np.linalg.norm(slope)), unit(slope)
     below, level, above = model.market_loss(centre + scale * np.array([-0.01, 0, 0.01]))
     delta, half_gamma = (above - below) / 0.02, (above - 2 * level + below) / 2e-4
-    nodes, weights = normal_nodes(1601)
+    nodes, weights = normal_nodes(_MARKET_NODES)
     market = EmpiricalLaw(model.market_loss(centre + scale * nodes) - level, weights)
 
     laws, warnings = [], []

@@ -1,7 +1,10 @@
-"""Morokoff's scheme: the asset returns' leading eigenvector is drawn with σ times its deviation.
+"""Morokoff's scheme (2004): the asset returns' leading eigenvector is drawn with σ times its deviation, his (8).
 
-In terms of the independent normals ξ = (y, ε) behind the returns, that stretches ξ along one unit vector. Members
-of a pool have no ε of their own here, so the vector leaves them out; any unit vector gives an unbiased estimate.
+In terms of the independent normals ξ = (y, ε) behind the returns, that stretches ξ along one unit vector v. With
+z = v·ξ before the stretch, a scenario's estimate is g(L) · σ · exp(−(σ² − 1) · z² / 2), his (9). σ minimises his (13).
+
+Members of a pool have no ε of their own here, so v leaves them out; any unit vector gives an unbiased estimate. Under
+the t copula we also shift the shock. No weight of the stretch exceeds σ, so it needs no defensive share.
 """
 
 import numpy as np
@@ -19,13 +22,16 @@ from tailcap.sampling.sampler import FactorSampler, Fitted, Scenarios
 from tailcap.schema.plans import EigenPlan, Normal
 from tailcap.schema.request import Method
 
+_POWER_STEPS = 100  # at most: an unfinished eigenvector costs variance, and no bias
+_SIGMA_RANGE = (1, 10)  # in which his criterion's minimum is sought
+
 
 def leading_eigenvector(model: FactorLossModel) -> tuple[float, Floats]:
     """Of the returns' correlation matrix, by the power method on its factor form. Entries are for one pool member."""
     count, root = model.terms.count[model.leader], model.terms.factors.space.root
     # Not all ones, which is orthogonal to the eigenvector of a book that is evenly long and short a factor.
     vector, value = 1 + np.random.default_rng(0).uniform(-0.5, 0.5, len(count)), 0.0
-    for _ in range(100):
+    for _ in range(_POWER_STEPS):
         on_factors = model.loadings.T @ sums_by(model.loading, count * vector)
         image = (model.loadings @ (root.T @ (root @ on_factors)))[model.loading] + model.spread**2 * vector
         before, value = value, float(np.sqrt(count @ image**2))
@@ -80,7 +86,9 @@ def fit_eigen_scaling(model: FactorLossModel, pilot: Pilot, method: Method) -> F
     targets, sigma = pilot.empirical.targets, method.sigma
     if sigma is None:
         chance = float(np.clip(min(target.chance for target in targets), 1e-30, 0.5))
-        sigma = float(minimize_scalar(lambda s: sum(scaling_errors(s, chance)), bounds=(1, 10), method="bounded").x)
+        sigma = float(
+            minimize_scalar(lambda s: sum(scaling_errors(s, chance)), bounds=_SIGMA_RANGE, method="bounded").x
+        )
     shock = plain_plan(model.dimensions)
     if model.has_shock:
         (last,) = model.shock_axes

@@ -1,7 +1,8 @@
 """A few large names taken off a line's sweep and integrated out.
 
-Whether such a name defaults would decide most of a line's estimate. So each point of the line is counted once with
-it and once without, weighted by its PD there.
+Whether such a name defaults would decide most of a line's estimate. Given y it is independent of the rest, whose loss
+is L₋, so E[g(L) | y, L₋] = (1 − p(y)) · g(L₋) + p(y) · g(L₋ + c) for its conditional PD p and its loss c. Each point
+of the line is therefore counted once with the name and once without.
 """
 
 import numpy as np
@@ -14,7 +15,7 @@ from tailcap.models.copula.model import CopulaModel
 from tailcap.sampling.pilot_sample import Pilot
 
 _MOST_NAMES = 3  # each doubles the points
-_LARGE = 0.6  # of the distance from VaR to ES
+_LARGE = 0.6  # of the distance from VaR to ES: a smaller name adds too little variance to pay for its points
 
 
 def can_integrate(model: CopulaModel, slots: Ints) -> Ints:
@@ -28,9 +29,8 @@ def worth_integrating(model: CopulaModel, pilot: Pilot) -> list[int]:
     """The keys of the large rare names that add most variance, in that order."""
     alone = np.array([one for one, other in pilot.rare.obligors if other < 0], np.int64)
     slots = can_integrate(model, model.slots_of(alone))
-    slots = slots[
-        np.abs(model.size[slots]) > _LARGE * min(target.scale for target in pilot.empirical.targets if target.binding)
-    ]
+    scale = min(target.scale for target in pilot.empirical.targets if target.binding)
+    slots = slots[np.abs(model.size[slots]) > _LARGE * scale]
     slots = slots[np.argsort(-(model.size**2 * model.stressed_pd)[slots], kind="stable")[:_MOST_NAMES]]
     keys: list[int] = model.terms.obligor[model.leader[slots]].tolist()
     return keys

@@ -1,4 +1,15 @@
-"""Line sampling: each scenario is a whole line through the factor space, along which the loss rises fastest."""
+"""Line sampling: each scenario is a whole line through the factor space, along which the loss rises fastest.
+
+Split y = t·u + y⊥ for a unit vector u. Then t is standard normal and independent of y⊥ and of the obligors' own terms
+ε, so E[g(L)] = E[∫ φ(t) · g(L(t·u + y⊥, ε)) dt]. A scenario draws y⊥ and ε, and takes the integral as
+
+    w(y⊥) · Σₖ Δ · φ(tₖ) · g(L(tₖ·u + y⊥, ε)),        tₖ = start + (k + U) · Δ,
+
+where U is uniform and w is dP/dQ of y⊥. The mean of that sum over U is the integral, whatever the step Δ. The one
+approximation is that the line ends: its first and last points take the probability beyond them.
+
+The scheme is in none of the papers that the others follow, and this derivation is all that it rests on.
+"""
 
 from collections.abc import Callable
 
@@ -21,15 +32,24 @@ from tailcap.sampling.schemes.integrated import IntegratedNames, worth_integrati
 from tailcap.schema.plans import LinePlan, Normal
 from tailcap.schema.request import Method
 
-_STEP = 0.05
-_BODY_END = -4.0
+_STEP = 0.05  # between a line's points, in deviations: a finer step has less noise from its phase, and takes longer
+_BODY_END = -4.0  # where a line starts unless losses lie that way too; Φ of it is 3e-5
 _BEYOND = 2.2  # how far past a level's own quantile the line runs; its last point takes the 2e-4 of the tail left
-_NAME_SPREAD = 4.2
-_CURVED_AXES = 30
-_LOST_SHARE = 0.01
-_PICKS = 2
-_REFINING_SECONDS = 0.04
-_PILOT_SECONDS = 0.005
+_NAME_SPREAD = 4.2  # deviations that a line runs on past the likeliest point of a name that it integrates out
+_CURVED_AXES = 30  # the most axes whose curvature is measured, at a cost that grows as their square
+_LOST_SHARE = 0.01  # of an estimand: more than this beyond a line's ends is a region that lines miss
+_PICKS = 2  # points of each line that contributions use: each costs a pass over the book
+_REFINING_SECONDS = 0.04  # modelled: curvature is measured on the whole book if that is cheaper, or else on its sketch
+_PILOT_SECONDS = 0.005  # modelled, for the few lines that measure a plan's variance
+_DEPTHS = (1, 12)  # a target counts as lying within so many deviations, which bounds a line's length
+_LEAST_END, _FARTHEST_END = 4.0, 14.0
+_PAST_ESTIMAND = 1.7  # deviations that a line runs past an estimand's mean place: points against tail left out
+_OTHER_SIDE, _OTHER_SHARE = -2, 1e-5  # with more than this share of an estimand below that t, lines run both ways
+_SKETCH_TURNS, _BOOK_TURNS = 4, 2  # of the direction towards the gradient: most are taken where they are cheap
+_SLOPE_STEP, _CURVATURE_STEP = 0.1, 0.3  # of differences in y: float32 noise against truncation
+_UNSHIFTED_SHOCK = 0.25  # the share of lines that keep the t shock's own law, which bounds their weights
+_NARROWEST, _WIDEST = 0.87, 1.8  # deviations across a line: fit to the curvature against even weights
+_HAZARD_EXCESS = 0.25  # the normal hazard rate at t is about t plus this, at the usual levels
 
 
 class LineSampler(FactorSampler):
@@ -58,10 +78,11 @@ class LineSampler(FactorSampler):
         return Normal.at(np.array(law.mean) @ self._plane, axes, np.array(law.deviations))
 
     def _modelled_cost(self) -> float:
+        """Each coefficient is nanoseconds for one of the things that it multiplies. See `LossModel.cost`."""
         obligors, census = self.model.book.obligors, self.model.census
         walked = obligors["is_normal"] | (obligors["count"] > SWEPT_MEMBERS)
         swept = (obligors["count"] * ~walked)[self._others].sum()
-        sweeping = 1.4 * (census["obligors"] - len(self._others)) + 0.3 * census["chances"] + 2.2 * swept
+        sweeping = 1.4 * (census["obligors"] - len(self._others)) + 0.3 * census["conditional_pds"] + 2.2 * swept
         extras = 2 * census["guaranteed"] + 10 * census["severities"] + 0.05 * census["weights"]
         large = len(self._integrated.slots)
         per_point = 6.5 + 9 * walked.sum() + 12 * (2**large - 1) + 15 * large
@@ -120,10 +141,8 @@ class LineSampler(FactorSampler):
         weights *= self._integrated.relief(pilot)
         # Past its ends a line has only its last point's loss, so a region out there is never sampled.
         beyond = (along < plan.start) | (along > plan.start + plan.step * plan.points)
-        if (
-            max(estimand.share @ beyond for target in pilot.empirical.targets for estimand in target.estimands)
-            > _LOST_SHARE
-        ):
+        lost = max(estimand.share @ beyond for target in pilot.empirical.targets for estimand in target.estimands)
+        if lost > _LOST_SHARE:
             weights[beyond] = 1e100
         return weights
 
@@ -142,7 +161,7 @@ class LineSampler(FactorSampler):
 
 def fit_line(model: CopulaModel, pilot: Pilot, method: Method) -> Fitted[LinePlan]:
     targets, size = pilot.empirical.targets, model.factor_count
-    depths = [float(np.clip(-ndtri(target.chance), 1, 12)) for target in targets]
+    depths = [float(np.clip(-ndtri(target.chance), *_DEPTHS)) for target in targets]
     binding = [i for i, target in enumerate(targets) if target.binding] or [0]
     middle = sorted(binding, key=depths.__getitem__)[len(binding) // 2]
     centre = pilot.centre(middle)
@@ -150,9 +169,9 @@ def fit_line(model: CopulaModel, pilot: Pilot, method: Method) -> Fitted[LinePla
     radius = float(np.sqrt(max(depths[middle] ** 2 - shock @ shock, 1)))
 
     direction = unit(centre - shock) if (centre - shock).any() else np.eye(model.dimensions)[0]
-    for book, steps in ((pilot.model, 4), (model, 2)):
+    for book, steps in ((pilot.model, _SKETCH_TURNS), (model, _BOOK_TURNS)):
         for _ in range(steps):
-            slope = slopes_at(_mean_loss(book), (shock + radius * direction)[None], 0.1, central=True)[1][0]
+            slope = slopes_at(_mean_loss(book), (shock + radius * direction)[None], _SLOPE_STEP, central=True)[1][0]
             slope[size:] = 0
             direction = unit(slope) if slope @ direction > 0 else direction
 
@@ -162,7 +181,8 @@ def fit_line(model: CopulaModel, pilot: Pilot, method: Method) -> Fitted[LinePla
     if model.has_shock:
         (last,) = model.shock_axes
         across += [Normal.at(last * (pilot.y[-1] @ target.share), axes, deviations) for target in targets]
-        shares, leading = [0.25 * len(targets), *[0.75] * len(targets)], np.vstack([last, axes])
+        shares = [_UNSHIFTED_SHOCK * len(targets), *[1 - _UNSHIFTED_SHOCK] * len(targets)]
+        leading = np.vstack([last, axes])
 
     start, end = _extent(pilot, direction, depths)
     points = int(np.ceil((end - start) / _STEP))
@@ -194,7 +214,7 @@ def _widths(model: FactorLossModel, pilot: Pilot, point: Floats, direction: Floa
     Where the loss curves up by λ times its slope, lines enter the tail sooner by λx²/2, which calls for a variance
     of 1/(1 − hλ), with h the normal hazard rate there.
     """
-    size, step = model.factor_count, 0.3
+    size, step = model.factor_count, _CURVATURE_STEP
     count = min(size - 1, _CURVED_AXES)
     main = principal_directions(pilot.model)[:, :size]
     plane = basis_from(np.vstack([direction[:size], main])[:size], size).T[1 : 1 + count]
@@ -204,17 +224,17 @@ def _widths(model: FactorLossModel, pilot: Pilot, point: Floats, direction: Floa
         return plane, np.ones(count)
     values, vectors = np.linalg.eigh(curvature(_mean_loss(model), point, plane, step) * (2 * step / (ahead - behind)))
     order = np.argsort(-np.abs(values), kind="stable")
-    hazard = float(point @ direction) + 0.25
-    return vectors.T[order] @ plane, np.clip(1 - hazard * values[order], 1 / 1.8**2, 1 / 0.87**2) ** -0.5
+    hazard = float(point @ direction) + _HAZARD_EXCESS
+    return vectors.T[order] @ plane, np.clip(1 - hazard * values[order], 1 / _WIDEST**2, 1 / _NARROWEST**2) ** -0.5
 
 
 def _extent(pilot: Pilot, direction: Floats, depths: list[float]) -> tuple[float, float]:
     """Where lines start and end: well past every target, and as far the other way if losses lie there too."""
-    along, start, end = direction @ pilot.y, _BODY_END, 4.0
+    along, start, end = direction @ pilot.y, _BODY_END, _LEAST_END
     for target, depth in zip(pilot.empirical.targets, depths, strict=True):
         for estimand in target.estimands:
-            reach = max(depth + _BEYOND, float(np.abs(along) @ estimand.share) + 1.7)
+            reach = max(depth + _BEYOND, float(np.abs(along) @ estimand.share) + _PAST_ESTIMAND)
             end = max(end, reach)
-            if estimand.share @ (along < -2) > 1e-5:
+            if estimand.share @ (along < _OTHER_SIDE) > _OTHER_SHARE:
                 start = min(start, -reach)
-    return start, min(end, 14.0)
+    return start, min(end, _FARTHEST_END)

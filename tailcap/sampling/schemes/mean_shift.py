@@ -1,7 +1,17 @@
-"""Glasserman and Li's schemes, as El Harrak, Dunkel and Weber, and Grundke use them.
+"""Glasserman and Li's schemes (2005), as Dunkel and Weber (2007) state them. The equation numbers are the latter's.
 
-`mean_shift` moves the factors' mean, `twisting` twists the defaults given the factors, and `two_step` does both.
-The mean is the tail-bound optimum: the y that maximises ψ(θ, y) − θx − |y|²/2, where θ(y) twists the mean loss to x.
+`mean_shift` draws y from N(μ, I), `twisting` twists the defaults given y (22), and `two_step` does both. A scenario's
+estimate (24) is
+
+    g(L) · exp(−θ(y)·L + ψ(θ(y), y)) · exp(−μ·y + |μ|²/2),
+
+where ψ is the conditional cumulant generating function (20) and θ(y) twists the mean loss to the target x (21). μ is
+the tail-bound optimum (30): the y that maximises ψ(θ(y), y) − θ(y)·x − |y|²/2. El Harrak (2017) has the same two steps
+in chapters 3 and 4, and Grundke (2006) extends them to migration in section 4.1.
+
+We depart from them in four ways. A defensive share of the scenarios comes from the model's own law, and several levels
+share one run, so the weight is that of a mixture (`defensive_mixture`). θ is solved on buckets, and capped for large
+names (`kernels.twist`). The t copula's shock is shifted too.
 """
 
 import numpy as np
@@ -18,8 +28,9 @@ from tailcap.schema.base import Notice
 from tailcap.schema.plans import Normal, ShiftPlan
 from tailcap.schema.request import Method
 
-_MOST_TARGETS = 4
-_MISSED_SHARE = 0.02
+_MOST_TARGETS = 4  # levels with a shift and a twist of their own, each of which costs time in every scenario
+_MISSED_SHARE = 0.02  # of the tail: with more left to the defensive scenarios, the fit warns
+_SEARCHED_REGIONS = 6  # the heaviest, from which the optimum is sought: each takes a climb
 
 
 def fit_mean_shift(model: FactorLossModel, pilot: Pilot, method: Method) -> Fitted[ShiftPlan]:
@@ -49,7 +60,7 @@ def chosen_twists(pilot: Pilot, method: Method) -> list[tuple[int, tuple[float, 
     least_reach = max((reach for _, reach in pilot.twists[:1]), default=1.0)
 
     def twist(loss: float) -> tuple[float, float]:
-        # A VaR no higher than the median leaves nothing to aim at but the rare losses beyond it.
+        # A VaR no higher than the median leaves no target but the rare losses beyond it.
         return (loss, loss - median) if loss - median > 1e-6 * least_reach else (median + least_reach, least_reach)
 
     if method.target is not None:
@@ -65,7 +76,7 @@ def tail_bound_optimum(pilot: Pilot, target: int, twist: tuple[float, float], fr
         log_bound: Floats = pilot.model.summary_at(y, np.array([twist]))[PER_TARGET + 1]
         return log_bound
 
-    regions = pilot.clusters[target][0][:6]
+    regions = pilot.clusters[target][0][:_SEARCHED_REGIONS]
     found = [most_likely_point(bound, fixed + free.T @ (free @ centre), free) for centre in regions]
     return max(found, key=lambda point: point[1])[0]
 

@@ -1,6 +1,9 @@
-"""Dunkel and Weber's scheme for CreditRisk+: one twist of the Poisson counts and the gamma factors together.
+"""Dunkel and Weber's scheme (2007) for CreditRisk+: one twist of the Poisson counts and the gamma factors together.
 
-Under it dP/dQ is e^(ψ(θ) − θL), a function of the loss alone. With θ = 0 it is plain Monte Carlo.
+The counts are twisted by θ (47) and each factor by the τ of their (52). A scenario's estimate is then
+g(L) · exp(ψ(θ) − θL), by (53), where ψ′(θ) is the target (54). With θ = 0 it is plain Monte Carlo.
+
+We mix a θ for each target with a defensive share of θ = 0 (`defensive_mixture`), and cap θ so that float32 holds it.
 """
 
 import numpy as np

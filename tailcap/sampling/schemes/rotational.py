@@ -1,6 +1,10 @@
-"""Klöppel, Reda and Schachermayer's scheme: every direction stays equally likely, and only the radius is changed.
+"""Klöppel, Reda and Schachermayer's scheme (2009): every direction stays equally likely, and only the radius changes.
 
-The density is proportional to exp(−(|y| − c)² / 2s). Under the t copula the shock's coordinate is one of the y.
+y is drawn from the density q ∝ exp(−(|y| − c)² / 2s), their (3), by way of its radius (5). A scenario's estimate is
+g(L) · φ(y) / q(y). They label that ratio dQ/dP; it is dP/dQ.
+
+Their criterion (7) is one equation in two unknowns, so we hold s and solve (6) for c, with the mean radius weighted by
+that ratio. We also add a defensive share (`defensive_mixture`). Under the t copula the shock is one of the y.
 """
 
 import numpy as np
@@ -17,16 +21,20 @@ from tailcap.sampling.sampler import FactorSampler, Fitted, Scenarios
 from tailcap.schema.plans import RadialPlan
 from tailcap.schema.request import Method
 
-_USUAL_VARIANCE = 0.8
-_WINDOW = 0.05
+_USUAL_VARIANCE = 0.8  # the s of their section 3
+_WINDOW = 0.05  # of VaR: their η
+_LEAST_IN_WINDOW = 30  # pilot points, below which their mean radius is too noisy
+_RADIAL_REACH, _RADIAL_POINTS = 9, 8193  # the radius is tabulated to so many deviations from its mode, this finely
+_RADIAL_COST = 100e-9  # modelled seconds for a scenario's radius and weight
 
 
 class RadialSampler(FactorSampler):
     def __init__(self, model: FactorLossModel, plan: RadialPlan) -> None:
         self.model, self._plan, dimensions = model, plan, model.dimensions
-        self.cost = self.point_cost() + 100e-9
+        self.cost = self.point_cost() + _RADIAL_COST
         mode = (plan.c + np.sqrt(plan.c**2 + 4 * (dimensions - 1) * plan.s)) / 2
-        self._radii = np.linspace(max(mode - 9 * np.sqrt(plan.s), 0), mode + 9 * np.sqrt(plan.s), 8193)
+        reach = _RADIAL_REACH * np.sqrt(plan.s)
+        self._radii = np.linspace(max(mode - reach, 0), mode + reach, _RADIAL_POINTS)
         log_density = xlogy(dimensions - 1, self._radii) - (self._radii - plan.c) ** 2 / (2 * plan.s)
         mass = cumulative_trapezoid(np.exp(log_density - log_density.max()), self._radii, initial=0)
         self._chances = mass / mass[-1]
@@ -58,7 +66,7 @@ def fit_rotational(model: FactorLossModel, pilot: Pilot, method: Method) -> Fitt
         for target in pilot.empirical.targets:
             near = np.abs(mean - target.loss) <= _WINDOW * abs(target.loss)
             # In a lumpy book the conditional mean hardly ever reaches VaR, and the tail's own radius serves.
-            weight = pilot.empirical.weight * near if near.sum() >= 30 else target.share
+            weight = pilot.empirical.weight * near if near.sum() >= _LEAST_IN_WINDOW else target.share
             modes.append(weight @ radius / weight.sum())
         mode = float(np.mean(modes))
         c = max(mode - (model.dimensions - 1) * s / mode, 0.0)
