@@ -100,8 +100,9 @@ class Histogram:
     def gaps(self, from_chance: float, to_chance: float) -> Floats:
         """The stretches without a loss between neighbouring bins, over this part of the tail."""
         first, last = self.place_of(from_chance), self.place_of(to_chance)
-        gaps: Floats = self.lowest[first + 1 : last + 1] - self.highest[first:last]
-        return gaps[gaps > _SUM_ROUNDING * abs(self.highest[last])]
+        steps = self.lowest[first + 1 : last + 1] - self.highest[first:last]
+        gaps: Floats = steps[steps > _SUM_ROUNDING * abs(self.highest[last])]
+        return gaps
 
     def _var_bounds(self, chance: float, score: float, errors: Floats, unseen: float = 0.0) -> tuple[int, int]:
         """The first and last bin that could hold VaR, to `score` standard errors. One past the end means any loss."""
