@@ -116,6 +116,38 @@ def bonds(random: np.random.Generator) -> None:
     write("bonds", rows, {**model, "spreads": spreads, "rates": rates})
 
 
+def bank(random: np.random.Generator) -> None:
+    """Every IRB class in one book, with each r2 from Basel's formula for the class."""
+    segments = {  # class, rows, names in a row, exposure to a name, PD, LGD
+        "Large firms": ("corporate", 40, 1, 12e6, 0.006, 0.4),
+        "Small firms": ("sme", 60, 1, 1.5e6, 0.02, 0.4),
+        "Banks": ("financial", 8, 1, 15e6, 0.001, 0.45),
+        "Governments": ("sovereign", 4, 1, 30e6, 0.0002, 0.45),
+        "Homes": ("mortgage", 6, 900, 210e3, 0.006, 0.15),
+        "Cards": ("revolving", 4, 9000, 2500, 0.025, 0.8),
+        "Cars": ("other_retail", 4, 1500, 16e3, 0.015, 0.45),
+    }
+    rows: list[dict[str, object]] = []
+    for segment, (basel_class, size, count, amount, pd, lgd) in segments.items():
+        for _ in range(size):
+            is_sme, is_retail = basel_class == "sme", count > 1
+            rows.append(
+                {
+                    "id": f"E{len(rows) + 1:03}",
+                    "segment": segment,
+                    "count": count,
+                    "ead": int(round(count * amount * random.lognormal(0, 0.5), -3)),
+                    "pd": float(f"{pd * random.lognormal(0, 0.6):.2g}"),
+                    "lgd": lgd,
+                    "maturity": "" if is_retail else round(random.uniform(1, 6), 1),
+                    "turnover": round(random.uniform(3, 45), 1) if is_sme else "",
+                }
+            )
+    classes = {segment: terms[0] for segment, terms in segments.items()}
+    basel = {"class_column": "segment", "classes": classes, "turnover_column": "turnover"}
+    write("bank", rows, {"type": "gaussian", "r2": "basel", "basel": basel})
+
+
 if __name__ == "__main__":
-    for seed, example in enumerate((loans, retail, bonds)):
+    for seed, example in enumerate((loans, retail, bonds, bank)):
         example(np.random.default_rng(seed))

@@ -31,6 +31,8 @@ class FactorSpace:
 
     @classmethod
     def of(cls, correlation: Floats) -> "FactorSpace":
+        if np.count_nonzero(correlation) == len(correlation):  # independent factors, of which there may be hundreds
+            return cls(np.eye(len(correlation)), np.zeros(len(correlation)))
         values, vectors = np.linalg.eigh(correlation)
         root = (vectors * np.sqrt(np.where(values > 1e-12, values, 0))) @ vectors.T
         return cls(root / np.linalg.norm(root, axis=0), np.zeros(len(root)))

@@ -19,11 +19,12 @@ _MOST_ROWS, _MOST_GROUPS = 20_000, 1000  # a longer book is thinned, in proporti
 _HIGHEST_R2 = 0.9  # above it a name's PD is too steep in its factor for the table
 _SCORE_CELL, _LOG_SLOPE_CELL = 0.25, 0.2  # names this alike share one curve
 _STEP, _GRID = 0.125, np.arange(-80, 81) * 0.125  # of a group's variable, in deviations
-_ALONG = np.array([-6, -3, -1.5, -0.6, 0, 0.6, 1.5, 3])  # points on a line, from the level's quantile
-_FIRST_LINES, _MOST_POINTS = 64, 4_000_000  # the second is of (group, line, point), and bounds the time
-_WANTED_ERROR, _USELESS_ERROR = 0.005, 0.03  # standard errors over the VaR
-# Of the VaR, for the tables and for thinning: twice the most that was seen against a direct simulation.
-_TABLE_ALLOWANCE, _THINNING_ALLOWANCE = 0.005, 0.01
+_ALONG = np.array([-4.5, -2.5, -1.5, -0.7, 0, 0.7, 2])  # points on a line, from the level's quantile
+_FIRST_LINES, _MOST_POINTS = 64, 2_000_000  # the second is of (group, line, point), and bounds the time
+_WANTED_ERROR, _USELESS_ERROR = 0.0075, 0.03  # standard errors over the VaR
+# Of the VaR, for the tables and for thinning: with many lines, the worst book was about 1% from a direct simulation.
+_TABLE_ALLOWANCE, _THINNING_ALLOWANCE = 0.01, 0.005
+_FEW_DIMENSIONS = 32
 _TINY = 1e-30
 
 
@@ -41,7 +42,7 @@ def granular_ratio(terms: Terms, stressed: Floats, confidence: float, has_guaran
         group, first = classes_of(terms.pattern[rows])
     directions = terms.factors.patterns[terms.pattern[rows[first]]] @ terms.factors.space.root.T
     loaded = directions[directions.any(axis=1)]
-    if np.allclose(loaded, loaded[:1], atol=1e-9):
+    if (loaded @ loaded[:1].T > 1 - 1e-12).all():  # one factor, by whatever names
         return Estimate.exact(1)
     if has_guarantees or terms.r2[rows].max() > _HIGHEST_R2 or weight.sum() <= 0:
         return None
@@ -78,14 +79,16 @@ def _loss_table(group: Ints, share: Floats, pd: Floats, r2: Floats, depth: float
 
 def _quantile(table: Floats, directions: Floats, depth: float) -> tuple[float, float] | None:
     """The loss that is passed with the chance Φ(−depth), and its standard error."""
+    table = table.astype(np.float32)
     rises = np.diff(table, axis=1, append=table[:, -1:])
     line = _steepest_direction(rises, directions, depth)
     along = directions @ line
     if along.min() < -1e-9:  # some group gains along the line, so the tail has more than one side
         return None
-    # Coordinates across the line, by how much of the groups' movement they carry.
-    _, sizes, axes = np.linalg.svd(directions - np.outer(along, line), full_matrices=False)
-    across = directions @ axes[sizes > 1e-9].T
+    across = directions - np.outer(along, line)
+    if min(across.shape) <= _FEW_DIMENSIONS:  # strata then gain much from lying along the principal axes
+        axes, sizes, _ = np.linalg.svd(across, full_matrices=False)
+        across = (axes * sizes)[:, sizes > 1e-9]
     random, points = np.random.default_rng(0), depth + _ALONG
     losses, weights = np.empty((0, len(points))), np.empty(0)
     while True:
@@ -108,10 +111,16 @@ def _steepest_direction(rises: Floats, directions: Floats, depth: float) -> Floa
 
 
 def _lines(random: np.random.Generator, count: int, dimensions: int) -> tuple[Floats, Floats]:
-    """Points across the line and their weights, in opposite pairs. Half are spread wider, for a lone sector's tail."""
-    wider = 1 + 1.5 / np.sqrt(max(dimensions, 1))
-    half = random.standard_normal((count // 2, dimensions))
-    half[::2] *= wider
+    """Points across the line and their weights, in opposite pairs. Half are spread wider, for a lone sector's tail.
+
+    Each half is stratified in the size of every coordinate. The standard error takes no credit for that, since so few
+    skewed values would otherwise understate it.
+    """
+    wider = 1 + 1 / np.sqrt(max(dimensions, 1))
+    shape = (2, count // 4, dimensions)
+    strata = random.permuted(np.broadcast_to(np.arange(shape[1])[:, None], shape), axis=1)
+    sizes = ndtri((strata + 1 - random.random(shape)) / (2 * shape[1])) * np.array([1, wider])[:, None, None]
+    half = (sizes * random.choice([-1, 1], shape)).reshape(count // 2, dimensions)
     log_ratio = (half**2).sum(axis=1) * (1 - wider**-2) / 2 - dimensions * np.log(wider)
     return np.stack([half, -half], axis=1).reshape(count, dimensions), np.repeat(2 / (1 + np.exp(log_ratio)), 2)
 
@@ -119,12 +128,12 @@ def _lines(random: np.random.Generator, count: int, dimensions: int) -> tuple[Fl
 def _losses(table: Floats, rises: Floats, across: Floats, along: Floats) -> Floats:
     """[line, point], from each group's variable as across[group, line] + along[group, point]."""
     starts, losses = np.arange(len(table))[:, None] * len(_GRID), []
+    across, along = (across / _STEP).astype(np.float32), ((along - _GRID[0]) / _STEP).astype(np.float32)
     for column in along.T:
-        place = np.clip((across + (column[:, None] - _GRID[0])) / _STEP, 0, len(_GRID) - 1)
-        below = place.astype(np.intp)
-        place -= below
-        below += starts
-        losses.append((table.take(below) + place * rises.take(below)).sum(axis=0))
+        place = np.clip(across + column[:, None], 0, len(_GRID) - 1)
+        whole = np.floor(place)
+        below = whole.astype(np.intp) + starts
+        losses.append((table.take(below) + (place - whole) * rises.take(below)).sum(axis=0))
     return np.column_stack(losses)
 
 

@@ -151,6 +151,13 @@ class CreditRiskPlus(AnyModel):
     pd_by_rating: FractionByName = {}
     loss_unit: float | None = Field(None, gt=0, le=1e30, description="Chosen for the precision if left out.")
 
+    @model_validator(mode="before")
+    @classmethod
+    def _has_no_r2(cls, given: Any) -> Any:
+        if isinstance(given, dict) and "r2" in given:
+            raise ValueError("creditrisk_plus takes variances and not r2; gaussian, student_t and migration take r2")
+        return given
+
 
 class Vasicek(Input):
     """The short rate, driven by one of the factors."""

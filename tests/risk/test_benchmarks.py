@@ -84,6 +84,101 @@ def test_irb_leaves_out_shorts_and_calls():
     assert benchmarks_of(*others).irb is None
 
 
+# Annex 5 again, at an LGD of 45%: the weights at PDs of 0.1%, 1% and 10%.
+@pytest.mark.parametrize(
+    ("basel", "weights"),
+    [
+        ({"class": "sme", "turnover_column": "sales"}, [23.30, 72.40, 146.51]),
+        ({"turnover_column": "sales"}, [23.30, 72.40, 146.51]),
+        ({"class": "sovereign"}, [29.65, 92.32, 193.09]),
+        ({"class": "mortgage"}, [10.69, 56.40, 204.41]),
+        ({"class": "other_retail"}, [11.16, 45.77, 75.54]),
+        ({"class": "revolving"}, [2.71, 17.22, 83.89]),
+    ],
+)
+def test_each_class_gives_its_published_risk_weights(basel, weights):
+    found = [risk_weight({"pd": pd, "sales": 5}, basel=basel) for pd in (0.001, 0.01, 0.1)]
+    assert found == pytest.approx(weights, abs=0.01)
+
+
+def test_the_financial_class_has_a_quarter_more_correlation():
+    r2 = 1.25 * float(basel_correlation(np.array(0.01)))
+    found = benchmarks_of({"maturity": 1, "r2": r2}, basel={"class": "financial"})
+    assert found.irb.capital == pytest.approx(found.single_factor[0].var - 0.45)
+
+
+def test_the_relief_for_size_ends_at_fifty_million():
+    basel = {"class": "sme", "turnover_column": "sales"}
+    weights = [risk_weight({"sales": sales}, basel=basel) for sales in (1, 5, "27,5", 50, 900)]
+    assert weights[0] == weights[1] < weights[2] < weights[3] == weights[4] == risk_weight({})
+
+
+def test_each_class_has_its_own_floor_and_retail_no_maturity():
+    def weight(name, **row):
+        return risk_weight(row, basel={"class": name})
+
+    assert weight("sovereign", pd=0.0003) == pytest.approx(14.44, abs=0.01)
+    sovereigns = [weight("sovereign", pd=pd) for pd in (0, 1e-7, 2.9e-6, 3e-6, 1e-5, 1e-4)]
+    assert sovereigns[0] == 0
+    assert sovereigns == sorted(sovereigns)
+    assert weight("revolving", pd=0) == weight("revolving", pd=0.0005) < weight("revolver", pd=0)
+    assert weight("revolver", pd=0) == weight("revolving", pd=0.001)
+    assert weight("mortgage", maturity=5) == weight("mortgage", maturity=1)
+
+
+def test_a_mixed_book_is_the_sum_of_its_classes_and_names_them():
+    basel = {"class_column": "kind", "classes": {"Homes": "mortgage"}}
+    irb = benchmarks_of({"kind": "HOMES"}, {"kind": "revolving"}, {}, basel=basel).irb
+    weights = {part.name: part.risk_weighted_assets for part in irb.classes}
+    assert weights == pytest.approx({"corporate": 92.32, "mortgage": 56.40, "revolving": 17.22}, abs=0.01)
+    assert irb.risk_weighted_assets == pytest.approx(sum(weights.values()))
+    assert "corporate, mortgage, revolving" in irb.notes[0]
+
+
+def test_a_guarantor_brings_its_own_class():
+    rows = {"guarantor": "G", "kind": "mortgage"}, {"id": "G", "ead": 0, "pd": 0.0003, "kind": "sovereign"}
+    assert risk_weight(*rows, basel={"class_column": "kind"}) == pytest.approx(14.44, abs=0.01)
+
+
+def test_a_long_rated_book_gives_the_sum_of_its_rows():
+    kinds = [{"pd": 0.001, "kind": "mortgage"}, {"pd": 0.01, "kind": "corporate"}, {"pd": 0.1, "kind": "corporate"}]
+    long, short = (benchmarks_of(*kinds * times, basel={"class_column": "kind"}) for times in (12_000, 1))
+    assert long.irb.capital == pytest.approx(12_000 * short.irb.capital)
+    assert long.single_factor[0].var == pytest.approx(12_000 * short.single_factor[0].var)
+
+
+def test_on_one_factor_the_whole_add_on_is_from_names():
+    (level,) = benchmarks_of({"w_A": 1}, {"w_A": 2}).single_factor
+    assert (level.sector_add_on, level.name_add_on) == (Estimate.exact(0), level.concentration_add_on)
+
+
+@pytest.mark.parametrize(("correlation", "copies"), [(0, 1), (0.6, 1), (0.6, 11_000)])
+def test_the_sector_add_on_against_quadrature_over_two_factors(correlation, copies):
+    def loss(ead, pd, r2, factor):
+        return ead * 0.45 * stats.norm.cdf((stats.norm.ppf(pd) + np.sqrt(r2) * factor) / np.sqrt(1 - r2))
+
+    def chance_above(amount):
+        first = np.linspace(-8, 8, 4001)
+        needed = np.clip((amount - loss(100, 0.01, 0.2, first)) / (60 * 0.45), 0, 1)
+        second = (stats.norm.ppf(needed) * np.sqrt(0.7) - stats.norm.ppf(0.02)) / np.sqrt(0.3)
+        beyond = stats.norm.sf((second - correlation * first) / np.sqrt(1 - correlation**2))
+        return np.trapezoid(beyond * stats.norm.pdf(first), first)
+
+    granular = copies * optimize.brentq(lambda amount: chance_above(amount) - 0.001, 1, 60)
+    factors = {"names": ["A", "B"], "correlation": [[1, correlation], [correlation, 1]]}
+    rows = [{"w_A": 1}, {"ead": 60, "pd": 0.02, "r2": 0.3, "w_B": 1}] * copies
+    (level,) = benchmarks_of(*rows, factors=factors).single_factor
+    assert level.sector_add_on.low < granular - level.var < level.sector_add_on.high < 0
+    assert level.sector_add_on.high - level.sector_add_on.low < 0.06 * granular
+    assert level.name_add_on.value + level.sector_add_on.value == pytest.approx(level.concentration_add_on.value)
+
+
+def test_the_add_on_is_not_split_where_groups_move_against_each_other():
+    factors = {"names": ["A", "B"], "correlation": [[1, -0.8], [-0.8, 1]]}
+    (level,) = benchmarks_of({"w_A": 1}, {"ead": 60, "w_B": 1}, factors=factors).single_factor
+    assert (level.name_add_on, level.sector_add_on) == (None, None)
+
+
 def test_basel_correlation():
     assert basel_correlation(np.array([0, np.log(2) / 50, 1])) == pytest.approx([0.24, 0.18, 0.12])
 

@@ -45,16 +45,14 @@ def duplicate_rows(portfolio: Portfolio, pd: Floats, rows: PositionFaults) -> It
     if is_copy.sum() <= len(first) - len(np.unique(figures)):
         return
     copy, original = near[is_copy], near[first[same[is_copy]]]
-    sample = np.random.default_rng(0).permutation(len(ead)) if len(ead) <= _SAMPLE else _drawn(len(ead))
+    sample = np.arange(len(ead)) if len(ead) <= _SAMPLE else _drawn(len(ead))
     if len(np.unique(ead[sample])) < _LEAST_AMOUNTS:
         return
     sample = sample[~np.isin(sample, copy)] if len(copy) < len(ead) / 2 else sample
     distinct = len(ead) - len(copy)
     pairs = distinct * (distinct - 1) / 2 * np.prod([_agreement(column[sample]) for column in (pd, lgd, *labels)])
     digits = _significant_digits(ead[copy])
-    unlikely = np.bincount(digits)[digits] > _BEYOND_CHANCE * pairs / 10.0**digits
-    if unlikely.any():
-        copy, original = copy[unlikely], original[unlikely]
+    if (np.bincount(digits)[digits] > _BEYOND_CHANCE * pairs / 10.0**digits).any():
         detail = (
             f"An earlier row is repeated, in all but its id, by {rows.counted(copy)} with an exposure of "
             f"{ead[copy].sum():,.10g}: {rows.rows(copy[:1])} is the same as {rows.rows(original[:1])}. "
