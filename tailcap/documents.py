@@ -21,6 +21,8 @@ def parse_json(source: bytes | str, max_depth: int | None = None, pointer: str =
             json.dumps(document, ensure_ascii=False).encode()
     except RecursionError:
         raise too_deep from None
+    except UnicodeDecodeError as error:
+        raise InputError.at(pointer, _not_utf8(error)) from None
     except UnicodeError:
         raise InputError.at(pointer, "The JSON holds text that is not valid Unicode.") from None
     except ValueError as error:
@@ -28,6 +30,15 @@ def parse_json(source: bytes | str, max_depth: int | None = None, pointer: str =
     if max_depth and _is_deeper(document, max_depth):
         raise too_deep
     return document
+
+
+def _not_utf8(error: UnicodeDecodeError) -> str:
+    line = error.object.count(b"\n", 0, error.start) + 1
+    near = error.object[max(error.start - 15, 0) : error.end + 15].decode("cp1252", errors="replace")
+    return (
+        f"The JSON is not valid Unicode: line {line} seems to be in a Windows code page such as cp1252, near {near!r}. "
+        "Save it as UTF-8 (in Notepad: Save As, then Encoding)."
+    )
 
 
 def _is_deeper(document: Any, max_depth: int) -> bool:

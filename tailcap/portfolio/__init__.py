@@ -2,6 +2,7 @@
 
 from tailcap.portfolio.blob import from_blob, to_blob
 from tailcap.portfolio.book import Labels, Portfolio
+from tailcap.portfolio.columns import Columns, columns_from_records, read_columns
 from tailcap.portfolio.options import Limits, ReadOptions
 from tailcap.portfolio.reader import (
     peek_columns,
@@ -13,10 +14,12 @@ from tailcap.portfolio.reader import (
 from tailcap.portfolio.views import grouping, grouping_names, position_records
 
 __all__ = [
+    "Columns",
     "Labels",
     "Limits",
     "Portfolio",
     "ReadOptions",
+    "columns_from_records",
     "from_blob",
     "grouping",
     "grouping_names",
@@ -24,6 +27,7 @@ __all__ = [
     "portfolio_from_records",
     "portfolio_from_table",
     "position_records",
+    "read_columns",
     "read_portfolio",
     "to_blob",
     "with_added",

@@ -1,35 +1,36 @@
 """Builds a portfolio from a sheet of cells."""
 
-import re
 from dataclasses import replace
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
-from scipy.sparse import csc_array, csr_array
 
-from tailcap.arrays import Flags, Floats, Ints
-from tailcap.errors import InputError
-from tailcap.portfolio import labels
+from tailcap.arrays import Floats
+from tailcap.errors import MAX_FAULTS, InputError
 from tailcap.portfolio.blob import content_hash
-from tailcap.portfolio.book import Labels, Portfolio, constant, is_constant
+from tailcap.portfolio.book import Portfolio
+from tailcap.portfolio.footers import with_footer_refused
+from tailcap.portfolio.headers import distinct_headers
 from tailcap.portfolio.layout import Layout
 from tailcap.portfolio.options import Limits, ReadOptions
+from tailcap.portfolio.positions import positions_of
 from tailcap.portfolio.relations import appended, check_ids, check_obligors, with_guarantors
-from tailcap.portfolio.sheet import Sheet, listing, quoted, refusal
-from tailcap.portfolio.texts import flags
-from tailcap.portfolio.totals import totals_rows
+from tailcap.portfolio.row_ranges import RowRanges, spelt_rows
+from tailcap.portfolio.selection import selected
+from tailcap.portfolio.sheet import Sheet, quoted, refusal
+from tailcap.portfolio.totals import likely_totals, totals_rows
 from tailcap.portfolio.values import Values
-from tailcap.portfolio.vocabulary import MEANINGS, QUANTITIES, WEIGHT_PREFIX, has_meaning, is_weight
+from tailcap.portfolio.vocabulary import QUANTITIES, quantity
 from tailcap.schema.base import Notice
+
+_DECIMALS = 15  # so that a recovery of 0.7 is the very same book as an lgd of 0.3
 
 
 def assemble(sheet: Sheet, options: ReadOptions, limits: Limits, base: Portfolio | None = None) -> Portfolio:
     """The sheet's positions, after those of `base` if there is one. Raises InputError with every fault found."""
-    if options.missing:
-        sheet = replace(sheet, cells=[cells.blanked(options.missing) for cells in sheet.cells])
-    if options.skip_rows:
-        sheet = sheet.filter(~np.isin(sheet.rows, options.skip_rows))
+    return _assemble(selected(sheet, options), options, limits, base)
+
+
+def _assemble(sheet: Sheet, options: ReadOptions, limits: Limits, base: Portfolio | None) -> Portfolio:
     if not len(sheet.rows):
         if sheet.faults:
             raise refusal(sheet.faults)
@@ -37,16 +38,21 @@ def assemble(sheet: Sheet, options: ReadOptions, limits: Limits, base: Portfolio
     limits.check_shape(len(sheet.rows), len(sheet.headers))
     layout = Layout(sheet, options, limits)
     layout.require_essentials()
-    values = Values(sheet, layout, options)
+    values = Values(sheet, layout.columns, layout.defaults, options, numeric=filter(quantity, layout.columns))
     numbers = {name: values.numbers(name) for name in QUANTITIES}
+    if layout.from_recovery:
+        numbers["lgd"] = np.round(1 - numbers["lgd"], _DECIMALS)
 
-    if options.totals != "keep" and base is None:
-        totals = totals_rows(layout.columns, numbers["ead"], values.faults)
-        if totals.any():
-            sheet = _without_totals(sheet, totals, options)
-            return assemble(sheet, options.model_copy(update={"totals": "keep"}), limits)
+    if base is None:
+        rest = _without_totals(sheet, layout, values, numbers["ead"], options)
+        if rest is not sheet:
+            return _assemble(rest, options.model_copy(update={"totals": "keep"}), limits, None)
+        rest = with_footer_refused(sheet, layout.columns, numbers["ead"])
+        if rest is not sheet:
+            return _assemble(rest, options, limits, None)
+    _check_merges(sheet, layout, values)
 
-    book = _positions(sheet, layout, values, numbers, base)
+    book = positions_of(sheet, layout, values, numbers, base)
     guarantors = values.text("guarantor")
     if base is not None:
         book = appended(base, book)
@@ -58,163 +64,41 @@ def assemble(sheet: Sheet, options: ReadOptions, limits: Limits, base: Portfolio
     return replace(book, warnings=warnings, sha256=content_hash(book))
 
 
-def _without_totals(sheet: Sheet, totals: Flags, options: ReadOptions) -> Sheet:
-    """The sheet less its totals rows, which are faults unless the caller asked to drop them."""
-    rest = sheet.filter(~totals)
-    rows = sheet.rows[totals][:100].tolist()
+def _without_totals(sheet: Sheet, layout: Layout, values: Values, ead: Floats, options: ReadOptions) -> Sheet:
+    """The sheet less its totals rows. Unless the caller drops them, sure ones are faults and likely ones a warning."""
+    if options.totals == "keep":
+        return sheet
+    sure, likely = totals_rows(layout.columns, ead, values.faults), likely_totals(layout.columns, ead)
+    totals = sure | likely
+    cure = "Set the option `totals` to 'drop' to leave such rows out, or to 'keep' if they are positions"
+    if not sure.any() and options.totals is None:
+        if likely.any():
+            detail = (
+                f"What look like totals were read as positions ({values.faults.places(likely)}), so the exposure is "
+                f"{np.nansum(ead):,.10g} and not {np.nansum(ead[~likely]):,.10g}. {cure}."
+            )
+            values.warnings.append(Notice(code="possible_totals", detail=detail))
+        return sheet
+    if not totals.any():
+        return sheet
+    rest, rows = sheet.filter(~totals), sheet.rows[totals][:MAX_FAULTS].tolist()
     if options.totals == "drop":
-        notice = Notice(code="totals_dropped", detail=f"Left out as totals: row {', '.join(map(str, rows))}.")
-        return replace(rest, warnings=[*sheet.warnings, notice])
-    detail = (
-        "looks like a totals row, not a position. Set the option `totals` to 'drop' to leave such rows out, "
-        "or to 'keep' if they are positions"
-    )
+        detail = f"Left out as totals: {spelt_rows(rows, int(totals.sum()), MAX_FAULTS)}."
+        return replace(rest, warnings=[*sheet.warnings, Notice(code="totals_dropped", detail=detail)])
+    detail = f"looks like a totals row, not a position. {cure}"
     return replace(rest, faults=[*sheet.faults, *(sheet.row_fault(row, detail) for row in rows)])
 
 
-def _positions(
-    sheet: Sheet, layout: Layout, values: Values, numbers: dict[str, Floats], base: Portfolio | None
-) -> Portfolio:
-    """The rows, each checked alone. Guarantors and the hash are still to come."""
-    ids = _ids(values, first=1 + (len(base) if base else 0)).combine_chunks()
-    ratings = values.text("rating")
-    factor_names, weights = _weights(layout, values)
-    is_call = _calls(values)
-    _check_rows(values, numbers, is_call, rated=ratings is not None)
-    _warn_of_unused(values, numbers, is_call)
-    tags = {name: values.text(name) for name in layout.columns if not has_meaning(name)}
-    count = _counts(numbers.pop("count"))
-    return Portfolio(
-        ids=ids,
-        rows=sheet.rows.astype(np.int64, copy=False),
-        obligor=_obligors(values, ids),
-        rating=labels.no_labels(values.length) if ratings is None else labels.merge_cases(labels.encode(ratings)),
-        count=count,
-        factor_names=factor_names,
-        weights=weights,
-        guarantor=constant(np.int32(-1), values.length),
-        is_call=is_call,
-        tags={name: labels.merge_twins(labels.encode(text)) for name, text in tags.items() if text is not None},
-        columns=frozenset(name for name in MEANINGS if values.given(name).any()),
-        currency=_currency(values, base.currency if base else None),
-        warnings=(),
-        sha256="",
-        **numbers,
-    )
-
-
-def _ids(values: Values, first: int) -> pa.ChunkedArray:
-    ids = values.text("id")
-    if ids is not None and not ids.null_count:
-        return ids
-    numbered = pa.chunked_array([np.arange(first, first + values.length)]).cast(pa.string())
-    return numbered if ids is None else pc.coalesce(ids, numbered)
-
-
-def _counts(counts: Floats) -> Ints:
-    if is_constant(counts):
-        return constant(np.int64(counts[0]), len(counts))
-    return np.nan_to_num(counts, nan=1).astype(np.int64)
-
-
-def _obligors(values: Values, ids: pa.Array) -> Labels:
-    text = values.text("obligor")
-    if text is None:
-        return labels.encode_ids(ids)
-    obligors = labels.merge_twins(labels.encode(pc.coalesce(text, ids)))
-    lower = labels.encode(pa.chunked_array([pc.utf8_lower(obligors.names)]))
-    if len(lower.names) < len(obligors.names):
-        alike = obligors.names.filter(lower.codes == np.bincount(lower.codes).argmax())[:2].to_pylist()
-        detail = f"Obligors whose names differ only in case, such as {listing(alike)}, do not default together."
-        values.warnings.append(Notice(code="similar_obligors", detail=detail))
-    return obligors
-
-
-def _natural_order(name: str) -> list[str]:
-    """Sorts F2 before F10."""
-    return [*(part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", name)), "", name]
-
-
-def _weights(layout: Layout, values: Values) -> tuple[tuple[str, ...], csr_array]:
-    """Factors are sorted by name, so that the order of a file's columns moves no figure."""
-    titles = {name: title for name, (title, _) in layout.defaults.items()}
-    titles |= {name: column.title for name, column in layout.columns.items()}
-    names = sorted(filter(is_weight, titles), key=_natural_order)
-    if not names:
-        return (), csr_array((values.length, 0))
-    rows: list[Ints] = [np.empty(0, np.int32)]
-    entries: list[Floats] = [np.empty(0)]
-    for name in names:
-        column = np.nan_to_num(values.numbers(name))
-        rows.append(np.flatnonzero(column).astype(np.int32))
-        entries.append(column[rows[-1]])
-    starts = np.cumsum([len(part) for part in rows])
-    weights = csc_array((np.concatenate(entries), np.concatenate(rows), starts), (values.length, len(names)))
-    return tuple(titles[name].strip()[len(WEIGHT_PREFIX) :].strip() for name in names), weights.tocsr()
-
-
-def _calls(values: Values) -> Flags:
-    text = values.text("instrument")
-    if text is None:
-        return constant(False, values.length)
-    kinds = pc.replace_substring_regex(pc.utf8_lower(labels.as_seen(text)), "[ -]", "_")
-    is_call = flags(pc.equal(kinds, "bond_call"))
-    values.faults.add(
-        flags(pc.not_equal(kinds, "bond")) & ~is_call,
-        "instrument",
-        'must be bond or bond_call. To keep other kinds as a tag, rename it: `columns` {"product": "instrument"}',
-    )
-    return is_call
-
-
-def _currency(values: Values, currency: str | None) -> str | None:
-    text = values.text("currency")
-    if text is None:
-        return currency
-    text = pc.utf8_upper(pc.utf8_trim_whitespace(text))
-    currency = currency or str(text.drop_null()[0].as_py())
-    malformed = flags(pc.invert(pc.match_substring_regex(text, r"^\PC{1,30}$")))
-    values.faults.add(malformed, "currency", "must be a short name, such as EUR")
-    detail = (
-        f"the currency must be the same in every row, and it is {quoted(currency)} elsewhere. "
-        "If the amounts are already converted, rename the column with `columns` to keep it as a tag"
-    )
-    values.faults.add(flags(pc.not_equal(text, currency)), "currency", detail)
-    return currency
-
-
-def _check_rows(values: Values, numbers: dict[str, Floats], is_call: Flags, rated: bool) -> None:
-    faults = values.faults
-    for name in ("ead", "lgd"):
-        faults.add(~values.given(name), name, "is required, and the cell is empty")
-    faults.add(~(values.given("pd") | (values.given("rating") & rated)), "pd", "a position needs a pd or a rating")
-    lgd, lgd_sd = numbers["lgd"], numbers["lgd_sd"]
-    ceiling = np.sqrt(lgd * (1 - lgd)) if values.given("lgd_sd").any() else lgd_sd
-    faults.add(
-        (lgd_sd > 0) & (lgd_sd * (1 + 1e-12) >= ceiling),
-        "lgd_sd",
-        lambda index: (
-            f"no Beta law has mean {lgd[index]:g} and this deviation: "
-            f"lgd_sd must be 0 or below √(lgd · (1 − lgd)) = {ceiling[index]:.6g}"
-        ),
-    )
-    for name in ("expiry", "strike"):
-        faults.add(is_call & ~values.given(name), name, "is required for a bond_call")
-    faults.add(is_call & (numbers["expiry"] > numbers["maturity"]), "expiry", "is after the maturity of the bond")
-
-
-def _warn_of_unused(values: Values, numbers: dict[str, Floats], is_call: Flags) -> None:
-    unused = {
-        "guarantor_lgd": (~values.given("guarantor"), "has no guarantor"),
-        "expiry": (~is_call, "is not a bond_call"),
-        "strike": (~is_call, "is not a bond_call"),
-        "coupon": (is_call, "is a bond_call, whose bond has no coupon"),
-    }
-    for name, (idle, reason) in unused.items():
-        written = values.written(name)
-        if written.any() and (rows := np.flatnonzero(idle & written & (numbers[name] != 0))).size:
-            detail = (
-                f"{name} is not used where a position {reason}: "
-                f"{len(rows):,} in all, the first at {values.faults.place(rows[0])}."
-            )
-            values.warnings.append(Notice(code="value_not_used", detail=detail))
+def _check_merges(sheet: Sheet, layout: Layout, values: Values) -> None:
+    """A merged text holds for each of its rows. A merged number may do so, or be the sum over them."""
+    headers = distinct_headers(sheet.headers)
+    for name, column in layout.columns.items() if sheet.merged else ():
+        merges = [merge for merge in sheet.merged if headers[merge.place] == column.header]
+        merged = RowRanges(f"{merge.first_row}-{merge.last_row}" for merge in merges).has(sheet.rows)
+        if quantity(name):
+            detail = "is merged down over several rows. Unmerge it and fill each row, or list the column in `ignore`"
+            starts = np.isin(sheet.rows, [merge.first_row for merge in merges])
+            values.faults.add(merged & (starts | ~np.append(False, merged[:-1])), name, detail)
+        elif merged.any():
+            detail = f"Merged cells in {quoted(column.header)} were filled down ({values.faults.places(merged)})."
+            values.warnings.append(Notice(code="merged_cells", detail=detail))

@@ -3,8 +3,11 @@
 from collections import Counter
 from collections.abc import Sequence
 
+import numpy as np
+
 from tailcap.errors import InputError
 from tailcap.portfolio.options import ReadOptions
+from tailcap.portfolio.row_ranges import RowRanges
 from tailcap.portfolio.sheet import quoted, trim
 from tailcap.portfolio.vocabulary import (
     column_name,
@@ -21,7 +24,7 @@ def rows_searched(options: ReadOptions) -> int:
     return max(_SEARCHED_ROWS, (options.header_row or 0) + 1)
 
 
-def header_score(row: Sequence[str], options: ReadOptions) -> tuple[int, int]:
+def _header_score(row: Sequence[str], options: ReadOptions) -> tuple[int, int]:
     """How much a row looks like the header: the columns that it names, then the cells that it fills."""
     wanted = {fold(header).strip(",;|") for header in options.columns.values()}
     filled = [name for cell in row[:2000] if (name := fold(trim(cell)).strip(",;|"))]
@@ -31,13 +34,24 @@ def header_score(row: Sequence[str], options: ReadOptions) -> tuple[int, int]:
     return len(known), len(filled)
 
 
+def header_scores(rows: Sequence[Sequence[str]], options: ReadOptions) -> list[tuple[int, int]]:
+    """A range of skipped rows may hold a second table, whose header is not the one."""
+    ranges = RowRanges(entry for entry in options.skip_rows if isinstance(entry, str))
+    skipped = ranges.has(np.arange(1, len(rows) + 1))
+    return [(0, 0) if skip else _header_score(row, options) for row, skip in zip(rows, skipped, strict=True)]
+
+
+def numbered_headers(count: int) -> list[str]:
+    return [f"column {place}" for place in range(1, count + 1)]
+
+
 def find_header(rows: Sequence[Sequence[str]], options: ReadOptions) -> int:
-    """The index of the header among the first rows of a file."""
-    if options.header_row:
+    """The index of the header among the first rows of a file, or -1 if the caller says that there is none."""
+    if options.header_row is not None:
         if options.header_row > len(rows):
             raise InputError.at("/header_row", f"The file ends before row {options.header_row}.")
         return options.header_row - 1
-    scores = [header_score(row, options) for row in rows]
+    scores = header_scores(rows, options)
     if not any(filled for _, filled in scores):
         raise InputError("The file is empty: it needs a header row and at least one position.")
     best = max(scores)
@@ -50,7 +64,8 @@ def find_header(rows: Sequence[Sequence[str]], options: ReadOptions) -> int:
 
 def title_warnings(above: Sequence[Sequence[str]], options: ReadOptions) -> list[Notice]:
     """Says that text above the header was passed over, unless the caller named the header's row."""
-    texts = [trim(cell) for row in above for cell in row if trim(cell)]
+    skipped = RowRanges(options.skip_rows)
+    texts = [trim(cell) for number, row in enumerate(above, 1) if not skipped.has(number) for cell in row if trim(cell)]
     if not texts or options.header_row:
         return []
     detail = (

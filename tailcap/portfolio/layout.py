@@ -1,45 +1,25 @@
 """Decides which column of a file means what."""
 
-import json
 from collections import defaultdict
-from dataclasses import dataclass, replace
-from typing import Literal
+from dataclasses import replace
 
 from tailcap.errors import Fault, TooLargeError
+from tailcap.portfolio.header_warnings import NO_HEADER_CURE, header_is_like_a_row, header_warnings
 from tailcap.portfolio.headers import distinct_headers
 from tailcap.portfolio.options import Limits, ReadOptions
-from tailcap.portfolio.sheet import Cells, Sheet, listing, pointer_token, quoted, refusal, trim
+from tailcap.portfolio.sheet import Column, Sheet, Unit, listing, mapping, pointer_token, quoted, refusal, trim
 from tailcap.portfolio.vocabulary import (
-    WEIGHT_PREFIX,
+    RECOVERY,
     column_name,
     has_meaning,
     is_weight,
     quantity,
     resembles,
     says_percent,
+    says_recovery,
     synonym_of,
 )
 from tailcap.schema.base import Notice
-
-Unit = Literal["percent", "fraction", "percent_by_header"]
-
-
-@dataclass(frozen=True)
-class Column:
-    """A column of the file under the name that we know it by."""
-
-    header: str  # as the file has it
-    title: str  # our name, in the caller's spelling
-    cells: Cells
-    unit: Unit | None = None  # of numbers without a percent sign, if the options or the header tell
-
-    @property
-    def in_percent(self) -> bool:
-        return self.unit in ("percent", "percent_by_header")
-
-
-def _mapping(name: str, header: str) -> str:
-    return "`columns` " + json.dumps({name: header[:60]}, ensure_ascii=False)
 
 
 class Layout:
@@ -48,6 +28,7 @@ class Layout:
     def __init__(self, sheet: Sheet, options: ReadOptions, limits: Limits) -> None:
         self.columns: dict[str, Column] = {}
         self.defaults: dict[str, tuple[str, str | float]] = {}  # our name to the caller's spelling and value
+        self.from_recovery = False  # whether the cells and the default of `lgd` are recovery rates
         self.warnings: list[Notice] = []
         self._sheet, self._options = sheet, options
         self._headers = distinct_headers(sheet.headers)
@@ -58,33 +39,38 @@ class Layout:
         settled |= self._take_mapped()
         self._take_by_header(settled)
         self._take_synonyms()
+        self._take_recovery()
         self._take_defaults()
         self._take_units()
         self._check_counts(limits)
         if self._faults:
             raise refusal(self._faults)
-        self._warn_of_lookalikes()
+        self.warnings += header_warnings(sheet, self.columns, options)
 
     def require_essentials(self) -> None:
         """Refuse a sheet that lacks a required column once, not in every row."""
         for choices in (("ead",), ("lgd",), ("pd", "rating")):
             if not any(name in self.columns or name in self.defaults for name in choices):
                 tags = [column.header for name, column in self.columns.items() if not has_meaning(name)]
-                likely = [_mapping(name, tag) for tag in tags if (name := resembles(tag) or "") in choices]
+                likely = [mapping(name, tag) for tag in tags if (name := resembles(tag) or "") in choices]
+                likely += [mapping(RECOVERY, tag) for tag in tags if "lgd" in choices and says_recovery(tag)]
                 self._refuse(
                     choices[0],
                     f"there is no column {' or '.join(choices)}. Name the column that holds it with "
                     f"{likely[0] if likely else '`columns`'}, or give a value in `defaults`. "
-                    f"The columns are {listing(self._headers)}",
+                    f"The columns are {listing(self._headers)}{self._way_out()}",
                 )
         if self._faults:
             raise refusal(self._faults)
 
+    def _way_out(self) -> str:
+        """What to try if the headers themselves were misread."""
+        if len(self._headers) == 1 and " " in self._headers[0]:
+            return ". If blanks part the cells, set the option `separator` to 'space'"
+        return f". {NO_HEADER_CURE}" if header_is_like_a_row(self._sheet, {}, self._options) else ""
+
     def _refuse(self, header: str, detail: str) -> None:
-        if self._sheet.pointer:
-            self._faults.append(Fault(pointer=f"{self._sheet.pointer}/0/{pointer_token(header)}", detail=detail))
-        else:
-            self._faults.append(Fault(row=self._sheet.header_row, column=header, detail=detail))
+        self._faults.append(self._sheet.column_fault(header, detail))
 
     def _find(self, header: str, pointer: str) -> list[int]:
         """The place of a column that an option names, or of all that share the header."""
@@ -93,7 +79,7 @@ class Layout:
             return [self._places[name]]
         places = [place for place, other in enumerate(self._sheet.headers) if column_name(trim(other)) == name]
         if not places:
-            detail = f"there is no column {quoted(header)}. The columns are {listing(self._headers)}"
+            detail = f"there is no column {quoted(header)}. The columns are {listing(self._headers)}{self._way_out()}"
             self._faults.append(Fault(pointer=pointer, detail=detail))
         return places
 
@@ -133,7 +119,7 @@ class Layout:
                 self._refuse(
                     trim(self._sheet.headers[free[0]]),
                     f"duplicate header: it stands in columns {' and '.join(str(place + 1) for place in free[:9])}. "
-                    f"Choose one with {_mapping(name, self._headers[free[0]])}, or leave the others out with `ignore`",
+                    f"Choose one with {mapping(name, self._headers[free[0]])}, or leave the others out with `ignore`",
                 )
             elif free:
                 self.columns[name] = self._column(free[0], trim(self._sheet.headers[free[0]]))
@@ -141,14 +127,14 @@ class Layout:
     def _pass_over_unnamed(self, place: int) -> None:
         header = self._headers[place]
         if place == 0:  # the index that pandas and R write
-            detail = f"The first column has no header and is not read. {_mapping('id', header)} makes it the id."
+            detail = f"The first column has no header and is not read. {mapping('id', header)} makes it the id."
             self.warnings.append(Notice(code="column_not_read", detail=detail))
         else:
             row = self._sheet.rows[self._sheet.cells[place].given][0]
             self._refuse(
                 header,
                 f"the column has no header, but row {row} has a value in it. If no cell has slipped, "
-                f"name it with {_mapping('NAME', header)} or leave it out with `ignore`",
+                f"name it with {mapping('NAME', header)} or leave it out with `ignore`",
             )
 
     def _take_synonyms(self) -> None:
@@ -161,19 +147,33 @@ class Layout:
             headers = [self.columns[tag].header for tag in tags]
             if len(tags) > 1:
                 self._refuse(
-                    headers[0], f"each of {listing(headers)} could be {name}. Choose with {_mapping(name, headers[0])}"
+                    headers[0], f"each of {listing(headers)} could be {name}. Choose with {mapping(name, headers[0])}"
                 )
                 continue
             self.columns[name] = self.columns.pop(tags[0])
             detail = (
                 f"Column {quoted(headers[0])} was read as {name}. "
-                f"To keep it as a tag, rename it with {_mapping('NAME', headers[0])}."
+                f"To keep it as a tag, rename it with {mapping('NAME', headers[0])}."
             )
             self.warnings.append(Notice(code="column_synonym", detail=detail))
+
+    def _take_recovery(self) -> None:
+        """A recovery rate that `columns` or `defaults` names stands in for an lgd that the book does not have."""
+        is_mapped = RECOVERY in self.columns and RECOVERY in map(column_name, self._options.columns)
+        defaults = {self._our_name(title) for title in self._options.defaults}
+        if "lgd" not in self.columns and "lgd" not in defaults:
+            self.from_recovery = is_mapped or (RECOVERY in defaults and RECOVERY not in self.columns)
+            if is_mapped:
+                self.columns["lgd"] = replace(self.columns.pop(RECOVERY), is_recovery=True)
+        elif is_mapped:
+            detail = f"Column {quoted(self.columns[RECOVERY].header)} is kept as a tag, since the book has an lgd."
+            self.warnings.append(Notice(code="column_not_read", detail=detail))
 
     def _our_name(self, word: str) -> str:
         """Options may call a column by our name or by the file's."""
         name = column_name(word)
+        if name == RECOVERY and self.from_recovery:
+            return "lgd"
         if name in self.columns or has_meaning(name):
             return name
         by_header = (ours for ours, column in self.columns.items() if column_name(column.header) == name)
@@ -216,23 +216,3 @@ class Layout:
             raise TooLargeError(f"There are {factors:,} factors; the limit is {limits.max_factors:,}.")
         if tags > limits.max_tags:
             raise TooLargeError(f"There are {tags:,} tags; the limit is {limits.max_tags:,}.")
-
-    def _warn_of_lookalikes(self) -> None:
-        for tag, column in self.columns.items():
-            if has_meaning(tag):
-                continue
-            meant = resembles(tag)
-            if tag.startswith(("w-", "w.", "w ", "weight_")):
-                meant = WEIGHT_PREFIX + tag.removeprefix("weight")[1:].lstrip("-. ")
-            if meant and meant not in self.columns and (meant != "rating" or "pd" not in self.columns):
-                detail = (
-                    f"Column {quoted(column.header)} is kept as a tag and moves no figure. "
-                    f"If it means {quoted(meant)}, rename it or say so with {_mapping(meant, column.header)}."
-                )
-                self.warnings.append(Notice(code="possible_misspelling", detail=detail))
-            elif tag == "position":
-                detail = (
-                    f"Grouping by position gives single positions, not the tag {quoted(column.header)}. "
-                    f"Rename it with {_mapping('NAME', column.header)}."
-                )
-                self.warnings.append(Notice(code="tag_hidden", detail=detail))

@@ -1,13 +1,15 @@
 """What a caller can say about a file, and how large a file may be."""
 
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal
+from datetime import date
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, StrictFloat, StrictStr
+from pydantic import BeforeValidator, Field, StrictBool, StrictFloat, StrictInt, StrictStr
 
 from tailcap.documents import parse_json
 from tailcap.errors import TooLargeError
-from tailcap.schema.base import Input, Name
+from tailcap.portfolio.row_ranges import RowRanges, row_or_range
+from tailcap.schema.base import Input, Name, fold
 
 _ROOM_FOR_TOTALS = 1000
 
@@ -20,11 +22,28 @@ def _listed(value: Any) -> Any:
 
 
 def _tab_by_name(value: Any) -> Any:
-    return "\t" if value in ("tab", "\\t") else value
+    return "\t" if value in ("tab", "\\t") else "space" if value == " " else value
+
+
+def _conditions(value: Any) -> Any:
+    """Lets a query string or a command line give conditions as JSON text, or as `lender=Alder`, once or repeated."""
+    if isinstance(value, str) and value.lstrip().startswith("{"):
+        return parse_json(value)
+    if not isinstance(value, str | list | tuple):
+        return value
+    conditions: dict[str, list[Any]] = {}
+    for condition in [value] if isinstance(value, str) else value:
+        name, equals, wanted = str(condition).partition("=")
+        if not equals:
+            raise ValueError('give a column and its value, as lender=Alder or {"lender": "Alder"}')
+        conditions.setdefault(name.strip(), []).extend(parse_json(wanted) if wanted.startswith('["') else [wanted])
+    return {name: values if len(values) > 1 else values[0] for name, values in conditions.items() if values}
 
 
 Names = Annotated[list[Name], BeforeValidator(_listed), Field(max_length=2000)]
-RowNumber = Annotated[int, Field(ge=1, le=2**31)]
+RowOrRange = Annotated[int | str, BeforeValidator(row_or_range)]
+Cell = StrictStr | StrictBool | StrictInt | StrictFloat
+CellOrCells = Cell | Annotated[list[Cell], Field(min_length=1, max_length=10_000)]
 
 
 class ReadOptions(Input):
@@ -37,20 +56,40 @@ class ReadOptions(Input):
         {}, max_length=2000, description="The value of an absent column or an empty cell.", examples=[{"lgd": 0.85}]
     )
     sheet: Name | None = Field(None, description="The sheet of a workbook, by name or by number from 1.")
-    header_row: Annotated[int, Field(ge=1, le=1000)] | None = Field(None, description="The row of the headers.")
+    header_row: Annotated[int, Field(ge=0, le=1000)] | None = Field(
+        None, description="The row of the headers, or 0 if there is none."
+    )
     encoding: Name | None = Field(None, description="The encoding of a text file, such as cp1250.")
-    separator: Annotated[Literal[",", ";", "\t", "|"] | None, BeforeValidator(_tab_by_name)] = Field(
-        None, description="What parts the cells of a text file."
+    separator: Annotated[Literal[",", ";", "\t", "|", "space"] | None, BeforeValidator(_tab_by_name)] = Field(
+        None, description="What parts the cells of a text file; `space` is any run of blanks."
     )
     decimal: Literal[".", ","] | None = Field(None, description="The decimal mark; the other one groups thousands.")
     percent: Names = Field([], description="Columns whose plain numbers are percentages.")
     fractions: Names = Field([], description="Columns that look like percentages, but are fractions.")
     missing: Names = Field([], description="Texts that stand for an empty cell, such as NA.")
     ignore: Names = Field([], description="Columns to leave out.")
-    skip_rows: Annotated[list[RowNumber], BeforeValidator(_listed)] = Field(
-        [], max_length=10_000, description="Rows to leave out, numbered as a spreadsheet shows them."
+    skip_rows: Annotated[list[RowOrRange], BeforeValidator(_listed)] = Field(
+        [], max_length=10_000, description="Rows to leave out, as a spreadsheet numbers them: 7, 20-312 or 400-."
     )
     totals: Literal["drop", "keep"] | None = Field(None, description="What to do with rows that look like totals.")
+    where: Annotated[dict[Name, CellOrCells], BeforeValidator(_conditions)] = Field(
+        {}, max_length=100, description="Keep only the rows with this value, or one of these: lender=Alder."
+    )
+    as_of: date | None = Field(
+        None, description="The day that the positions describe. Dates in maturity and expiry count from it."
+    )
+    date_order: Literal["dmy", "mdy"] | None = Field(None, description="Whether 01/02/2031 has the day or month first.")
+
+    def over(self, earlier: "ReadOptions") -> Self:
+        """These options, with those of an earlier file wherever these say nothing."""
+        inherited = {name: getattr(earlier, name) for name in earlier.model_fields_set - self.model_fields_set}
+        for name in ("columns", "defaults", "where"):
+            ours = getattr(self, name)
+            if ours:
+                said = set(map(fold, ours))
+                theirs = {key: value for key, value in getattr(earlier, name).items() if fold(key) not in said}
+                inherited[name] = theirs | ours
+        return self.model_copy(update=inherited)
 
 
 @dataclass(frozen=True)
@@ -88,8 +127,10 @@ class Limits:
         return rows <= self.max_positions and rows * columns <= self.max_cells
 
     def check_rows_so_far(self, rows: int, columns: int, options: ReadOptions) -> None:
-        """The exact count is checked once totals and skipped rows are out."""
-        self.check_shape(max(0, rows - len(options.skip_rows) - _ROOM_FOR_TOTALS), columns)
+        """The exact count is checked once totals and unwanted rows are out."""
+        unwanted = rows if options.where else RowRanges(options.skip_rows).count_up_to(rows) + _ROOM_FOR_TOTALS
+        self.check_shape(max(0, rows - unwanted), columns)
+        self.check_cells((rows - _ROOM_FOR_TOTALS) * columns)
 
     def check_cells(self, cells: int, cost: int = 1) -> None:
         if cells * cost > self.max_cells:

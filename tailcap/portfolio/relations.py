@@ -14,10 +14,12 @@ from tailcap.arrays import Flags, Ints
 from tailcap.portfolio import labels
 from tailcap.portfolio.book import ARRAY_FIELDS, Portfolio, constant
 from tailcap.portfolio.faults import Faults
-from tailcap.portfolio.sheet import quoted
+from tailcap.portfolio.sheet import listing, mapping, quoted
 from tailcap.portfolio.texts import flags, surely_distinct
 from tailcap.portfolio.vocabulary import WEIGHT_PREFIX
 from tailcap.schema.base import fold
+
+_FEW_ROWS = 2
 
 
 def appended(base: Portfolio, extra: Portfolio) -> Portfolio:
@@ -109,12 +111,13 @@ def with_guarantors(book: Portfolio, names: pa.ChunkedArray | None, faults: Faul
         codes = labels.find(names, book.obligor.names)
         found = codes >= 0
         own_row = labels.first_rows(book.obligor)[codes]
+        _refuse_other_content(names, found & (codes != book.obligor.codes[-fresh:]), faults)
         faults.add(
             flags(names.is_valid()) & ~found,
             "guarantor",
             lambda index: (
                 f"guarantor {quoted(names[index].as_py())} is not an obligor of this portfolio: "
-                "it needs a row of its own, whose ead may be 0"
+                f"it needs a row of its own, whose ead may be 0. {_as_tag(faults)}"
             ),
         )
         faults.add(codes == book.obligor.codes[-fresh:], "guarantor", "an obligor cannot be its own guarantor")
@@ -129,6 +132,25 @@ def with_guarantors(book: Portfolio, names: pa.ChunkedArray | None, faults: Faul
         multiplier[-fresh:] = np.where(inherits, book.lgd[own_row], multiplier[-fresh:])
     multiplier[guarantor < 0] = 1.0
     return replace(book, guarantor=guarantor, guarantor_lgd=multiplier)
+
+
+def _as_tag(faults: Faults) -> str:
+    return (
+        "If the column holds something else, such as countries, keep it as a tag with "
+        f"{mapping('backer', faults.header('guarantor'))} or leave it out with `ignore`"
+    )
+
+
+def _refuse_other_content(names: pa.ChunkedArray, usable: Flags, faults: Faults) -> None:
+    """One fault for a column most of whose cells name no other obligor."""
+    unusable = flags(names.is_valid()) & ~usable
+    if (count := np.count_nonzero(unusable)) > max(_FEW_ROWS, int(usable.sum())):
+        detail = (
+            f"{count:,} cells name no other obligor of this portfolio, such as "
+            f"{listing(names.filter(unusable).unique()[:3].to_pylist())}. A guarantor needs a row of its own, "
+            f"whose ead may be 0. {_as_tag(faults)}"
+        )
+        faults.add_for_column(unusable, "guarantor", detail)
 
 
 def _has_several_lgds(book: Portfolio) -> Flags:

@@ -1,16 +1,18 @@
 """Cells as a file holds them, before they have a meaning. Every format is read into this form."""
 
 import datetime
-from collections.abc import Collection, Sequence
+import json
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from numbers import Number
+from typing import Any, Literal
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from tailcap.arrays import Flags, Ints
-from tailcap.errors import MAX_FAULTS, Fault, InputError
+from tailcap.errors import MAX_FAULTS, Fault, FaultyCellsError, InputError, by_cause, said_once
 from tailcap.portfolio.texts import flags
 from tailcap.schema.base import Notice
 
@@ -23,6 +25,7 @@ SPREADSHEET_ERROR = (
 SPREADSHEET_ERROR_CLUE = "#|Err:"
 # Unicode spaces, and the invisible marks that pasted text carries.
 _PADDING = " \t\r\n\v\f\u00a0\u2007\u2009\u202f\u3000\u200b\u200e\u200f\ufeff"
+_CAUSES_SAID = 10
 _NO_TEXT = pa.scalar(None, pa.string())
 
 
@@ -51,12 +54,21 @@ def pointer_token(key: str) -> str:
     return key.replace("~", "~0").replace("/", "~1")
 
 
-def refusal(faults: list[Fault], count: int | None = None) -> InputError:
-    """An error that leads with the first fault, for callers who show only one line."""
-    count = count or len(faults)
+def mapping(name: str, header: str) -> str:
+    """The option that reads a header as one of our columns, for a message."""
+    return "`columns` " + json.dumps({name: header[:60]}, ensure_ascii=False)
+
+
+def refusal(faults: list[Fault], subject: str = "positions", unlisted: Mapping[Any, int] = {}) -> InputError:
+    """`unlisted` counts, by cause, the faults that are not among `faults`."""
+    groups = by_cause(faults)
+    count = len(faults) + sum(unlisted.values())
+    causes = [said_once(alike, len(alike) + unlisted.get(alike[0].cause, 0)) for alike in groups[:_CAUSES_SAID]]
+    if len(groups) > _CAUSES_SAID:
+        causes.append(f"faults of {len(groups) - _CAUSES_SAID:,} more kinds")
     listed = f" (the first {MAX_FAULTS} are listed)" if count > MAX_FAULTS else ""
-    lead = "The positions have a fault" if count == 1 else f"The positions have {count:,} faults{listed}. The first"
-    return InputError(f"{lead}: {faults[0]}", faults)
+    lead = f"The {subject} have a fault" if count == 1 else f"The {subject} have {count:,} faults{listed}"
+    return FaultyCellsError(lead, causes, faults)
 
 
 def shown(value: object) -> str:
@@ -119,6 +131,33 @@ class Cells:
         return Cells(self.values.filter(keep), None if self.typed is None else self.typed[keep])
 
 
+Unit = Literal["percent", "fraction", "percent_by_header"]
+
+
+@dataclass(frozen=True)
+class Merge:
+    """A workbook's cell that is merged down a column. Its value has been copied to each of its rows."""
+
+    place: int  # of the column
+    first_row: int
+    last_row: int
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column of the file under the name that we know it by."""
+
+    header: str  # as the file has it
+    title: str  # our name, in the caller's spelling
+    cells: Cells
+    unit: Unit | None = None  # of numbers without a percent sign, if the options or the header tell
+    is_recovery: bool = False  # of `lgd`, which is then 1 less each number
+
+    @property
+    def in_percent(self) -> bool:
+        return self.unit in ("percent", "percent_by_header")
+
+
 @dataclass(frozen=True)
 class Sheet:
     """Headers, and the cells below them."""
@@ -131,6 +170,8 @@ class Sheet:
     point_is_decimal: bool = True  # whether 1.250 is a fraction when nothing says otherwise
     faults: list[Fault] = field(default_factory=list)  # of rows that could not be split into cells
     warnings: list[Notice] = field(default_factory=list)
+    merged: list[Merge] = field(default_factory=list)
+    subject: str = "positions"  # what messages call its rows
 
     def filter(self, keep: Flags) -> "Sheet":
         if keep.all():
@@ -141,6 +182,11 @@ class Sheet:
         return (
             Fault(pointer=f"{self.pointer}/{row - 1}", detail=detail) if self.pointer else Fault(row=row, detail=detail)
         )
+
+    def column_fault(self, header: str, detail: str) -> Fault:
+        if self.pointer:
+            return Fault(pointer=f"{self.pointer}/0/{pointer_token(header)}", detail=detail)
+        return Fault(row=self.header_row or None, column=header, detail=detail)
 
     def without_empty_rows(self) -> "Sheet":
         used = np.zeros(len(self.rows), bool)

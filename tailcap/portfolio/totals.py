@@ -3,11 +3,13 @@
 from collections.abc import Mapping
 
 import numpy as np
+import pyarrow.compute as pc
 
 from tailcap.arrays import Flags, Floats, Ints
 from tailcap.portfolio.faults import Faults
-from tailcap.portfolio.layout import Column
-from tailcap.portfolio.texts import matching
+from tailcap.portfolio.labels import encode
+from tailcap.portfolio.sheet import Column
+from tailcap.portfolio.texts import flags, matching
 from tailcap.portfolio.vocabulary import quantity
 
 TOTAL_LABEL = (
@@ -15,6 +17,12 @@ TOTAL_LABEL = (
     r"(?:[ :].*)?$"
 )
 _TOTAL_CLUE = "(?i)tota|sum|gesamt|somme"
+_LOOSE_LABEL = r"(?i)\b(?:(?:sub-?)?totals?|\w*summe|gesamt\w*|insgesamt|totaal|totale|totaux)\b|^(?:sum|somme|suma)\b"
+_CATCH_ALL = r"(?i)^\(?(?:all|alle|overall|world|aggregate)\)?$|^all [a-z]+(?:s|e)$"
+_NAME_OR_PRODUCT = r"(?i)\b(?:s\.?a|se|ag|inc|ltd|plc|gmbh|llc|corp|n\.?v|b\.?v|limited|energies|return|swap|others?)\b"
+_NEARLY = 0.9  # a total may fall this far short of its rows, through netting and rounding
+_A_REMAINDER = 1.25  # and may exceed them by this much for rows that are not shown; by any amount if it stands for all
+_MOST_DIMENSIONS = 10
 _ROUNDING = 1e-4  # a total is often rounded, or is the sum of unrounded amounts
 _BEYOND_CHANCE = 5  # rows whose sum a position is unlikely to equal
 
@@ -46,6 +54,62 @@ def totals_rows(columns: Mapping[str, Column], ead: Floats, faults: Faults) -> F
     nameless = gaps.get("id", False) & (summed >= _BEYOND_CHANCE)
     totals[suspects] = labelled[suspects].astype(int) + (summed >= 2) + (sparse | nameless) >= 2
     return totals
+
+
+def likely_totals(columns: Mapping[str, Column], ead: Floats) -> Flags:
+    """Full rows with a label such as Total whose amount covers other rows, though it is not their sum.
+
+    Published tables leave out small rows, so their totals are larger than what they show. Where a column has the label
+    several times and half of those rows cover others, they are all taken for totals.
+    """
+    marks = {
+        name: mark
+        for name, column in columns.items()
+        if column.cells.is_text and not quantity(name) and (mark := _loosely_labelled(column)).any()
+    }
+    totals = np.zeros(len(ead), bool)
+    labelled = np.logical_or.reduce([totals, *marks.values()])
+    counted = ~labelled & np.isfinite(ead)
+    if not labelled.any() or not counted.any():
+        return totals
+    amounts = np.where(counted, ead, 0.0)
+
+    def shares(groups: Ints, fewest: int) -> Floats:
+        """Each row's amount over the sum of its group, or 0 if that has too few rows."""
+        sums, sizes = np.bincount(groups, amounts)[groups], np.bincount(groups, counted)[groups]
+        return np.divide(ead, sums, out=np.zeros(len(ead)), where=(sizes >= fewest) & (sums > 0))
+
+    rows_below = np.cumsum(labelled)
+    rows_above = rows_below - labelled
+    of_all, of_above = shares(np.zeros(len(ead), int), 2), shares(rows_above, 2)
+    totals |= labelled & ((of_all >= _NEARLY) | ((of_above >= _NEARLY) & (of_above <= _A_REMAINDER)))
+    for name, mark in marks.items():
+        if name != "obligor" and mark.sum() > 1:
+            groupings = (rows_above, rows_below, _alike_but_for(name, columns, len(ead)))
+            covers = max((mark & (shares(groups, 1) >= _NEARLY) for groups in groupings), key=np.count_nonzero)
+            if 2 * (covers | (mark & totals)).sum() > mark.sum():
+                totals |= mark
+    return totals
+
+
+def _loosely_labelled(column: Column) -> Flags:
+    text = column.cells.values
+    mark = matching(text, f"{_LOOSE_LABEL}|{_CATCH_ALL}", f"{_TOTAL_CLUE}|all|world|aggregate")
+    if mark.any():
+        mark = mark.copy()
+        mark[mark] = ~flags(pc.match_substring_regex(text.filter(mark), _NAME_OR_PRODUCT))
+    return mark
+
+
+def _alike_but_for(name: str, columns: Mapping[str, Column], length: int) -> Ints:
+    """Groups of the rows that agree in the other columns that classify them."""
+    groups: Ints = np.zeros(length, np.int64)
+    others = [column for other, column in columns.items() if other != name and not quantity(other)]
+    for column in others[:_MOST_DIMENSIONS]:
+        coded = encode(column.cells.text())
+        if len(coded.names) <= length / 2:
+            groups = np.unique(groups * (len(coded.names) + 1) + coded.codes + 1, return_inverse=True)[1]
+    return groups
 
 
 def _rows_summed(ead: Floats, labelled: Flags, suspects: Ints) -> Ints:

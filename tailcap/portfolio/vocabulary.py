@@ -9,6 +9,7 @@ from typing import Literal
 from tailcap.schema.base import fold
 
 WEIGHT_PREFIX = "w_"
+RECOVERY = "recovery"  # stands in for lgd, but only where an option names it
 CURRENCY_CODES = (
     "AED|ARS|AUD|BGN|BRL|CAD|CHF|CLP|CNY|COP|CZK|DKK|EGP|EUR|GBP|HKD|HUF|IDR|ILS|INR|ISK|JPY|KES|KRW|MAD|MXN|MYR|NGN|"
     "NOK|NZD|PEN|PHP|PKR|PLN|QAR|RON|RUB|SAR|SEK|SGD|THB|TRY|TWD|UAH|USD|VND|ZAR"
@@ -17,12 +18,14 @@ CURRENCY_CODES = (
 
 @dataclass(frozen=True)
 class Quantity:
-    """A column of numbers. A ratio may be written with a percent sign, and an amount with a currency sign."""
+    """A column of numbers. A ratio may be written with a percent sign, an amount with a currency sign, a number with
+    either, and years as a date.
+    """
 
     low: float
     high: float
     if_empty: float = math.nan
-    kind: Literal["ratio", "amount", "plain"] = "ratio"
+    kind: Literal["ratio", "amount", "number", "whole", "years"] = "ratio"
 
 
 QUANTITIES = {
@@ -30,12 +33,12 @@ QUANTITIES = {
     "pd": Quantity(0, 1),
     "lgd": Quantity(0, 1),
     "lgd_sd": Quantity(0, 0.5, 0.0),
-    "count": Quantity(1, 1e9, 1.0, "plain"),
+    "count": Quantity(1, 1e9, 1.0, "whole"),
     "r2": Quantity(0, 1),
     "guarantor_lgd": Quantity(0, 1),
-    "maturity": Quantity(0, 200, kind="plain"),
+    "maturity": Quantity(0, 200, kind="years"),
     "coupon": Quantity(0, 1, 0.0),
-    "expiry": Quantity(0, 200, kind="plain"),
+    "expiry": Quantity(0, 200, kind="years"),
     "strike": Quantity(0, 10),
 }
 _WEIGHT = Quantity(-1e12, 1e12, 0.0)
@@ -110,6 +113,13 @@ def says_percent(header: str) -> bool:
     """Whether the header ends in a unit of percent, as `PD (%)` does."""
     unit = _UNIT.search(fold(header)[-40:])
     return unit is not None and (unit[1] or unit[2]) in ("%", "pct", "percent")
+
+
+def says_recovery(header: str) -> bool:
+    """Whether the header names what is recovered, and not what is lost, as `1 - recovery` does."""
+    name = fold(header)
+    recovered = re.search(r"recov|recouvr|r[eé]cup[eé]r|erlös|verwertung|(?<![a-z])(?:rr|rec[ _]?rate)(?![a-z])", name)
+    return bool(recovered) and not re.search(r"lgd|loss|(?:\bun|\bir|non|not|net of|after)[-_ ]?rec|1 ?-|minus", name)
 
 
 def synonym_of(header: str) -> str | None:

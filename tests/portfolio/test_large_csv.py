@@ -6,7 +6,7 @@ import pytest
 
 from tailcap.errors import InputError, TooLargeError
 from tailcap.portfolio import Limits, ReadOptions, read_portfolio, to_blob
-from tailcap.portfolio.formats import plain_csv
+from tailcap.portfolio.formats import files, plain_csv
 from tailcap.portfolio.texts import surely_distinct
 from tests.portfolio.files import read, refused
 
@@ -18,6 +18,7 @@ PLAIN = HEADER + "".join(LINES)
 @pytest.fixture(autouse=True)
 def small_pieces(monkeypatch):
     monkeypatch.setattr(plain_csv, "SAMPLE_BYTES", 4000)
+    monkeypatch.setattr(files, "SAMPLE_BYTES", 4000)
     monkeypatch.setattr(plain_csv, "_PIECE_BYTES", 1500)
     monkeypatch.setattr(plain_csv, "_PIECE_BYTES_PER_COLUMN", 1)
     monkeypatch.setattr(plain_csv, "_LONGEST_LINE", 100)
@@ -56,7 +57,7 @@ def test_both_readers_agree(content, is_plain, monkeypatch):
     data = content.encode() if isinstance(content, str) else content
     assert (plain_csv.read_plain_csv(pa.BufferReader(data), ReadOptions(), Limits()) is not None) == is_plain
     quick = outcome(data)
-    monkeypatch.setattr(plain_csv, "SAMPLE_BYTES", len(data))
+    monkeypatch.setattr(files, "SAMPLE_BYTES", len(data))
     assert quick == outcome(data)
 
 

@@ -67,7 +67,7 @@ def test_empty_ids_and_obligors_are_filled_row_by_row():
         ({"count": 0}, "count", "from 1"),
         ({"count": 2.5}, "count", "whole number"),
         ({"w_A": "inf"}, "w_A", "finite"),
-        ({"maturity": "2031-06-30"}, "maturity", "not a date"),
+        ({"maturity": "2031-06-31"}, "maturity", "years or a date"),
         ({"instrument": "swap"}, "instrument", "bond or bond_call"),
         ({"instrument": "bond_call", "strike": 0.9}, "expiry", "required"),
         ({"instrument": "bond_call", "expiry": 2}, "strike", "required"),

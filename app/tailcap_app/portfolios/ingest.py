@@ -11,7 +11,6 @@ import subprocess
 import sys
 import tempfile
 from contextlib import suppress
-from datetime import date
 from typing import IO, Any
 
 from pydantic import BaseModel, Field
@@ -45,7 +44,6 @@ class UploadOptions(ReadOptions):
     """How to read a book, and what to call it."""
 
     name: Label | None = None
-    as_of: date | None = Field(None, description="The day that the positions describe.")
     currency: Label | None = Field(None, description="Short for `currency` in `defaults`.")
 
     def for_reader(self) -> ReadOptions:
@@ -125,6 +123,7 @@ def _positions(document: Any) -> tuple[list[dict[str, Any]], dict[str, Any]]:
 
 
 def _summary(book: Portfolio, options: UploadOptions, file_name: str | None) -> dict[str, Any]:
+    dated = {"maturity", "expiry"} & book.columns  # otherwise `as_of` played no part in the reading
     return PortfolioSummary(
         name=options.name or file_name,
         as_of=options.as_of,
@@ -133,7 +132,9 @@ def _summary(book: Portfolio, options: UploadOptions, file_name: str | None) -> 
         obligors=len(book.obligor.names),
         exposure=book.exposure,
         sha256=book.sha256,
-        options=options.for_reader().model_dump(mode="json", exclude_defaults=True),
+        options=options.for_reader().model_dump(
+            mode="json", exclude_defaults=True, exclude=None if dated else {"as_of"}
+        ),
         groupings=grouping_names(book),
         warnings=list(book.warnings),
     ).model_dump(mode="json")

@@ -2,6 +2,7 @@
 
 import csv
 import re
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
@@ -10,10 +11,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from tailcap.arrays import Ints
+from tailcap.arrays import Flags, Ints
 from tailcap.errors import MAX_FAULTS, Fault, InputError
-from tailcap.portfolio.headers import find_header, header_score, rows_searched, title_warnings
+from tailcap.portfolio.headers import find_header, header_scores, numbered_headers, rows_searched, title_warnings
 from tailcap.portfolio.options import Limits, ReadOptions
+from tailcap.portfolio.row_ranges import RowRanges
 from tailcap.portfolio.sheet import Cells, Sheet, refusal, trim, trimmed
 from tailcap.portfolio.texts import flags, matching
 from tailcap.portfolio.totals import TOTAL_LABEL
@@ -22,6 +24,7 @@ _SEPARATORS = (",", ";", "\t", "|")
 _HEAD_BYTES = 1 << 22
 _SEP_LINE = re.compile(rb'"?sep=([,;\t|])"?[,;\t ]*(?:\r\n|\r|\n)', re.IGNORECASE)
 _LINE = re.compile(rb"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
+_SPACED_CELL = re.compile(rb'"(?:[^"]|"")*"(?!\S)|\S+')
 _BLOCK_BYTES = 1 << 22
 _SPARE_CELLS = 1 << 25
 _EMPTY_LINE_COST = 10
@@ -35,11 +38,12 @@ class Head:
     separator: str
     rows: list[list[str]]
     ends: list[int]  # the byte at which each row ends
-    header: int = 0  # its index in `rows`
+    start: int  # the byte at which the first starts
+    header: int = 0  # its index in `rows`, or -1
 
     @property
     def body_start(self) -> int:
-        return self.ends[self.header]
+        return self.ends[self.header] if self.header >= 0 else self.start
 
 
 def find_head(data: bytes, options: ReadOptions) -> Head:
@@ -49,24 +53,46 @@ def find_head(data: bytes, options: ReadOptions) -> Head:
     start = declared.end() if declared else 0
     separator = options.separator or (declared[1].decode() if declared else None)
     heads = [_head(data, start, choice, options) for choice in ([separator] if separator else _SEPARATORS)]
-    head = max(heads, key=lambda head: max((header_score(row, options) for row in head.rows), default=(0, 0)))
+    if options.header_row == 0:
+        head = max(heads, key=lambda head: _evenness(head, options))
+    else:
+        head = max(heads, key=lambda head: max(header_scores(head.rows, options), default=(0, 0)))
     return replace(head, header=find_header(head.rows, options))
+
+
+def _evenness(head: Head, options: ReadOptions) -> tuple[int, bool, int]:
+    """How many rows have the usual width, and that width. Commas lose a tie, since they also stand in numbers."""
+    skipped = RowRanges(options.skip_rows)
+    widths = Counter(len(row) for number, row in enumerate(head.rows, 1) if any(row) and not skipped.has(number))
+    width, count = widths.most_common(1)[0] if widths else (0, 0)
+    return count * (width > 1), head.separator != ",", width
+
+
+def blanks_as_tabs(data: bytes) -> bytes:
+    """One tab for each run of blanks between two cells. Blanks in quotation marks stay."""
+    if b'"' not in data:
+        return b"\n".join(b"\t".join(line.split()) for line in data.splitlines())
+    return b"\n".join(b"\t".join(_SPACED_CELL.findall(line)) for line in data.splitlines())
 
 
 def read_delimited(data: bytes, options: ReadOptions, limits: Limits, headers_only: bool) -> Sheet:
     """`data` is in UTF-8."""
+    if options.separator == "space":
+        data, options = blanks_as_tabs(data), options.model_copy(update={"separator": "\t"})
     return read_below(find_head(data, options), data, options, limits, headers_only)
 
 
 def read_below(head: Head, data: bytes, options: ReadOptions, limits: Limits, headers_only: bool = False) -> Sheet:
     index = head.header
-    headers = head.rows[index]
+    headers = head.rows[index] if index >= 0 else numbered_headers(_evenness(head, options)[-1])
+    if index < 0 and not headers:
+        raise InputError("The file is empty.")
     while headers and not trim(headers[-1]):
         headers = headers[:-1]
     if not headers:
         raise InputError.at("/header_row", f"Row {index + 1} is empty, so it cannot be the header.")
     limits.check_shape(0, len(headers))
-    warnings = title_warnings(head.rows[:index], options)
+    warnings = title_warnings(head.rows[: max(index, 0)], options)
     sheet = Sheet(headers, [], np.empty(0, np.int64), index + 1, None, head.separator == ",", warnings=warnings)
     if headers_only or head.body_start >= len(data):
         return sheet
@@ -97,7 +123,7 @@ def _head(data: bytes, start: int, separator: str, options: ReadOptions) -> Head
     except csv.Error:
         if not rows:
             raise InputError("The first line is too long to be a header: this is not CSV, xlsx or Parquet.") from None
-    return Head(separator, rows, ends)
+    return Head(separator, rows, ends, start)
 
 
 def _block_size(data: bytes, width: int) -> int:
@@ -119,7 +145,7 @@ class _Body:
     ) -> None:
         self._sheet, self._separator, self._width, self._limits = sheet, separator, width, limits
         self._options, self._block = options, block
-        self._skipped = set(options.skip_rows)
+        self._skipped = RowRanges(options.skip_rows)
         self._uneven: list[int] = []  # the rows that Arrow passed over
         self._mended: dict[int, list[str]] = {}
         self._faults: list[Fault] = []
@@ -185,7 +211,7 @@ class _Body:
         except csv.Error:
             cells = [uneven.text]
         named = len(self._sheet.headers)
-        if row in self._skipped or not any(map(trim, cells)):
+        if not any(map(trim, cells)) or self._skipped.has(row):
             pass
         elif any(map(trim, cells[named:])):
             hint = f"Put quotation marks around a cell that holds {self._separator!r}"
@@ -207,6 +233,17 @@ def _with_open_quotes_refused(sheet: Sheet, separator: str) -> Sheet:
     swallowing = np.zeros(len(sheet.rows), bool)
     for cells in sheet.cells:
         swallowing |= matching(cells.values, a_whole_row, clue=r"[\r\n]")
+    if swallowing.any():
+        swallowing &= ~_is_prose(sheet, separator)
     detail = "a quotation mark opens a cell that runs on over the next rows. Close it, or double it"
     faults = [sheet.row_fault(row, detail) for row in sheet.rows[swallowing][:MAX_FAULTS].tolist()]
     return replace(sheet.filter(~swallowing), faults=[*sheet.faults, *faults])
+
+
+def _is_prose(sheet: Sheet, separator: str) -> Flags:
+    """Rows of one cell in which no number stands between separators: a note of several lines, with commas in it."""
+    a_number = rf"[\r\n{separator}]\W?[\d.]+%?(?:[\r\n{separator}]|$)"
+    filled = sum(cells.given.astype(int) for cells in sheet.cells)
+    numeric = np.logical_or.reduce([matching(cells.values, a_number, clue=r"[\r\n]") for cells in sheet.cells])
+    prose: Flags = (filled == 1) & ~numeric
+    return prose

@@ -24,7 +24,8 @@ def _read_parquet(data: bytes, options: ReadOptions, limits: Limits, headers_onl
     """The sizes are checked before anything is unpacked, since a few bytes can stand for any number of cells."""
     metadata = pq.read_metadata(pa.BufferReader(data))
     groups = [metadata.row_group(index) for index in range(metadata.num_row_groups)]
-    limits.check_shape(max(metadata.num_rows, sum(group.num_rows for group in groups)), metadata.num_columns)
+    rows = max(metadata.num_rows, sum(group.num_rows for group in groups))
+    limits.check_rows_so_far(rows, metadata.num_columns, options)
     limits.check_bytes(sum(group.total_byte_size for group in groups), "Unpacked, the file")
     schema = metadata.schema.to_arrow_schema()
     if headers_only:
@@ -34,7 +35,13 @@ def _read_parquet(data: bytes, options: ReadOptions, limits: Limits, headers_onl
     # As a dictionary, a long text that many rows repeat can be measured while it still stands once.
     chunks = [group.column(index) for group in groups for index in range(group.num_columns)]
     delta_coded = {chunk.path_in_schema for chunk in chunks if any("DELTA" in name for name in chunk.encodings)}
-    file = pq.ParquetFile(pa.BufferReader(data), metadata=metadata, read_dictionary=set(flat) - delta_coded)
+    # In nanoseconds, the INT96 timestamps of Spark and Hive wrap round after 2262, and 9999-12-31 is common.
+    file = pq.ParquetFile(
+        pa.BufferReader(data),
+        metadata=metadata,
+        read_dictionary=set(flat) - delta_coded,
+        coerce_int96_timestamp_unit="us",
+    )
     # Lists and structs cannot be cells, so they are never unpacked: an empty stand-in keeps their type.
     batches, size = [], 0
     for batch in file.iter_batches(batch_size=_BATCH_ROWS, columns=list(dict.fromkeys(flat)), use_threads=False):

@@ -37,11 +37,9 @@ class _NotPlainError(Exception):
 
 def read_plain_csv(file: pa.NativeFile, options: ReadOptions, limits: Limits) -> Sheet | None:
     """The sheet that `read_delimited` would give, with its numbers already parsed, or None."""
-    if file.size() <= SAMPLE_BYTES:
-        return None
     sample = file.read_at(SAMPLE_BYTES, 0)
     sample = sample[: sample.rfind(b"\n") + 1]
-    if options.encoding or options.missing or b"\0" in sample or not is_utf8(sample):
+    if options.encoding or options.missing or options.separator == "space" or b"\0" in sample or not is_utf8(sample):
         return None
     if sample.count(b"\n") <= rows_searched(options) + 1:
         return None
@@ -64,7 +62,9 @@ class _Parser:
     """Parses the rest of a file as its first rows, `top`, suggest."""
 
     def __init__(self, file: pa.NativeFile, head: Head, top: Sheet, options: ReadOptions, limits: Limits) -> None:
-        if top.faults or not len(top.rows):
+        if (
+            top.faults or not len(top.rows) or (options.where and not top.point_is_decimal)
+        ):  # other rows may differ in mark
             raise _NotPlainError
         columns = Layout(top, options, limits).columns
         numeric = [column for name, column in columns.items() if quantity(name)]

@@ -5,46 +5,56 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from typing import Any
 from xml.parsers.expat import ExpatError
 
 import numpy as np
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from tailcap.errors import MAX_FAULTS, Fault, InputError
-from tailcap.portfolio.formats.xlsx_survey import Package, Survey
-from tailcap.portfolio.headers import find_header, rows_searched, title_warnings
+from tailcap.errors import InputError
+from tailcap.portfolio.formats.xlsx_survey import CELL_COST, Package, Survey
+from tailcap.portfolio.headers import find_header, numbered_headers, rows_searched, title_warnings
 from tailcap.portfolio.options import Limits, ReadOptions
-from tailcap.portfolio.sheet import Cells, Sheet, listing, quoted, shown, trim
+from tailcap.portfolio.sheet import Cells, Merge, Sheet, listing, quoted, shown, trim
 from tailcap.schema.base import Notice, fold
+
+Span = tuple[tuple[int, int], tuple[int, int]]  # the first and the last cell, as (row, column) from 0
 
 _DAMAGE = (zipfile.BadZipFile, zlib.error, ExpatError, CalamineError, EOFError, OSError)
 _ODD_CONTENT = (LookupError, ValueError, OverflowError, RuntimeError)
 
 
-def read_workbook(data: bytes, options: ReadOptions, limits: Limits) -> Sheet:
+def read_grid(data: bytes, sheet: str | None, limits: Limits) -> tuple[list[list[Any]], list[Span], int]:
+    """A sheet's cells from A1, its merged ranges, and how many of its rows are hidden."""
     with _damage_refused():
         package = Package(zipfile.ZipFile(io.BytesIO(data)), limits)
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        name, survey = _chosen_sheet(workbook, package, options.sheet)
+        name, survey = _chosen_sheet(workbook, package, sheet)
         worksheet = workbook.get_sheet_by_name(name)
-        grid = _grid(worksheet, survey)
-        merged = worksheet.merged_cell_ranges or []
+        return _grid(worksheet, survey), worksheet.merged_cell_ranges or [], survey.hidden_rows
 
+
+def read_workbook(data: bytes, options: ReadOptions, limits: Limits) -> Sheet:
+    grid, spans, hidden_rows = read_grid(data, options.sheet, limits)
+    if not grid:
+        raise InputError("The file is empty: it needs a header row and at least one position.")
     top = [[shown(value) for value in row] for row in grid[: rows_searched(options)]]
     index = find_header(top, options)
+    headers = top[index] if index >= 0 else numbered_headers(len(top[0]))
+    merged = _filled_down(grid, spans, index + 1, limits)
+    for place in {merge.place for merge in merged}:  # such a column groups the rows, whether it has a header or not
+        headers[place] = trim(headers[place]) or f"column {place + 1}"
     body = grid[index + 1 :]
-    cells = [Cells.of([None if row[place] == "" else row[place] for row in body]) for place in range(len(top[index]))]
-    used = [place for place, header in enumerate(top[index]) if trim(header) or not cells[place].is_empty]
+    cells = [Cells.of([None if row[place] == "" else row[place] for row in body]) for place in range(len(headers))]
+    used = [place for place, header in enumerate(headers) if trim(header) or not cells[place].is_empty]
     width = max(used, default=0) + 1
-    warnings = title_warnings(top[:index], options)
-    if survey.hidden_rows:
-        detail = f"Rows that are hidden or filtered out are read like the rest; the sheet has {survey.hidden_rows:,}."
+    warnings = title_warnings(top[: max(index, 0)], options)
+    if hidden_rows:
+        detail = f"Rows that are hidden or filtered out are read like the rest; the sheet has {hidden_rows:,}."
         warnings.append(Notice(code="hidden_rows", detail=detail))
     rows = np.arange(index + 2, len(grid) + 1)
-    sheet = Sheet(top[index][:width], cells[:width], rows, index + 1, warnings=warnings)
-    return replace(sheet, faults=_merge_faults(sheet, merged, options)).without_empty_rows()
+    sheet = Sheet(headers[:width], cells[:width], rows, index + 1, warnings=warnings, merged=merged)
+    return sheet.without_empty_rows()
 
 
 @contextmanager
@@ -91,20 +101,18 @@ def _grid(worksheet: CalamineSheet, survey: Survey) -> list[list[Any]]:
     return grid
 
 
-def _merge_faults(
-    sheet: Sheet, merged: list[tuple[tuple[int, int], tuple[int, int]]], options: ReadOptions
-) -> list[Fault]:
+def _filled_down(grid: list[list[Any]], spans: list[Span], first_body_row: int, limits: Limits) -> list[Merge]:
     """A cell merged down a column shows its value beside every row, but holds it only in the first."""
-    ignored, skipped = set(map(fold, options.ignore)), set(options.skip_rows)
-    return [
-        Fault(
-            row=first + 1,
-            column=sheet.headers[column],
-            detail=f"is merged down to row {last + 1}. Unmerge it and fill each row, or list the column in `ignore`",
-        )
-        for (first, column), (last, _) in merged
-        if sheet.header_row <= first < last
-        and column < len(sheet.headers)
-        and fold(sheet.headers[column]) not in ignored
-        and first + 1 not in skipped
-    ][:MAX_FAULTS]
+    merges = [
+        Merge(column, first + 1, min(last + 1, len(grid)))
+        for (first, column), (last, _) in spans
+        if first_body_row <= first < min(last, len(grid) - 1) and column < len(grid[0]) and grid[first][column] != ""
+    ]
+    limits.check_cells(sum(merge.last_row - merge.first_row for merge in merges), CELL_COST)  # spans may overlap
+    is_used = [any(value != "" for value in row) for row in grid] if merges else []
+    merges = [merge for merge in merges if any(is_used[merge.first_row : merge.last_row])]
+    for merge in merges:
+        for row in range(merge.first_row, merge.last_row):
+            if is_used[row]:
+                grid[row][merge.place] = grid[merge.first_row - 1][merge.place]
+    return merges

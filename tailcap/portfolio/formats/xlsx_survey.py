@@ -21,7 +21,7 @@ _WORKBOOK = "xl/workbook.xml"
 _RELATIONS = "xl/_rels/workbook.xml.rels"
 _STRINGS = "xl/sharedstrings.xml"
 _CHUNK = 1 << 20
-_CELL_COST = 10  # a cell of a workbook takes about as much memory as this many of a CSV file
+CELL_COST = 10  # a cell of a workbook takes about as much memory as this many of a CSV file
 _Attributes = dict[str, str]
 
 
@@ -118,7 +118,7 @@ class Package:
             if _local(element) == "si":
                 lengths.append(0)
             # Calamine sets room aside for as many texts as the table claims to have.
-            self._limits.check_cells(max(len(lengths), int(attributes.get("uniqueCount", 0))), _CELL_COST)
+            self._limits.check_cells(max(len(lengths), int(attributes.get("uniqueCount", 0))), CELL_COST)
 
         def text(characters: str) -> None:
             if lengths:
@@ -181,5 +181,5 @@ class Survey:
             if self._row >= self.height or self._column >= self.width:
                 self.height, self.width = max(self.height, self._row + 1), max(self.width, self._column + 1)
                 self._limits.check_shape(0, self.width)
-                self._limits.check_cells(self.height * self.width, _CELL_COST)
+                self._limits.check_cells(self.height * self.width, CELL_COST)
         self._value, self._has_formula, self._has_value = "", False, False
