@@ -60,7 +60,8 @@ class InputError(ValueError):
         self.faults = list(faults[:MAX_FAULTS])
 
     def __str__(self) -> str:
-        groups = by_cause([fault for fault in self.faults if fault.detail != self.detail])
+        unsaid = [fault for fault in self.faults if fault.detail != self.detail and str(fault) not in self.detail]
+        groups = by_cause(unsaid)
         return "\n".join([self.detail, *(f"  {said_once(alike)}" for alike in groups)])
 
     @classmethod

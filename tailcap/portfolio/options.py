@@ -46,7 +46,20 @@ Cell = StrictStr | StrictBool | StrictInt | StrictFloat
 CellOrCells = Cell | Annotated[list[Cell], Field(min_length=1, max_length=10_000)]
 
 
-class ReadOptions(Input):
+class FileOptions(Input):
+    """How to get at the cells of any file."""
+
+    sheet: Name | None = Field(None, description="The sheet of a workbook, by name or by number from 1.")
+    encoding: Name | None = Field(None, description="The encoding of a text file, such as cp1250.")
+    separator: Annotated[Literal[",", ";", "\t", "|", "space"] | None, BeforeValidator(_tab_by_name)] = Field(
+        None, description="What parts the cells of a text file; `space` is any run of blanks."
+    )
+    skip_rows: Annotated[list[RowOrRange], BeforeValidator(_listed)] = Field(
+        [], max_length=10_000, description="Rows to leave out, as a spreadsheet numbers them: 7, 20-312 or 400-."
+    )
+
+
+class ReadOptions(FileOptions):
     """How to read a file. All but `columns` and `defaults` are needed only when an error asks for them."""
 
     columns: dict[Name, Name] = Field(
@@ -55,22 +68,14 @@ class ReadOptions(Input):
     defaults: dict[Name, StrictStr | StrictFloat] = Field(
         {}, max_length=2000, description="The value of an absent column or an empty cell.", examples=[{"lgd": 0.85}]
     )
-    sheet: Name | None = Field(None, description="The sheet of a workbook, by name or by number from 1.")
     header_row: Annotated[int, Field(ge=0, le=1000)] | None = Field(
         None, description="The row of the headers, or 0 if there is none."
-    )
-    encoding: Name | None = Field(None, description="The encoding of a text file, such as cp1250.")
-    separator: Annotated[Literal[",", ";", "\t", "|", "space"] | None, BeforeValidator(_tab_by_name)] = Field(
-        None, description="What parts the cells of a text file; `space` is any run of blanks."
     )
     decimal: Literal[".", ","] | None = Field(None, description="The decimal mark; the other one groups thousands.")
     percent: Names = Field([], description="Columns whose plain numbers are percentages.")
     fractions: Names = Field([], description="Columns that look like percentages, but are fractions.")
     missing: Names = Field([], description="Texts that stand for an empty cell, such as NA.")
     ignore: Names = Field([], description="Columns to leave out.")
-    skip_rows: Annotated[list[RowOrRange], BeforeValidator(_listed)] = Field(
-        [], max_length=10_000, description="Rows to leave out, as a spreadsheet numbers them: 7, 20-312 or 400-."
-    )
     totals: Literal["drop", "keep"] | None = Field(None, description="What to do with rows that look like totals.")
     where: Annotated[dict[Name, CellOrCells], BeforeValidator(_conditions)] = Field(
         {}, max_length=100, description="Keep only the rows with this value, or one of these: lender=Alder."

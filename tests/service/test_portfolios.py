@@ -1,6 +1,7 @@
 import csv
 import io
 import json
+import socket
 from concurrent.futures import ThreadPoolExecutor
 
 import pyarrow.csv
@@ -184,6 +185,48 @@ def test_a_small_file_that_unfolds_is_read_apart_too(service):
 def test_a_large_file_gets_its_faults_too(service, large_book):
     [fault] = refused(service.client.post(PATH, content=large_book + b"X,1,0.01,-2,0.2,Retail\n"), 422)["errors"]
     assert (fault["row"], fault["column"]) == (150_002, "lgd")
+
+
+def test_a_reader_stops_when_its_client_has_gone(service, large_book):
+    before = service.everything(PATH)
+    address = service.client.base_url
+    with socket.create_connection((address.host, address.port)) as client:
+        head = f"POST {PATH} HTTP/1.1\r\nHost: {address.host}\r\nContent-Length: {len(large_book)}\r\n\r\n"
+        client.sendall(head.encode() + large_book)
+        reader = reader_of(service)
+        reader.suspend()  # so that it cannot end by finishing
+    until(lambda: not reader.is_running())
+    assert service.everything(PATH) == before
+
+
+def test_a_file_is_read_like_an_earlier_one(service):
+    first = service.get(f"{PATH}/{service.upload(BOOK, **AS_TEXT)}")
+    for call in (
+        {"content": BOOK, "params": {"like": first["id"]}},
+        {"json": {"positions": RECORDS, "like": first["id"]}},
+    ):
+        again = service.client.post(PATH, **call).json()
+        assert (again["sha256"], again["options"], again["warnings"]) == (first["sha256"], first["options"], [])
+        assert (again["name"], again["as_of"]) == (None, None)
+    changed = service.get(f"{PATH}/{service.upload(BOOK, like=first['id'], defaults=json.dumps({'LGD': 1}))}")
+    assert changed["options"] == {"columns": {"ead": "balance"}, "defaults": {"LGD": 1, "currency": "EUR"}}
+    assert pointers(service.client.post(PATH, content=BOOK, params={"like": "pf_none"})) == ["/like"]
+
+
+def test_inherited_rows_and_dates_are_pointed_out(service):
+    dated = b"ead,pd,lgd,maturity\n1,0.1,1,2030-12-31\n2,0.1,1,2031-12-31\n"
+    first = service.upload(dated, as_of="2026-12-31", skip_rows="3-")
+    [warning] = service.get(f"{PATH}/{service.upload(dated, like=first)}")["warnings"]
+    assert "`skip_rows` 3-" in warning["detail"] and "2026-12-31" in warning["detail"]
+    own = service.upload(dated, like=first, as_of="2027-12-31", skip_rows="[]")
+    assert service.get(f"{PATH}/{own}")["warnings"] == []
+    assert [row["maturity"] for row in service.everything(f"{PATH}/{own}/positions")] == [1096 / 365.25, 4]
+
+
+def test_a_large_file_is_read_like_an_earlier_one_too(service, large_book):
+    first = service.upload(loan_book(20), where="sector=Energy")
+    rows = sum(line.endswith(b"Energy") for line in large_book.splitlines())
+    assert service.get(f"{PATH}/{service.upload(large_book, like=first)}")["positions"] == rows
 
 
 def test_a_reader_that_is_killed_for_memory_costs_only_its_upload(service, large_book):

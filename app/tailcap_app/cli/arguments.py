@@ -8,7 +8,6 @@ import typer
 
 from tailcap.documents import parse_json
 from tailcap.errors import InputError
-from tailcap.schema.request import Request
 from tailcap_app.problems import Shape, validate
 
 if TYPE_CHECKING:
@@ -25,6 +24,10 @@ def asking(text: str, *names: str, metavar: str | None = None) -> Any:
 
 def reading(text: str, *names: str, metavar: str | None = None) -> Any:
     return typer.Option(*names, help=text, metavar=metavar, rich_help_panel="Reading the file")
+
+
+def table(text: str) -> Any:
+    return typer.Option(help=text, metavar="FILE", rich_help_panel="Tables laid over the model, as CSV or xlsx")
 
 
 def writing(text: str, *names: str, metavar: str | None = None) -> Any:
@@ -62,7 +65,7 @@ def parse(schema: type[Shape], document: Mapping[str, Any], what: str) -> Shape:
         raise InputError(f"Cannot use {what}.", error.faults) from error
 
 
-def question_from(asked: dict[str, Any], overrides: Mapping[str, Any], has_fit: bool) -> Request:
+def overridden(asked: dict[str, Any], overrides: Mapping[str, Any], has_fit: bool) -> dict[str, Any]:
     """A request from a file and flags. The file may be a job's own request, which names things in a service's store."""
     asked = asked | {name: value for name, value in overrides.items() if value is not None}
     asked.pop("portfolio_id", None)
@@ -70,7 +73,7 @@ def question_from(asked: dict[str, Any], overrides: Mapping[str, Any], has_fit: 
         raise InputError("The request names a stored model. Save that model as a file, and give it with --model.")
     if (fit_id := asked.pop("fit_id", None)) and not has_fit:
         raise InputError(f"The request names a stored fit. Save /v1/fits/{fit_id} as a file, and give it with --fit.")
-    return parse(Request, asked, "the request")
+    return asked
 
 
 def pairs(words: Sequence[str] | None) -> dict[str, str]:
@@ -87,8 +90,17 @@ def pairs(words: Sequence[str] | None) -> dict[str, str]:
 def read_options(flags: Mapping[str, Any]) -> "ReadOptions":
     from tailcap.portfolio import ReadOptions
 
-    given = {name: flags[name] for name in ReadOptions.model_fields if flags.get(name) is not None}
+    given = {name: flags[name] for name in ReadOptions.model_fields if flags.get(name) not in (None, (), [], {})}
     return parse(ReadOptions, given, "the options for reading the file")
+
+
+def read_earlier_options(path: Path) -> dict[str, Any]:
+    """From a portfolio as the service answers it, or from a file of options alone."""
+    document = read_json(path)
+    options = document.get("options", document)
+    if not isinstance(options, dict):
+        raise InputError(f"{path} must hold a portfolio as /v1/portfolios/ID answers it, or its options.")
+    return options
 
 
 def read_book(file: Path, options: "ReadOptions") -> "Portfolio":

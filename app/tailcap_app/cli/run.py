@@ -14,18 +14,21 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from tailcap.errors import InputError
+from tailcap.schema.base import Notice
 from tailcap.schema.request import Request
 from tailcap_app.cli.arguments import (
     BAD_INPUT,
     asking,
     check_output,
+    overridden,
     pairs,
     parse,
-    question_from,
     read_book,
+    read_earlier_options,
     read_json,
     read_options,
     reading,
+    table,
     write,
     writing,
 )
@@ -53,6 +56,12 @@ def run(
     method: Annotated[str | None, asking("A sampling scheme, or auto.")] = None,
     seed: Annotated[int | None, asking("The same seed gives the same figures.")] = None,
     fit: Annotated[Path | None, asking("A stored fit, as /v1/fits/ID answers it.", metavar="F.json")] = None,
+    correlation: Annotated[str | None, table("The factors' correlation matrix.")] = None,
+    transitions: Annotated[str | None, table("A one-year transition matrix.")] = None,
+    pd_by_rating: Annotated[str | None, table("A PD for each rating.")] = None,
+    curves: Annotated[str | None, table("Forward zero rates by rating and year.")] = None,
+    spreads: Annotated[str | None, table("A spread for each rating.")] = None,
+    like: Annotated[Path | None, reading("Take the options of a saved /v1/portfolios/ID.", metavar="P.json")] = None,
     columns: Annotated[list[str] | None, reading("Map a column.", "--column", metavar="ead=balance")] = None,
     defaults: Annotated[list[str] | None, reading("Fill empty cells.", "--default", metavar="lgd=0.85")] = None,
     sheet: Annotated[str | None, reading("A workbook's sheet, by name or number.")] = None,
@@ -81,9 +90,13 @@ def run(
     """
     from tailcap.portfolio import grouping
     from tailcap.schema.fit import Fit
+    from tailcap_app.cli.tables import table_files, with_tables
+    from tailcap_app.portfolios.like import options_like, with_inheritance_noted
 
+    warnings: list[Notice] = []
     try:
-        inputs = [path for path in (file, model, request, fit) if path]
+        tables = table_files(context.params)
+        inputs = [path for path in (file, model, request, fit, like, *(each.path for each in tables)) if path]
         check_output("--contributions", contributions, list(_TABLE_FORMATS), [*inputs, *filter(None, [report])])
         check_output("--report", report, _REPORT_SUFFIXES, inputs)
         overrides = {
@@ -95,14 +108,21 @@ def run(
             "seed": seed,
             "contributions": True if contributions or by else None,
         }
-        question = question_from(read_json(request) if request else {}, overrides, has_fit=fit is not None)
-        options = read_options({**context.params, "columns": pairs(columns), "defaults": pairs(defaults)})
-        portfolio = _read_while_engine_loads(file, options)
+        asked = overridden(read_json(request) if request else {}, overrides, has_fit=fit is not None)
+        if tables:
+            asked["model"], warnings = with_tables(asked.get("model", {}), tables)
+        question = parse(Request, asked, "the request")
+        own = read_options({**context.params, "columns": pairs(columns), "defaults": pairs(defaults)})
+        options = options_like(own, read_earlier_options(like) if like else None)
+        portfolio = with_inheritance_noted(_read_while_engine_loads(file, options), own, options)
+        warnings += portfolio.warnings
         if by and not question.changes:  # added positions may bring a tag of their own
             grouping(portfolio, by)
         stored = parse(Fit, read_json(fit), "the fit") if fit else None
 
         outcome = _calculate(portfolio, question, stored, threads)
+        outcome.result.warnings[:0] = [warning for warning in warnings if warning not in outcome.result.warnings]
+        warnings = []
         source = partial(_report_source, file, options, portfolio, question, outcome)
         if as_json:
             typer.echo(outcome.result.model_dump_json(indent=2))
@@ -115,6 +135,8 @@ def run(
     except InputError as error:
         from tailcap_app.report.terminal import printable
 
+        for warning in warnings:  # how a file was read may be why the model refuses it
+            typer.echo(printable(f"Warning ({warning.code}): {warning.detail}"), err=True)
         typer.echo(f"Error: {printable(str(error))}", err=True)
         raise typer.Exit(BAD_INPUT) from None
 

@@ -2,9 +2,10 @@
 
 from typing import Any
 
-from pydantic import ConfigDict, Field, model_validator
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-from tailcap.schema.base import Input
+from tailcap.inputs.tables import Kind, TableOptions
+from tailcap.schema.base import Input, Notice
 from tailcap.schema.models import ModelSpec
 from tailcap_app.schemas import Label, Stored
 
@@ -32,3 +33,18 @@ class Model(Stored):
 
     name: str = Field(examples=["Heavy tails"])
     model: ModelSpec
+
+
+class TableQuery(TableOptions):
+    """What a file holds, and how to read it."""
+
+    kind: Kind = Field(description="What the table is.")
+
+
+class TableFields(BaseModel):
+    """What a table gives to a model."""
+
+    model: dict[str, Any] = Field(
+        description="The model's fields that the table fills.", examples=[{"pd_by_rating": {"A": 0.0006, "B": 0.052}}]
+    )
+    warnings: list[Notice] = Field(description="Each conversion that was made.")

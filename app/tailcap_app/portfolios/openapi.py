@@ -15,7 +15,7 @@ def upload_operation() -> Schema:
     options = UploadOptions.model_json_schema()["properties"]
     as_text = options | {
         name: {"type": "string", "description": f"{options[name].get('description', '')} As JSON text.".strip()}
-        for name in JSON_OPTIONS
+        for name in (*JSON_OPTIONS, "where")
     }
     positions = {"type": "array", "items": {"type": "object"}, "description": "An object for each position."}
     csv = "\n".join(",".join(map(str, row)) for row in [_EXAMPLE_POSITIONS[0], *map(dict.values, _EXAMPLE_POSITIONS)])

@@ -1,11 +1,15 @@
 """/v1/portfolios"""
 
-from collections.abc import Callable
+import asyncio
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager
+from threading import Event
 from typing import IO, Any
 
 from anyio import to_thread
-from fastapi import APIRouter, Response
+from fastapi import APIRouter, Request, Response
 from sqlalchemy.orm import Session
+from starlette.requests import ClientDisconnect
 
 from tailcap.portfolio import position_records
 from tailcap_app.http.bodies import ReceivedUpload, Upload
@@ -63,7 +67,7 @@ async def _read(
     *,
     headers_only: bool,
 ) -> Response:
-    validate(ingest.UploadOptions, upload.options)
+    like = validate(ingest.UploadOptions, upload.options).like
     order = ingest.Order(
         is_json=upload.is_json, options=upload.options, file_name=upload.file_name, headers_only=headers_only
     )
@@ -81,10 +85,45 @@ async def _read(
         reading = ingest.read_if_small(upload.body, order, service.settings)
         return answer(reading) if reading else None
 
-    def apart() -> Response:
-        return answer(ingest.read_apart(upload.body, order, service.settings))
+    def apart(abandoned: Event) -> Response:
+        if reading := ingest.read_apart(upload.body, order, service.settings, abandoned):
+            return answer(reading)
+        raise ClientDisconnect
 
-    return await to_thread.run_sync(quickly) or await to_thread.run_sync(apart, limiter=service.large_uploads)
+    def look_up(portfolio_id: str) -> None:
+        with service.database.read() as session:
+            order.earlier = resources.referred_to(session, PortfolioRow, portfolio_id, pointer="/like").options
+
+    async def attempt() -> Response:
+        if response := await to_thread.run_sync(quickly):
+            return response
+        async with _watching(post.request) as abandoned:
+            return await to_thread.run_sync(apart, abandoned, limiter=service.large_uploads)
+
+    if like:
+        await to_thread.run_sync(look_up, like)
+    try:
+        return await attempt()
+    except ingest.EarlierNeededError as needed:
+        await to_thread.run_sync(look_up, needed.portfolio_id)
+    return await attempt()
+
+
+@asynccontextmanager
+async def _watching(request: Request) -> AsyncIterator[Event]:
+    """An event that is set when the client goes. The body has been received, so nothing else can come."""
+    abandoned = Event()
+
+    async def watch() -> None:
+        while (await request.receive())["type"] != "http.disconnect":
+            pass
+        abandoned.set()
+
+    watcher = asyncio.create_task(watch())
+    try:
+        yield abandoned
+    finally:
+        watcher.cancel()
 
 
 @router.get("")

@@ -20,9 +20,9 @@ from tailcap.portfolio.sheet import Cells, Sheet, refusal, trim, trimmed
 from tailcap.portfolio.texts import flags, matching
 from tailcap.portfolio.totals import TOTAL_LABEL
 
-_SEPARATORS = (",", ";", "\t", "|")
+SEPARATORS = (",", ";", "\t", "|")
 _HEAD_BYTES = 1 << 22
-_SEP_LINE = re.compile(rb'"?sep=([,;\t|])"?[,;\t ]*(?:\r\n|\r|\n)', re.IGNORECASE)
+SEP_LINE = re.compile(rb'"?sep=([,;\t|])"?[,;\t ]*(?:\r\n|\r|\n)', re.IGNORECASE)
 _LINE = re.compile(rb"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
 _SPACED_CELL = re.compile(rb'"(?:[^"]|"")*"(?!\S)|\S+')
 _BLOCK_BYTES = 1 << 22
@@ -49,10 +49,10 @@ class Head:
 def find_head(data: bytes, options: ReadOptions) -> Head:
     """The separator and the header."""
     # A spreadsheet hides the sep= line, so it has no row number.
-    declared = _SEP_LINE.match(data)
+    declared = SEP_LINE.match(data)
     start = declared.end() if declared else 0
     separator = options.separator or (declared[1].decode() if declared else None)
-    heads = [_head(data, start, choice, options) for choice in ([separator] if separator else _SEPARATORS)]
+    heads = [_head(data, start, choice, options) for choice in ([separator] if separator else SEPARATORS)]
     if options.header_row == 0:
         head = max(heads, key=lambda head: _evenness(head, options))
     else:

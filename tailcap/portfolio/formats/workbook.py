@@ -24,7 +24,7 @@ _DAMAGE = (zipfile.BadZipFile, zlib.error, ExpatError, CalamineError, EOFError, 
 _ODD_CONTENT = (LookupError, ValueError, OverflowError, RuntimeError)
 
 
-def read_grid(data: bytes, sheet: str | None, limits: Limits) -> tuple[list[list[Any]], list[Span], int]:
+def read_cells(data: bytes, sheet: str | None, limits: Limits) -> tuple[list[list[Any]], list[Span], int]:
     """A sheet's cells from A1, its merged ranges, and how many of its rows are hidden."""
     with _damage_refused():
         package = Package(zipfile.ZipFile(io.BytesIO(data)), limits)
@@ -35,7 +35,7 @@ def read_grid(data: bytes, sheet: str | None, limits: Limits) -> tuple[list[list
 
 
 def read_workbook(data: bytes, options: ReadOptions, limits: Limits) -> Sheet:
-    grid, spans, hidden_rows = read_grid(data, options.sheet, limits)
+    grid, spans, hidden_rows = read_cells(data, options.sheet, limits)
     if not grid:
         raise InputError("The file is empty: it needs a header row and at least one position.")
     top = [[shown(value) for value in row] for row in grid[: rows_searched(options)]]
