@@ -28,10 +28,9 @@ def write_table(table: pa.Table, format: Format) -> bytes:
 
 
 def _write_parquet(table: pa.Table, file: io.BytesIO) -> None:
-    """Keys and amounts seldom repeat, so a dictionary of them would only be built and thrown away."""
     import pyarrow.parquet as pq
 
-    pq.write_table(table, file, use_dictionary=False)
+    pq.write_table(table, file)
 
 
 def _is_number(kind: pa.DataType) -> bool:

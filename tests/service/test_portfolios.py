@@ -225,7 +225,7 @@ def test_inherited_rows_and_dates_are_pointed_out(service):
 
 def test_a_large_file_is_read_like_an_earlier_one_too(service, large_book):
     first = service.upload(loan_book(20), where="sector=Energy")
-    rows = sum(line.endswith(b"Energy") for line in large_book.splitlines())
+    rows = large_book.count(b"Energy")
     assert service.get(f"{PATH}/{service.upload(large_book, like=first)}")["positions"] == rows
 
 
