@@ -21,21 +21,19 @@ from threadpoolctl import threadpool_limits
 import tailcap
 from benchmarks.coverage import FAR_OFF, Check
 from benchmarks.markdown import table
-from reference.book import Book
-from reference.exact import Bounded
-from reference.random_books import RandomBook, family_of, random_book
+from reference.book import Book, ids, names
+from reference.exact import Bounded, LatticeBook
+from reference.random_books import LEVELS, RandomBook, family_of, random_book
 from reference.truth import cached_figures, exact_figures
 from tailcap.engine.calculation import Calculation
 from tailcap.measures import differences, histogram
 from tailcap.measures.intervals import T_95
-from tailcap.sampling import sampled_law
 
 ALL = "all margins"
 VARIANTS: dict[str, Callable[[], AbstractContextManager[Any]]] = {
     ALL: nullcontext,
     "no `lumpy_law`": lambda: patch.object(histogram, "_SURE", T_95),
     "no `rounding`": lambda: patch.object(histogram, "_LEAST_ERROR", 0.0),
-    "no `joint_rare_defaults`": lambda: patch.object(sampled_law, "_COINCIDENCE", 0.0),
     "no `unsampled_defaults`": lambda: patch.object(differences, "_UNSAMPLED_DEFAULTS", 0),
 }
 MODELLED_SECONDS = 0.5  # a run is cut short after this, and its interval is still checked
@@ -50,23 +48,37 @@ def _books(count: int, *families: str, **request: Any) -> Iterator[Case]:
             yield drawn, cached_figures(drawn), request
 
 
-def _safe_loans(count: int) -> Iterator[Case]:
+def _safe_loans(count: int, **asked: Any) -> Iterator[Case]:
     """What-ifs that add a loan so safe that a run may never see it default."""
-    for drawn, _, request in _books(count // 4, "what_if", method="mixture"):
+    for drawn, _, request in _books(count // 4, "what_if", method="mixture", **asked):
         book = drawn.subject.book
         loan = book.rows()[0] | {"id": "new", "pd": SAFE_PD}
         columns = {name: np.append(column, loan[name]) for name, column in book.columns.items()}
-        asked = replace(drawn, changes={"add": [loan]}, after=replace(drawn.subject, book=Book(columns, book.model)))
+        what_if = replace(drawn, changes={"add": [loan]}, after=replace(drawn.subject, book=Book(columns, book.model)))
         with threadpool_limits(1):
-            known = exact_figures(asked)
-        yield asked, known, request
+            known = exact_figures(what_if)
+        yield what_if, known, request
+
+
+def _few_names(count: int) -> Iterator[Case]:
+    """Two to five rare names alone. Lines integrate them out, which leaves next to no sampling error."""
+    for index in range(count // 10):
+        random = np.random.default_rng(index)
+        size = int(random.integers(2, 6))
+        ead, pd = random.integers(1, 50, size).astype(float), 10 ** random.uniform(-6, -3, size)
+        book = Book(names(size, id=ids(size), ead=ead, pd=pd, lgd=1.0, r2=random.uniform(0, 0.3)), {"type": "gaussian"})
+        drawn = RandomBook(index, "few_names", float(random.choice(LEVELS)), LatticeBook(book, 1.0))
+        with threadpool_limits(1):
+            known = exact_figures(drawn)
+        yield drawn, known, {}
 
 
 STUDIES: dict[str, Callable[[int], Iterator[Case]]] = {
     "auto": _books,
-    "rare_names": lambda count: _books(count, "sovereign", "very_safe", method="mixture"),
     "fine_lines": lambda count: _books(count // 2, "granular", "sovereign", method="line", precision=1e-4),
+    "few_names": _few_names,
     "safe_loans": _safe_loans,
+    "safe_loans_short": partial(_safe_loans, scenarios=2048),
 }
 
 

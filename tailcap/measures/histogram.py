@@ -75,11 +75,6 @@ class Histogram:
         errors: Floats = np.sqrt(np.maximum(variance, 0))
         return errors
 
-    @property
-    def could_lose_more(self) -> bool:
-        """Whether a loss above all that were drawn is possible."""
-        return not self._bounded or just_above(float(self.highest[-1]), self._range) < self._range[1]
-
     def place_of(self, chance: float) -> int:
         """The first bin beyond which no more than `chance` lies."""
         return int(np.searchsorted(-self.above, -chance * (1 + 1e-9)))

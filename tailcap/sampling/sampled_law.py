@@ -24,8 +24,6 @@ from tailcap.schema.request import PolynomialShortfall, Request
 from tailcap.schema.result import CurvePoint, Estimate, Level
 
 _LEAST_TAIL_SIZE = 30  # effective scenarios, below which the scatter between replicates is no guide
-# Two rare names that default together may be in no scenario at all. ES gets this share of the precision for them.
-_COINCIDENCE = 0.02
 # Caps on the shortness that forecasts a count. An interval that spans jumps, or ends at the largest possible loss,
 # narrows in steps, so its width foretells little. Lower caps mean more rounds, and higher ones more waste.
 _MOST_VAR_RATIO, _MOST_SHORTFALL_RATIO = 1.5, 4
@@ -62,16 +60,13 @@ class SampledLaw(LossLaw):
         histogram, coverage = self._histogram, self._source.coverage[self._source.confidence.index(confidence)]
         quantile, unseen = histogram.quantile(confidence), coverage.unseen_after(histogram.scenarios)
         missed = has_missed(f"the figures at {at}", coverage, quantile.level.es, rule)
-        allowances = {"unsampled_tail": unseen * coverage.scale}
-        if self._source.sampler.counted and histogram.could_lose_more:
-            allowances["joint_rare_defaults"] = _COINCIDENCE * rule.precision * abs(quantile.level.es.value)
-        sampled = quantile.level
-        if any(allowances.values()):
-            quantile = histogram.quantile(confidence, sum(allowances.values()), unseen * missed)
+        sampled, unsampled = quantile.level, unseen * coverage.scale
+        if unsampled:
+            quantile = histogram.quantile(confidence, unsampled, unseen * missed)
         # What a missed region adds does not fall as the root of the count, so `has_missed` forecasts for it.
         _judge(replace(quantile, level=sampled) if missed else quantile, at, rule)
         rule.allow(f"VaR at {at}", quantile.var_allowances)
-        rule.allow(f"ES at {at}", quantile.es_allowances | allowances)
+        rule.allow(f"ES at {at}", quantile.es_allowances | {"unsampled_tail": unsampled})
         self._quantiles[confidence] = quantile
         return quantile.level
 

@@ -16,7 +16,6 @@ from tests.risk.helpers import book, result, sectors
 
 POLYNOMIAL = {"loss": "polynomial", "gamma": 2, "level": 1e-4, "unit": 10}
 SAFE_LOAN = {"add": [{"id": "new", "ead": 5, "pd": 1e-5, "lgd": 1, "r2": 0.04}]}
-RARE_NAMES = lumpy() | {"ead": np.append([900, 700], lumpy()["ead"][2:]), "pd": np.repeat([1e-5, 0.01], [2, 98])}
 POISSON = {"type": "creditrisk_plus", "variances": {"F1": 1, "F2": 1, "F3": 1}}
 GROWTH = {"shocks": [{"ead_factor": 1.001}]}
 
@@ -48,7 +47,6 @@ def assert_explained(estimate, amounts):
         (sectors(500), {"method": "mixture", "scenarios": 2**16}, {"bin_width"}),
         (sectors(500), {"method": "plain"}, {"thin_tail", "unsampled_tail", "var_interval"}),
         (homogeneous(), {"method": "mixture", "changes": SAFE_LOAN}, {"unsampled_defaults"}),
-        (RARE_NAMES, {"method": "mixture"}, {"joint_rare_defaults"}),
         (ten_names(0.1) | {"ead": np.sqrt(np.arange(10))}, {"model": POISSON, "changes": GROWTH}, {"banding"}),
     ],
 )
@@ -68,3 +66,12 @@ def test_exponential_shortfall_risk_gives_its_allowances(beta, cause):
     capital, allowances = exponential_with_allowances(model, request.shortfall_risk[0], request, Estimate.exact(17.0))
     assert [name for name, amount in allowances.items() if amount] == [cause] * bool(cause)
     assert_explained(capital, allowances.values())
+
+
+def test_an_estimate_with_next_to_no_scatter_lists_its_rounding(monkeypatch):
+    """A line integrates both names out. This allowance is a least standard error, so it needs the real intervals."""
+    monkeypatch.undo()
+    answer = result([{"ead": ead, "pd": 1e-4, "lgd": 1, "r2": 0.1} for ead in (10, 7)], method="line")
+    es, (allowance,) = answer.levels[0].es, answer.run.allowances
+    assert (allowance.figure, allowance.cause) == ("ES at 99.9%", "rounding")
+    assert 0.5 < allowance.amount / (es.high - es.value) <= 1
