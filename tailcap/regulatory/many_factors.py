@@ -20,7 +20,11 @@ _HIGHEST_R2 = 0.9  # above it a name's PD is too steep in its factor for the tab
 _SCORE_CELL, _LOG_SLOPE_CELL = 0.25, 0.2  # names this alike share one curve
 _STEP, _GRID = 0.125, np.arange(-80, 81) * 0.125  # of a group's variable, in deviations
 _ALONG = np.array([-4.5, -2.5, -1.5, -0.7, 0, 0.7, 2])  # points on a line, from the level's quantile
-_FIRST_LINES, _MOST_POINTS = 64, 2_000_000  # the second is of (group, line, point), and bounds the time
+_FIRST_LINES, _MOST_LINES, _MOST_POINTS = (
+    64,
+    1024,
+    2_000_000,
+)  # the last is of (group, line, point), and bounds the time
 _WANTED_ERROR, _USELESS_ERROR = 0.0075, 0.03  # standard errors over the VaR
 # Of the VaR, for the tables and for thinning: with many lines, the worst book was about 1% from a direct simulation.
 _TABLE_ALLOWANCE, _THINNING_ALLOWANCE = 0.01, 0.005
@@ -96,7 +100,7 @@ def _quantile(table: Floats, directions: Floats, depth: float) -> tuple[float, f
         losses = np.concatenate([losses, _losses(table, rises, across @ offsets.T, np.outer(along, points))])
         weights = np.concatenate([weights, more])
         ratio, error = _solve(np.log(np.maximum(losses, _TINY)), weights / weights.sum(), points, depth)
-        if error <= _WANTED_ERROR * ratio or 4 * losses.size * len(table) > _MOST_POINTS:
+        if error <= _WANTED_ERROR * ratio or len(weights) >= _MOST_LINES or 4 * losses.size * len(table) > _MOST_POINTS:
             return (ratio, error) if error <= _USELESS_ERROR * ratio else None
 
 

@@ -103,10 +103,12 @@ def test_a_book_that_is_only_unusual_gets_none(rows, model):
 
 
 @pytest.mark.parametrize("rounding", [0, -2, -3])
+@pytest.mark.parametrize("exchange_rate", [1, 1.0873])
 @pytest.mark.parametrize("size", [30, 1000, 30_000])
-def test_amounts_that_repeat_by_chance_are_no_duplicates(size, rounding):
+def test_amounts_that_repeat_by_chance_are_no_duplicates(size, rounding, exchange_rate):
     random = np.random.default_rng(size)
     columns = {"ead": random.lognormal(9.5, 0.6, size).round(rounding), "pd": random.choice([0.01, 0.03], size)}
+    columns["ead"] *= exchange_rate
     assert warnings(columns | {"lgd": np.full(size, 0.8)}, {"r2": 0.1}) == {}
 
 

@@ -50,9 +50,15 @@ def duplicate_rows(portfolio: Portfolio, pd: Floats, rows: PositionFaults) -> It
         return
     sample = sample[~np.isin(sample, copy)] if len(copy) < len(ead) / 2 else sample
     distinct = len(ead) - len(copy)
-    pairs = distinct * (distinct - 1) / 2 * np.prod([_agreement(column[sample]) for column in (pd, lgd, *labels)])
+    rest_agrees = np.prod([_agreement(column[sample]) for column in (pd, *labels)])
+    pairs = distinct * (distinct - 1) / 2 * rest_agrees * _agreement(lgd[sample])
     digits = _significant_digits(ead[copy])
-    if (np.bincount(digits)[digits] > _BEYOND_CHANCE * pairs / 10.0**digits).any():
+    if (np.bincount(digits)[digits] <= _BEYOND_CHANCE * pairs / 10.0**digits).all():
+        return
+    # Round amounts have many digits once they are converted from another currency, but they still repeat elsewhere.
+    losses = np.delete(ead * lgd, copy)
+    sharing = np.unique(losses[losses != 0], return_counts=True)[1]
+    if len(copy) > _BEYOND_CHANCE * rest_agrees * (sharing @ (sharing - 1)) / 2:
         detail = (
             f"An earlier row is repeated, in all but its id, by {rows.counted(copy)} with an exposure of "
             f"{ead[copy].sum():,.10g}: {rows.rows(copy[:1])} is the same as {rows.rows(original[:1])}. "
