@@ -7,7 +7,6 @@ from tailcap.errors import InputError
 from tailcap.inputs.changes import Books, resolve_books
 from tailcap.inputs.names import index_by_name, place_of
 from tailcap.inputs.resolve import check_model
-from tailcap.models.creditrisk_plus.poisson_mixture import PoissonMixture
 from tailcap.portfolio import Portfolio
 from tailcap.schema.fit import Fit
 from tailcap.schema.methods import check_method
@@ -47,6 +46,8 @@ def check_books(books: Books, request: Request) -> None:
 def _check_finite_shortfall(books: Books, request: Request) -> None:
     for number, asked in enumerate(request.shortfall_risk):
         if isinstance(asked, ExponentialShortfall):
+            from tailcap.models.creditrisk_plus.poisson_mixture import PoissonMixture  # loads scipy.optimize
+
             limit = PoissonMixture.of(books.main).pole * asked.unit
             if asked.beta >= limit:
                 detail = (
