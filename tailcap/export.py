@@ -16,6 +16,7 @@ MEDIA_TYPES: dict[str, str] = {
     "parquet": "application/vnd.apache.parquet",
 }
 _BATCH_ROWS = 65_536
+_SAMPLED_ROWS = 1000
 _SHEET_ROWS = 1_048_575  # below the header
 _CELL_CHARACTERS = 32_767
 
@@ -28,9 +29,12 @@ def write_table(table: pa.Table, format: Format) -> bytes:
 
 
 def _write_parquet(table: pa.Table, file: io.BytesIO) -> None:
+    """Building a dictionary for keys and amounts, which seldom repeat, would take twice as long as all the rest."""
     import pyarrow.parquet as pq
 
-    pq.write_table(table, file)
+    top = table.slice(0, _SAMPLED_ROWS)
+    repeating = [name for name in top.column_names if 2 * len(top[name].unique()) <= len(top)]
+    pq.write_table(table, file, use_dictionary=repeating)
 
 
 def _is_number(kind: pa.DataType) -> bool:

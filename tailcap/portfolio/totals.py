@@ -22,6 +22,7 @@ _CATCH_ALL = r"(?i)^\(?(?:all|alle|overall|world|aggregate)\)?$|^all [a-z]+(?:s|
 _NAME_OR_PRODUCT = r"(?i)\b(?:s\.?a|se|ag|inc|ltd|plc|gmbh|llc|corp|n\.?v|b\.?v|limited|energies|return|swap|others?)\b"
 _NEARLY = 0.9  # a total may fall this far short of its rows, through netting and rounding
 _A_REMAINDER = 1.25  # and may exceed them by this much for rows that are not shown; by any amount if it stands for all
+_MOST = 0.66
 _MOST_DIMENSIONS = 10
 _ROUNDING = 1e-4  # a total is often rounded, or is the sum of unrounded amounts
 _BEYOND_CHANCE = 5  # rows whose sum a position is unlikely to equal
@@ -60,12 +61,12 @@ def likely_totals(columns: Mapping[str, Column], ead: Floats) -> Flags:
     """Full rows with a label such as Total whose amount covers other rows, though it is not their sum.
 
     Published tables leave out small rows, so their totals are larger than what they show. Where a column has the label
-    several times and half of those rows cover others, they are all taken for totals.
+    several times, most of those rows must cover others, since a few will by chance.
     """
     marks = {
         name: mark
         for name, column in columns.items()
-        if column.cells.is_text and not quantity(name) and (mark := _loosely_labelled(column)).any()
+        if column.cells.is_text and not quantity(name) and 0 < (mark := _loosely_labelled(column)).sum() <= len(ead) / 2
     }
     totals = np.zeros(len(ead), bool)
     labelled = np.logical_or.reduce([totals, *marks.values()])
@@ -82,13 +83,13 @@ def likely_totals(columns: Mapping[str, Column], ead: Floats) -> Flags:
     rows_below = np.cumsum(labelled)
     rows_above = rows_below - labelled
     of_all, of_above = shares(np.zeros(len(ead), int), 2), shares(rows_above, 2)
-    totals |= labelled & ((of_all >= _NEARLY) | ((of_above >= _NEARLY) & (of_above <= _A_REMAINDER)))
+    alone = (of_all >= _NEARLY) | ((of_above >= _NEARLY) & (of_above <= _A_REMAINDER))
     for name, mark in marks.items():
+        covers = mark & alone
         if name != "obligor" and mark.sum() > 1:
             groupings = (rows_above, rows_below, _alike_but_for(name, columns, len(ead)))
-            covers = max((mark & (shares(groups, 1) >= _NEARLY) for groups in groupings), key=np.count_nonzero)
-            if 2 * (covers | (mark & totals)).sum() > mark.sum():
-                totals |= mark
+            covers |= max((mark & (shares(groups, 1) >= _NEARLY) for groups in groupings), key=np.count_nonzero)
+        totals |= mark if covers.sum() >= _MOST * mark.sum() else mark & (of_all >= _NEARLY)
     return totals
 
 

@@ -165,7 +165,7 @@ class Values:
     def _check_unit(self, name: str, column: Column, read: Numerals, numbers: Quantity) -> None:
         """Where numbers without a percent sign may be percentages or fractions, the caller must say which."""
         if numbers.kind == "years":
-            cure = "years. If the column is in days or months, divide it by 365.25 or 12, or give dates and `as_of`"
+            cure = "years. Divide days by 365.25 and months by 12. Write a date as one, not as a spreadsheet's number"
             self.faults.add(read.values > numbers.high, name, f"{_range(numbers)} {cure}")
         if numbers.kind not in ("ratio", "number") or column.unit in ("percent", "fraction"):
             return

@@ -177,6 +177,13 @@ def test_a_borrower_is_not_dropped_as_a_total(rows):
     assert (len(book), codes(book)) == (rows.count("/") + 1, [])
 
 
+@pytest.mark.parametrize("share", [0.02, 0.3, 0.9])
+def test_a_label_that_many_loans_have_is_no_total(share):
+    rng = np.random.default_rng(1)
+    rows = [["All" if rng.random() < share else "North", rng.lognormal()] for _ in range(2000)]
+    assert codes(read(as_csv([["region", "ead"], *rows]), defaults=TERMS)) == []
+
+
 @pytest.mark.parametrize(
     "footer",
     [

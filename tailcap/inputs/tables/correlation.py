@@ -8,7 +8,8 @@ from tailcap.arrays import Floats
 from tailcap.errors import InputError, TooLargeError
 from tailcap.inputs.tables.grid import Grid, refusal_at
 from tailcap.inputs.tables.matrix import Matrix, find_matrix
-from tailcap.portfolio.sheet import quoted
+from tailcap.inputs.tables.scales import is_summary
+from tailcap.portfolio.sheet import listing, quoted
 from tailcap.schema.base import fold
 
 _ROUNDING = 1e-6  # between the two halves, and of the diagonal
@@ -16,7 +17,7 @@ _NEGATIVE_EIGENVALUE = -1e-8
 
 
 def read_correlation(grid: Grid) -> dict[str, Any]:
-    table = find_matrix(grid, labels_needed=False)
+    table = _without_strays(grid, find_matrix(grid, labels_needed=False))
     spellings: dict[str, str] = {}
     for label in [*table.rows, *table.columns]:
         spellings.setdefault(fold(label), label)
@@ -32,6 +33,21 @@ def read_correlation(grid: Grid) -> dict[str, Any]:
         )
         grid.warn("not_positive_semidefinite", detail)
     return {"factors": {"names": names, "correlation": matrix.tolist()}}
+
+
+def _without_strays(grid: Grid, table: Matrix) -> Matrix:
+    """Only a triangle with no diagonal has a label on one side alone. Any other is a sum, or is misspelt."""
+    rows, columns = ({fold(label): label for label in side} for side in (table.rows, table.columns))
+    strays = [label for key, label in (columns | rows).items() if (key in rows) != (key in columns)]
+    if sums := list(filter(is_summary, strays)):
+        grid.warn("label_not_read", f"Left out, as sums or counts: {listing(sums)}.")
+    has_diagonal = any(table.entry(rows[key], columns[key]) for key in rows if key in columns)
+    if has_diagonal and (misspelt := [label for label in strays if label not in sums]):
+        raise InputError(f"Each factor needs a row and a column, spelt alike. Only one side has {listing(misspelt)}.")
+    return Matrix(
+        {label: row for label, row in table.rows.items() if label not in sums},
+        {label: place for label, place in table.columns.items() if label not in sums},
+    )
 
 
 def _entries(grid: Grid, table: Matrix, places: dict[str, int]) -> Floats:

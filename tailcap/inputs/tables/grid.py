@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
@@ -25,7 +26,7 @@ _EXPONENTS: dict[Unit, int] = {"fraction": 0, "percent": -2, "bp": -4}
 # No entry of these tables reaches a thousand, so a comma is a decimal mark. Stars mark significance or a note.
 _NUMBER = re.compile(
     r"(?P<open>\()?(?P<sign>[-−–+]?)\s?(?P<digits>(?:[0-9]{1,30}[.,]?[0-9]{0,60}|[.,][0-9]{1,60})(?:e[-+]?[0-9]{1,2})?)"
-    r"\s?(?P<unit>%|bps?)?(?(open)\))\**",
+    r"(?P<trail>-?)\s?(?P<unit>%|bps?)?(?(open)\))\**",
     re.IGNORECASE,
 )
 _GROUPED = re.compile(r"[1-9][0-9]?,[0-9]{3}(?![0-9])")
@@ -50,7 +51,7 @@ def number_in(text: str) -> Number | None:
     match = _NUMBER.fullmatch(text)
     if not match:
         return None
-    negative = match["open"] or match["sign"] not in ("", "+")
+    negative = match["open"] or match["trail"] or match["sign"] not in ("", "+")
     digits = Decimal(("-" if negative else "") + match["digits"].replace(",", "."))
     return Number(digits, ("percent" if match["unit"] == "%" else "bp") if match["unit"] else None, bool(match["open"]))
 
@@ -128,7 +129,7 @@ def read_grid(source: Source, options: TableOptions, limits: Limits) -> Grid:
     for number, line in enumerate(lines, 1):
         if len(line) > 2 * most or len(rows) > 2 * most or number > 100 * most:
             raise TooLargeError(f"The table is too large: a model has at most {limits.max_factors:,} factors.")
-        cells = [" ".join(trim(cell).split()) for cell in line]
+        cells = [unicodedata.normalize("NFC", " ".join(trim(cell).split())) for cell in line]
         if any(cells) and not skipped.has(number):
             rows.append(Row(number, cells))
     if not rows:
@@ -138,7 +139,28 @@ def read_grid(source: Source, options: TableOptions, limits: Limits) -> Grid:
     used = [place for place, column in enumerate(zip(*padded, strict=True)) if any(column)]
     rows = [Row(row.number, [cells[place] for place in used]) for row, cells in zip(rows, padded, strict=True)]
     _without_thousands(rows)
+    _labels_first(rows)
     return Grid(rows, options, limits, data.startswith(WORKBOOK), warnings)
+
+
+def is_code(text: str) -> bool:
+    """Ratings and sectors may be numbered."""
+    return text.isascii() and text.isdigit()
+
+
+def _labels_first(rows: list[Row]) -> None:
+    """Move a column of labels that stands after numbers to the front."""
+    entries = [row for row in rows if number_in(row.cells[0])]
+    if not entries:
+        return
+    are_codes = all(is_code(row.cells[0]) for row in entries)
+    headings = {row.cells[0] for row in rows if row.number < entries[0].number}
+    for place in range(1, len(rows[0].cells)):
+        if all(not is_blank(row.cells[place]) and not number_in(row.cells[place]) for row in entries):
+            if not are_codes or headings & {row.cells[place] for row in entries}:
+                for row in rows:
+                    row.cells.insert(0, row.cells.pop(place))
+            return
 
 
 def _without_thousands(rows: list[Row]) -> None:

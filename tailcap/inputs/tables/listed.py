@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 
 from tailcap.errors import InputError
-from tailcap.inputs.tables.grid import Grid, Number, Row, entry, is_blank, number_in, refusal_at
+from tailcap.inputs.tables.grid import Grid, Number, Row, entry, is_blank, is_code, number_in, refusal_at
 from tailcap.inputs.tables.matrix import check_labels
 from tailcap.inputs.tables.options import Unit
 from tailcap.inputs.tables.scales import agency_rank, is_summary
@@ -12,6 +12,8 @@ from tailcap.portfolio.sheet import listing, quoted
 
 _TIME_WORD = r"years?|yrs?|tenor|term|maturity|horizon|jahre?"
 _HEADING = re.compile(rf"(?i)\b(?:ratings?|grades?|category|class|from|{_TIME_WORD})\b(?! ?\d)")
+_RATING_HEADING = re.compile(r"(?i)(?:\w+[ _])?(?:rating|grade)(?:[ _](?:class|category))?")
+_UNIT_CELL = re.compile(r"(?i)[-–]?|[(\[]?(?:in )?(?:%|bps?|percent)[)\]]?")
 _TENOR = re.compile(
     r"(?i)(?:(?:year|yr|y|t|jahr)[-_ ]?(?P<after>\d{1,3})|(?P<before>\d{1,3}(?:[.,]\d+)?)[-_ ]?"
     r"(?:(?P<months>m|mo|months?)|y|yrs?|years?|j|jahre?)?)(?: ?\(?(?:%|bps?)\)?)?"
@@ -53,22 +55,24 @@ def find_listed(grid: Grid) -> Listed:
     while first and _is_a_rating_without_numbers(grid.rows[first - 1]):
         first -= 1
     above = grid.rows[:first]
+    units = above.pop().cells if len(above) > 1 and all(map(_UNIT_CELL.fullmatch, above[-1].cells)) else []
     header = above.pop() if above and sum(map(bool, above[-1].cells)) >= min(2, len(above[-1].cells) - 1) else None
     body = [row for row in grid.rows[first:] if any(map(number_in, row.cells)) or _is_a_rating_without_numbers(row)]
     grid.pass_over([*above, *(row for row in grid.rows[first:] if row not in body)])
-    title = " ".join(cell for row in above for cell in row.cells)
+    title = " ".join([*units, *(cell for row in above for cell in row.cells)])
     places = range(len(body[0].cells))
     names = header.cells if header else [f"column {place + 1}" for place in places]
     texts = [place for place in places if not any(number_in(row.cells[place]) for row in body)]
-    labels = next((place for place in texts if all(row.cells[place] for row in body)), 0)
+    named = [place for place in places if _RATING_HEADING.fullmatch(names[place])]
+    labels = next((place for place in [*named, *texts] if all(row.cells[place] for row in body)), 0)
     if header and _ratings_are_columns(header, body, labels):
         return _by_column(grid, header, body, title)
-    values = [place for place in places if place > labels and place not in texts]
+    values = [place for place in places if place != labels and place not in texts and (place > labels or names[place])]
     if not values:
         raise InputError("No column of numbers follows the ratings.")
     for row in body:
-        if not row.cells[labels]:
-            raise refusal_at(row.number, None, None, "has no label. The option `skip_rows` leaves a row out")
+        if not row.cells[labels] or (number_in(row.cells[labels]) and not named and not is_code(row.cells[labels])):
+            raise refusal_at(row.number, None, None, "has no rating. The option `skip_rows` leaves a row out")
     check_labels([(row.cells[labels], row.number) for row in body])
     ratings = set(_ratings(grid, [row.cells[labels] for row in body]))
     body = [row for row in body if row.cells[labels] in ratings]

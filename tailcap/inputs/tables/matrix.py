@@ -5,13 +5,12 @@ from collections import Counter
 from dataclasses import dataclass
 
 from tailcap.errors import InputError
-from tailcap.inputs.tables.grid import Grid, Number, Row, entry, is_blank, number_in, refusal_at
-from tailcap.portfolio.sheet import quoted
+from tailcap.inputs.tables.grid import Grid, Number, Row, entry, is_blank, is_code, number_in, refusal_at
+from tailcap.portfolio.sheet import listing, quoted
 from tailcap.schema.base import fold
 
 _HEADER_ROWS, _LABEL_COLUMNS = 40, 3  # how far down and right the table may start
 _LONGEST_NAME = 200
-_CODE = re.compile(r"[0-9]+")
 
 
 @dataclass(frozen=True)
@@ -46,12 +45,24 @@ def find_matrix(grid: Grid, labels_needed: bool) -> Matrix:
         if not labels[index] and (row := next((row for row in body if row.cells[index]), None)):
             raise refusal_at(row.number, None, row.cells[index], "has a value in a column that has no label")
     columns = [(label, index) for index, label in enumerate(labels[: len(rows[0].cells)]) if index > place and label]
+    own = {fold(row.cells[place]) for row in body}
+    remarks = [
+        label
+        for label, index in columns
+        if fold(label) not in own and {_kind(row.cells[index]) for row in body} - {"blank"} == {"text"}
+    ]
+    if remarks:
+        grid.warn("label_not_read", f"Left out, as they hold no numbers: {listing(remarks)}.")
+    columns = [(label, index) for label, index in columns if label not in remarks]
     return _matrix([(row.cells[place], row) for row in body], columns, rows[header].number)
 
 
+def _kind(text: str) -> str:
+    return "blank" if is_blank(text) else "number" if number_in(text) else "text"
+
+
 def _can_be_label(text: str) -> bool:
-    """Ratings and sectors may be numbered."""
-    return not is_blank(text) and (number_in(text) is None or _CODE.fullmatch(text) is not None)
+    return not is_blank(text) and (number_in(text) is None or is_code(text))
 
 
 def _starts(rows: list[Row]) -> list[tuple[int, int, int]]:
