@@ -15,15 +15,15 @@ import numpy as np
 
 from tailcap.arrays import Flags, Floats, Ints
 from tailcap.errors import Fault, InputError
-from tailcap.portfolio.dates import read_dates
+from tailcap.portfolio.cells.dates import read_dates
+from tailcap.portfolio.cells.headers import distinct_headers
+from tailcap.portfolio.cells.maturities import AMBIGUOUS_DATE
+from tailcap.portfolio.cells.selection import selected
+from tailcap.portfolio.cells.sheet import Column, Sheet, listing, mapping, pointer_token, quoted, refusal, trim
+from tailcap.portfolio.cells.values import Values
 from tailcap.portfolio.formats.files import Source, bad_text_refused, read_sheet
 from tailcap.portfolio.formats.records import read_records
-from tailcap.portfolio.headers import distinct_headers
-from tailcap.portfolio.maturities import AMBIGUOUS_DATE
 from tailcap.portfolio.options import Limits, ReadOptions
-from tailcap.portfolio.selection import selected
-from tailcap.portfolio.sheet import Column, Sheet, listing, mapping, pointer_token, quoted, refusal, trim
-from tailcap.portfolio.values import Values
 from tailcap.portfolio.vocabulary import Quantity, says_percent
 from tailcap.schema.base import Notice, fold
 

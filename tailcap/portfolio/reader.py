@@ -5,13 +5,13 @@ from collections.abc import Mapping, Sequence
 import pyarrow as pa
 
 from tailcap.errors import InputError
-from tailcap.portfolio.assemble import assemble
 from tailcap.portfolio.book import Portfolio
+from tailcap.portfolio.cells.headers import distinct_headers
 from tailcap.portfolio.formats.columnar import read_table
 from tailcap.portfolio.formats.files import Source, bad_text_refused, read_book_sheet, read_sheet
 from tailcap.portfolio.formats.records import read_records
-from tailcap.portfolio.headers import distinct_headers
 from tailcap.portfolio.options import Limits, ReadOptions
+from tailcap.portfolio.rows.assemble import assemble
 
 
 def read_portfolio(source: Source, options: ReadOptions | None = None, limits: Limits | None = None) -> Portfolio:

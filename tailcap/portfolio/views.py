@@ -8,7 +8,7 @@ import pyarrow as pa
 from tailcap.errors import InputError
 from tailcap.portfolio import labels
 from tailcap.portfolio.book import Labels, Portfolio
-from tailcap.portfolio.sheet import quoted
+from tailcap.portfolio.cells.sheet import quoted
 from tailcap.portfolio.vocabulary import QUANTITIES, WEIGHT_PREFIX
 from tailcap.schema.base import fold
 

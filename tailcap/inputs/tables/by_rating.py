@@ -11,7 +11,7 @@ from tailcap.inputs.tables.grid import Grid, Number, refusal_at
 from tailcap.inputs.tables.listed import Listed, find_listed, tenor_of
 from tailcap.inputs.tables.options import Unit
 from tailcap.inputs.tables.scales import default_labels, is_speculative
-from tailcap.portfolio.sheet import listing, quoted
+from tailcap.portfolio.cells.sheet import listing, quoted
 from tailcap.schema.base import fold
 
 _PD_HEADING = re.compile(r"(?i)(?<![a-z])pd(?![a-z])|default (?:rate|prob|freq)|prob\w* of default|ausfall")

@@ -9,7 +9,7 @@ from tailcap.errors import InputError, TooLargeError
 from tailcap.inputs.tables.grid import Grid, refusal_at
 from tailcap.inputs.tables.matrix import Matrix, find_matrix
 from tailcap.inputs.tables.scales import is_summary
-from tailcap.portfolio.sheet import listing, quoted
+from tailcap.portfolio.cells.sheet import listing, quoted
 from tailcap.schema.base import fold
 
 _ROUNDING = 1e-6  # between the two halves, and of the diagonal

@@ -13,11 +13,11 @@ from itertools import islice
 from tailcap.errors import Fault, InputError, TooLargeError
 from tailcap.inputs.tables.options import TableOptions, Unit
 from tailcap.portfolio import Limits, ReadOptions
+from tailcap.portfolio.cells.sheet import quoted, shown, trim
 from tailcap.portfolio.formats.delimited import SEP_LINE, SEPARATORS, blanks_as_tabs
 from tailcap.portfolio.formats.encoding import to_utf8
 from tailcap.portfolio.formats.files import PARQUET, WORKBOOK, Source, content_of, read_sheet
 from tailcap.portfolio.row_ranges import RowRanges, spelt_rows
-from tailcap.portfolio.sheet import quoted, shown, trim
 from tailcap.schema.base import Notice
 
 _MARGIN = 100  # rows and columns for titles, labels and notes, beyond those of the largest matrix

@@ -8,7 +8,7 @@ from tailcap.inputs.tables.grid import Grid, Number, Row, entry, is_blank, is_co
 from tailcap.inputs.tables.matrix import check_labels
 from tailcap.inputs.tables.options import Unit
 from tailcap.inputs.tables.scales import agency_rank, is_summary
-from tailcap.portfolio.sheet import listing, quoted
+from tailcap.portfolio.cells.sheet import listing, quoted
 
 _TIME_WORD = r"years?|yrs?|tenor|term|maturity|horizon|jahre?"
 _HEADING = re.compile(rf"(?i)\b(?:ratings?|grades?|category|class|from|{_TIME_WORD})\b(?! ?\d)")

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from tailcap.errors import InputError
 from tailcap.inputs.tables.grid import Grid, Number, Row, entry, is_blank, is_code, number_in, refusal_at
-from tailcap.portfolio.sheet import listing, quoted
+from tailcap.portfolio.cells.sheet import listing, quoted
 from tailcap.schema.base import fold
 
 _HEADER_ROWS, _LABEL_COLUMNS = 40, 3  # how far down and right the table may start

@@ -10,7 +10,7 @@ from tailcap.inputs.tables.grid import Grid, Number, refusal_at
 from tailcap.inputs.tables.matrix import Matrix, find_matrix
 from tailcap.inputs.tables.options import Unit
 from tailcap.inputs.tables.scales import best_first, default_labels, is_summary, is_withdrawn
-from tailcap.portfolio.sheet import listing, quoted
+from tailcap.portfolio.cells.sheet import listing, quoted
 from tailcap.schema.base import fold
 
 _MOST_RATINGS = 63

@@ -5,8 +5,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tailcap.errors import Fault
+from tailcap.portfolio.cells.sheet import Cells, Sheet, refusal, trimmed
 from tailcap.portfolio.options import Limits, ReadOptions
-from tailcap.portfolio.sheet import Cells, Sheet, refusal, trimmed
 from tailcap.portfolio.texts import characters, holds
 from tailcap.schema.base import fold
 

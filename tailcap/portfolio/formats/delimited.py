@@ -13,12 +13,12 @@ import pyarrow.csv
 
 from tailcap.arrays import Flags, Ints
 from tailcap.errors import MAX_FAULTS, Fault, InputError
-from tailcap.portfolio.headers import find_header, header_scores, numbered_headers, rows_searched, title_warnings
+from tailcap.portfolio.cells.headers import find_header, header_scores, numbered_headers, rows_searched, title_warnings
+from tailcap.portfolio.cells.sheet import Cells, Sheet, refusal, trim, trimmed
 from tailcap.portfolio.options import Limits, ReadOptions
 from tailcap.portfolio.row_ranges import RowRanges
-from tailcap.portfolio.sheet import Cells, Sheet, refusal, trim, trimmed
+from tailcap.portfolio.rows.totals import TOTAL_LABEL
 from tailcap.portfolio.texts import flags, matching
-from tailcap.portfolio.totals import TOTAL_LABEL
 
 SEPARATORS = (",", ";", "\t", "|")
 _HEAD_BYTES = 1 << 22

@@ -5,7 +5,7 @@ import codecs
 import pyarrow as pa
 
 from tailcap.errors import InputError
-from tailcap.portfolio.sheet import quoted
+from tailcap.portfolio.cells.sheet import quoted
 from tailcap.schema.base import Notice
 
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.

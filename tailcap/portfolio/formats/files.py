@@ -11,12 +11,12 @@ from pathlib import Path
 import pyarrow as pa
 
 from tailcap.errors import InputError
+from tailcap.portfolio.cells.sheet import Sheet
 from tailcap.portfolio.formats.delimited import read_delimited
 from tailcap.portfolio.formats.encoding import to_utf8
 from tailcap.portfolio.formats.plain_csv import SAMPLE_BYTES, read_plain_csv
 from tailcap.portfolio.formats.records import read_json
 from tailcap.portfolio.options import Limits, ReadOptions
-from tailcap.portfolio.sheet import Sheet
 
 Source = bytes | str | os.PathLike[str]
 

@@ -6,9 +6,9 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from tailcap.errors import InputError
+from tailcap.portfolio.cells.sheet import Sheet, quoted
 from tailcap.portfolio.formats.columnar import PANDAS_INDEX, read_table
 from tailcap.portfolio.options import Limits, ReadOptions
-from tailcap.portfolio.sheet import Sheet, quoted
 
 _BATCH_ROWS = 32_768
 

@@ -14,13 +14,13 @@ import pyarrow.csv
 
 from tailcap.errors import InputError
 from tailcap.parallel import in_order
+from tailcap.portfolio.cells.headers import distinct_headers, rows_searched
+from tailcap.portfolio.cells.numerals import decimal_mark
+from tailcap.portfolio.cells.sheet import Cells, Sheet, trimmed
 from tailcap.portfolio.formats.delimited import Head, find_head, read_below
 from tailcap.portfolio.formats.encoding import is_utf8
-from tailcap.portfolio.headers import distinct_headers, rows_searched
-from tailcap.portfolio.layout import Layout
-from tailcap.portfolio.numerals import decimal_mark
 from tailcap.portfolio.options import Limits, ReadOptions
-from tailcap.portfolio.sheet import Cells, Sheet, trimmed
+from tailcap.portfolio.rows.layout import Layout
 from tailcap.portfolio.texts import holds
 from tailcap.portfolio.vocabulary import quantity
 

@@ -8,8 +8,8 @@ import pyarrow as pa
 
 from tailcap.documents import parse_json
 from tailcap.errors import Fault, InputError
+from tailcap.portfolio.cells.sheet import Cells, Sheet, pointer_token, refusal, trim
 from tailcap.portfolio.options import Limits
-from tailcap.portfolio.sheet import Cells, Sheet, pointer_token, refusal, trim
 from tailcap.portfolio.vocabulary import column_name
 
 _NESTED = (dict, list, tuple, set)

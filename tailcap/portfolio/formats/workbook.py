@@ -12,10 +12,10 @@ import numpy as np
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from tailcap.errors import InputError
+from tailcap.portfolio.cells.headers import find_header, numbered_headers, rows_searched, title_warnings
+from tailcap.portfolio.cells.sheet import Cells, Merge, Sheet, listing, quoted, shown, trim
 from tailcap.portfolio.formats.xlsx_survey import CELL_COST, Package, Survey
-from tailcap.portfolio.headers import find_header, numbered_headers, rows_searched, title_warnings
 from tailcap.portfolio.options import Limits, ReadOptions
-from tailcap.portfolio.sheet import Cells, Merge, Sheet, listing, quoted, shown, trim
 from tailcap.schema.base import Notice, fold
 
 Span = tuple[tuple[int, int], tuple[int, int]]  # the first and the last cell, as (row, column) from 0

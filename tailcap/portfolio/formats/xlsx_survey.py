@@ -14,8 +14,8 @@ from functools import cache
 from xml.parsers import expat
 
 from tailcap.errors import InputError
+from tailcap.portfolio.cells.sheet import SPREADSHEET_ERROR, UNCALCULATED
 from tailcap.portfolio.options import Limits
-from tailcap.portfolio.sheet import SPREADSHEET_ERROR, UNCALCULATED
 
 _WORKBOOK = "xl/workbook.xml"
 _RELATIONS = "xl/_rels/workbook.xml.rels"

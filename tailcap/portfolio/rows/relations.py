@@ -13,8 +13,8 @@ from scipy.sparse import csr_array, vstack
 from tailcap.arrays import Flags, Ints
 from tailcap.portfolio import labels
 from tailcap.portfolio.book import ARRAY_FIELDS, Portfolio, constant
-from tailcap.portfolio.faults import Faults
-from tailcap.portfolio.sheet import listing, mapping, quoted
+from tailcap.portfolio.cells.faults import Faults
+from tailcap.portfolio.cells.sheet import listing, mapping, quoted
 from tailcap.portfolio.texts import flags, surely_distinct
 from tailcap.portfolio.vocabulary import WEIGHT_PREFIX
 from tailcap.schema.base import fold

@@ -10,10 +10,10 @@ import pyarrow.compute as pc
 from tailcap.arrays import Flags
 from tailcap.errors import InputError
 from tailcap.portfolio import labels
-from tailcap.portfolio.headers import distinct_headers
+from tailcap.portfolio.cells.headers import distinct_headers
+from tailcap.portfolio.cells.sheet import Cells, Sheet, listing, pointer_token, quoted, shown, trim
 from tailcap.portfolio.options import ReadOptions
 from tailcap.portfolio.row_ranges import RowRanges
-from tailcap.portfolio.sheet import Cells, Sheet, listing, pointer_token, quoted, shown, trim
 from tailcap.portfolio.vocabulary import column_name, synonym_of
 from tailcap.schema.base import Notice, fold
 

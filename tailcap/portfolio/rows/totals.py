@@ -6,9 +6,9 @@ import numpy as np
 import pyarrow.compute as pc
 
 from tailcap.arrays import Flags, Floats, Ints
-from tailcap.portfolio.faults import Faults
+from tailcap.portfolio.cells.faults import Faults
+from tailcap.portfolio.cells.sheet import Column
 from tailcap.portfolio.labels import encode
-from tailcap.portfolio.sheet import Column
 from tailcap.portfolio.texts import flags, matching
 from tailcap.portfolio.vocabulary import quantity
 

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Iterator, Mapping
 
+from tailcap.portfolio.cells.sheet import Column, Sheet, mapping, quoted, trim
 from tailcap.portfolio.options import ReadOptions
-from tailcap.portfolio.sheet import Column, Sheet, mapping, quoted, trim
 from tailcap.portfolio.vocabulary import RECOVERY, WEIGHT_PREFIX, has_meaning, quantity, resembles, says_recovery
 from tailcap.schema.base import Notice
 

@@ -4,10 +4,10 @@ from collections import defaultdict
 from dataclasses import replace
 
 from tailcap.errors import Fault, TooLargeError
-from tailcap.portfolio.header_warnings import NO_HEADER_CURE, header_is_like_a_row, header_warnings
-from tailcap.portfolio.headers import distinct_headers
+from tailcap.portfolio.cells.headers import distinct_headers
+from tailcap.portfolio.cells.sheet import Column, Sheet, Unit, listing, mapping, pointer_token, quoted, refusal, trim
 from tailcap.portfolio.options import Limits, ReadOptions
-from tailcap.portfolio.sheet import Column, Sheet, Unit, listing, mapping, pointer_token, quoted, refusal, trim
+from tailcap.portfolio.rows.header_warnings import NO_HEADER_CURE, header_is_like_a_row, header_warnings
 from tailcap.portfolio.vocabulary import (
     RECOVERY,
     column_name,

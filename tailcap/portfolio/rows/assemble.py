@@ -8,17 +8,17 @@ from tailcap.arrays import Floats
 from tailcap.errors import MAX_FAULTS, InputError
 from tailcap.portfolio.blob import content_hash
 from tailcap.portfolio.book import Portfolio
-from tailcap.portfolio.footers import with_footer_refused
-from tailcap.portfolio.headers import distinct_headers
-from tailcap.portfolio.layout import Layout
+from tailcap.portfolio.cells.headers import distinct_headers
+from tailcap.portfolio.cells.selection import selected
+from tailcap.portfolio.cells.sheet import Sheet, quoted, refusal
+from tailcap.portfolio.cells.values import Values
 from tailcap.portfolio.options import Limits, ReadOptions
-from tailcap.portfolio.positions import positions_of
-from tailcap.portfolio.relations import appended, check_ids, check_obligors, with_guarantors
 from tailcap.portfolio.row_ranges import RowRanges, spelt_rows
-from tailcap.portfolio.selection import selected
-from tailcap.portfolio.sheet import Sheet, quoted, refusal
-from tailcap.portfolio.totals import likely_totals, totals_rows
-from tailcap.portfolio.values import Values
+from tailcap.portfolio.rows.footers import with_footer_refused
+from tailcap.portfolio.rows.layout import Layout
+from tailcap.portfolio.rows.positions import positions_of
+from tailcap.portfolio.rows.relations import appended, check_ids, check_obligors, with_guarantors
+from tailcap.portfolio.rows.totals import likely_totals, totals_rows
 from tailcap.portfolio.vocabulary import QUANTITIES, quantity
 from tailcap.schema.base import Notice
 

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from tailcap.errors import InputError
+from tailcap.portfolio.cells.sheet import quoted, trim
 from tailcap.portfolio.options import ReadOptions
 from tailcap.portfolio.row_ranges import RowRanges
-from tailcap.portfolio.sheet import quoted, trim
 from tailcap.portfolio.vocabulary import (
     column_name,
     is_weight,

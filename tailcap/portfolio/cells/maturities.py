@@ -6,10 +6,10 @@ import numpy as np
 import pyarrow.compute as pc
 
 from tailcap.arrays import Flags, Floats
-from tailcap.portfolio.dates import DAYS_IN_A_YEAR, read_dates
-from tailcap.portfolio.faults import Faults
+from tailcap.portfolio.cells.dates import DAYS_IN_A_YEAR, read_dates
+from tailcap.portfolio.cells.faults import Faults
+from tailcap.portfolio.cells.sheet import Column, quoted
 from tailcap.portfolio.options import ReadOptions
-from tailcap.portfolio.sheet import Column, quoted
 from tailcap.portfolio.vocabulary import QUANTITIES
 from tailcap.schema.base import Notice
 

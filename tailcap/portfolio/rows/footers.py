@@ -7,7 +7,7 @@ import numpy as np
 
 from tailcap.arrays import Floats
 from tailcap.errors import Fault
-from tailcap.portfolio.sheet import Column, Sheet, shown
+from tailcap.portfolio.cells.sheet import Column, Sheet, shown
 
 _PROSE_CHARACTERS = 25  # longer than an id that stands alone in a row
 

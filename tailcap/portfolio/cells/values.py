@@ -10,11 +10,10 @@ import pyarrow.compute as pc
 from tailcap.arrays import Flags, Floats
 from tailcap.errors import InputError
 from tailcap.portfolio.book import ALWAYS_FILLED, constant
-from tailcap.portfolio.faults import Faults
-from tailcap.portfolio.maturities import dates_as_years
-from tailcap.portfolio.numerals import Numerals, decimal_mark, read_numerals
-from tailcap.portfolio.options import ReadOptions
-from tailcap.portfolio.sheet import (
+from tailcap.portfolio.cells.faults import Faults
+from tailcap.portfolio.cells.maturities import dates_as_years
+from tailcap.portfolio.cells.numerals import Numerals, decimal_mark, read_numerals
+from tailcap.portfolio.cells.sheet import (
     SPREADSHEET_ERROR,
     SPREADSHEET_ERROR_CLUE,
     UNCALCULATED,
@@ -26,6 +25,7 @@ from tailcap.portfolio.sheet import (
     shown,
     trim,
 )
+from tailcap.portfolio.options import ReadOptions
 from tailcap.portfolio.texts import flags, matching
 from tailcap.portfolio.vocabulary import Quantity, quantity
 from tailcap.schema.base import Notice

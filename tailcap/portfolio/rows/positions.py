@@ -10,10 +10,10 @@ from scipy.sparse import csc_array, csr_array
 from tailcap.arrays import Flags, Floats, Ints
 from tailcap.portfolio import labels
 from tailcap.portfolio.book import Labels, Portfolio, constant, is_constant
-from tailcap.portfolio.layout import Layout
-from tailcap.portfolio.sheet import Sheet, listing, quoted
+from tailcap.portfolio.cells.sheet import Sheet, listing, quoted
+from tailcap.portfolio.cells.values import Values
+from tailcap.portfolio.rows.layout import Layout
 from tailcap.portfolio.texts import flags
-from tailcap.portfolio.values import Values
 from tailcap.portfolio.vocabulary import MEANINGS, WEIGHT_PREFIX, has_meaning, is_weight
 from tailcap.schema.base import Notice
 

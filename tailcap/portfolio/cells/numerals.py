@@ -9,8 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tailcap.arrays import Flags, Floats
+from tailcap.portfolio.cells.sheet import Cells, trimmed
 from tailcap.portfolio.labels import encode
-from tailcap.portfolio.sheet import Cells, trimmed
 from tailcap.portfolio.texts import flags
 from tailcap.portfolio.vocabulary import CURRENCY_CODES
 

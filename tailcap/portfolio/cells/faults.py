@@ -7,8 +7,8 @@ import numpy as np
 
 from tailcap.arrays import Flags
 from tailcap.errors import MAX_FAULTS, Fault
+from tailcap.portfolio.cells.sheet import Column, Sheet, pointer_token, refusal, shown
 from tailcap.portfolio.row_ranges import spelt_rows
-from tailcap.portfolio.sheet import Column, Sheet, pointer_token, refusal, shown
 
 
 class Faults:
