@@ -1,8 +1,8 @@
 """What the service costs: its overhead on a small job, polling under load, and what a second worker adds.
 
-    python -m benchmarks.service [--quick]
+    python -m benchmarks.service [--quick] [--polling]
 
-It needs wrk, PostgreSQL and redis-server, and starts every server itself.
+It needs wrk, PostgreSQL and redis-server, and starts every server itself. `--polling` measures only that.
 """
 
 import re
@@ -18,6 +18,7 @@ from pathlib import Path
 from typing import Any
 
 import httpx
+import psutil
 from fastapi import FastAPI
 from sqlalchemy import create_engine, text
 
@@ -31,6 +32,13 @@ from tests.support.service import figures
 
 _CLIENTS = 100
 _SMALL_JOB: dict[str, Any] = {"scenarios": 4096}
+_WRK_SCRIPT = """
+local ids, turn = {%(ids)s}, 0
+request = function()
+  turn = turn %% #ids + 1
+  return wrk.format("GET", "/v1/jobs/" .. ids[turn], {Authorization = "%(key)s"})
+end
+"""
 
 
 def overhead(service: Service, repeats: int) -> list[str]:
@@ -70,7 +78,7 @@ def bare_app() -> FastAPI:
 
 
 @contextmanager
-def _bare_server(service: Service) -> Iterator[str]:
+def _bare_server(service: Service) -> Iterator[tuple[str, psutil.Process]]:
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
     options = ["--factory", "--port", str(port), "--log-level", "error"]
@@ -79,31 +87,42 @@ def _bare_server(service: Service) -> Iterator[str]:
         try:
             url = f"http://127.0.0.1:{port}"
             until(lambda: httpx.get(url, trust_env=False), ignoring=httpx.TransportError)
-            yield url
+            yield url, psutil.Process(server.pid)
         finally:
             server.terminate()
 
 
-def _load(url: str, seconds: int) -> list[str]:
-    """Requests a second, the 99th percentile, and errors."""
-    command = ["wrk", "-t1", f"-c{_CLIENTS}", f"-d{seconds}s", "--timeout", "10s", "--latency", url]
+def _load(url: str, server: psutil.Process, script: Path, seconds: int) -> list[str]:
+    """Requests a second, the 99th percentile, the server's CPU time for each request, and errors."""
+    command = ["wrk", "-t1", f"-c{_CLIENTS}", f"-d{seconds}s", "--timeout", "10s", "--latency", "-s", str(script), url]
+    began = sum(server.cpu_times()[:2])
     report = subprocess.run(command, capture_output=True, text=True, check=True).stdout
-    [rate] = re.findall(r"Requests/sec:\s+([\d.]+)", report)
+    cpu_seconds = sum(server.cpu_times()[:2]) - began
+    [rate], [requests] = re.findall(r"Requests/sec:\s+([\d.]+)", report), re.findall(r"(\d+) requests in", report)
     [(p99, unit)] = re.findall(r"99%\s+([\d.]+)(us|ms|s)", report)
     complaints = " ".join(re.findall(r"(?:Socket errors|3xx responses):(.*)", report))
     milliseconds = float(p99) * {"us": 1e-3, "ms": 1, "s": 1e3}[unit]
-    return [f"{float(rate):,.0f}", f"{milliseconds:.0f}", str(sum(map(int, re.findall(r"\d+", complaints))))]
+    errors = sum(map(int, re.findall(r"\d+", complaints)))
+    return [f"{float(rate):,.0f}", f"{milliseconds:.0f}", f"{1e6 * cpu_seconds / int(requests):,.0f}", str(errors)]
 
 
-def polling(service: Service, seconds: int) -> dict[str, list[str]]:
-    """Both are measured while a job keeps every core busy."""
-    job_id = service.submit(service.upload(loan_book(2000)), method="plain", scenarios=10**11)
+def polling(service: Service, seconds: int) -> list[list[str]]:
+    """While one job keeps every core busy, all clients poll it, and then as many jobs with a key. In full view."""
+    book, script, rows = service.upload(loan_book(2000)), service.folder / "polls.lua", []
+    others = [service.submit(book, **_SMALL_JOB) for _ in range(_CLIENTS - 1)]
+    for other in others:
+        service.ended(other)
+    job_id = service.submit(book, method="plain", scenarios=10**11)
     until(lambda: service.job(job_id)["progress"]["estimate"])
+    [api] = service.children("tailcap_app.server")
     with _bare_server(service) as bare:
-        rows = {
-            name: _load(f"{url}/v1/jobs/{job_id}", seconds)
-            for name, url in (("tailcap", service.url), ("bare route", bare))
-        }
+        for polled, ids in (("one job", [job_id]), (f"{_CLIENTS} jobs, with a key", [job_id, *others])):
+            if len(ids) > 1:
+                service.client.headers.update(service.new_key("poller"))
+            key = service.client.headers.get("Authorization", "")
+            script.write_text(_WRK_SCRIPT % {"ids": ", ".join(map(repr, ids)), "key": key})
+            for name, (url, server) in (("tailcap", (service.url, api)), ("bare route", bare)):
+                rows.append([polled, name, *_load(url, server, script, seconds)])
     job = service.client.post(f"/v1/jobs/{job_id}/cancel").json()
     assert (job["status"], job["attempts"]) == ("cancelled", 1), "the load disturbed the job"
     return rows
@@ -129,17 +148,20 @@ def scaling(folder: Path, backends: Backends, scenarios: int, repeats: int) -> l
     return rows
 
 
-def main(quick: bool = False) -> None:
+def main(quick: bool = False, only_polling: bool = False) -> None:
     with tempfile.TemporaryDirectory() as name, Backends() as backends:
         folder, overheads, loads = Path(name), [], []
         for store, urls in (("SQLite", {}), ("PostgreSQL", backends.settings())):
             with Service(folder / store, **urls) as service:
-                overheads.append([store, *overhead(service, 10 if quick else 100)])
-                loads += [[store, server, *row] for server, row in polling(service, 2 if quick else 10).items()]
+                if not only_polling:
+                    overheads.append([store, *overhead(service, 10 if quick else 100)])
+                loads += [[store, *row] for row in polling(service, 2 if quick else 10)]
+        header = ["store", "polled", "server", "requests a second", "p99, ms", "CPU µs a request", "errors"]
+        table(f"{_CLIENTS} clients polling while the worker is busy", header, loads)
+        if only_polling:
+            return
         header = ["store", "over HTTP", "in process", "added", "added, 90th percentile"]
         table("A small job (1,000 loans, 4,096 scenarios): median milliseconds", header, overheads)
-        header = ["store", "server", "requests a second", "p99, ms", "errors"]
-        table(f"{_CLIENTS} clients polling one job while the worker is busy", header, loads)
         scenarios = 100_000 if quick else 1_000_000
         rows = scaling(folder, backends, scenarios, 1 if quick else 3)
         header = ["workers", "threads each", "seconds", "speed-up", "same digits"]
@@ -147,4 +169,4 @@ def main(quick: bool = False) -> None:
 
 
 if __name__ == "__main__":
-    main(quick="--quick" in sys.argv[1:])
+    main(quick="--quick" in sys.argv[1:], only_polling="--polling" in sys.argv[1:])

@@ -18,9 +18,11 @@ from tailcap_app.http import errors, openapi
 from tailcap_app.http.access import Access
 from tailcap_app.http.context import Context
 from tailcap_app.http.observe import Observe
+from tailcap_app.http.prefix import Prefix
 from tailcap_app.jobs import routes as jobs
 from tailcap_app.jobs.kind_routes import router_of
 from tailcap_app.jobs.kinds import KINDS
+from tailcap_app.jobs.polls import Polls
 from tailcap_app.models import routes as models
 from tailcap_app.portfolios import routes as portfolios
 from tailcap_app.results import routes as results
@@ -52,8 +54,9 @@ def create_app(context: Context) -> FastAPI:
         swagger_ui_parameters={"validatorUrl": None},
         exception_handlers=dict.fromkeys(errors.EXPECTED, errors.handle),
     )
-    app.state.context = context
-    for module in (portfolios, models, jobs, results, fits, audit, health, dashboard):
+    app.state.context, app.state.polls = context, Polls(context)
+    # Jobs first: routes are tried in order, and polls are most of the traffic.
+    for module in (jobs, portfolios, models, results, fits, audit, health, dashboard):
         app.include_router(module.router)
     for kind in KINDS.values():
         app.include_router(router_of(kind))
@@ -64,10 +67,19 @@ def create_app(context: Context) -> FastAPI:
             CORSMiddleware,
             allow_origins=context.settings.cors_origins,
             allow_methods=["GET", "POST", "DELETE"],
-            allow_headers=["Authorization", "Content-Type", "Idempotency-Key", "X-Request-ID"],
-            expose_headers=["Content-Disposition", "Idempotent-Replayed", "Location", "Retry-After", "X-Request-ID"],
+            allow_headers=["Authorization", "Content-Type", "Idempotency-Key", "If-None-Match", "X-Request-ID"],
+            expose_headers=[
+                "Content-Disposition",
+                "ETag",
+                "Idempotent-Replayed",
+                "Location",
+                "Retry-After",
+                "X-Request-ID",
+            ],
         )
     app.add_middleware(Observe)
+    if context.settings.root_path:
+        app.add_middleware(Prefix, prefix=context.settings.root_path)
 
     generate = app.openapi
     app.openapi = cache(lambda: openapi.completed(generate()))  # type: ignore[method-assign]

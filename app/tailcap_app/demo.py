@@ -56,12 +56,12 @@ def _round_trip(client: httpx.Client) -> str:
         for name, figure in (("VaR", level.var), ("ES", level.es), ("Economic capital", level.economic_capital)):
             label = f"{name} at {level.confidence:.1%}"
             lines.append(f"  {label:<28}{figure.value:>16,.0f}   95% interval {figure.low:,.0f} to {figure.high:,.0f}")
-    return "\n".join([*lines, f"In full: {client.base_url.join(f'/v1/jobs/{result.job_id}/report')}"])
+    return "\n".join([*lines, f"In full: {client.base_url.join(f'v1/jobs/{result.job_id}/report')}"])
 
 
 def _body(answer: httpx.Response) -> Any:
     if answer.status_code == httpx.codes.UNAUTHORIZED:
-        raise _Refused("this store has API keys, so the demo needs one in TAILCAP_API_KEY.")
+        raise _Refused("this service asks for a key, so the demo needs one in TAILCAP_API_KEY.")
     if answer.is_error:
         raise _Refused(answer.json()["detail"])
     return answer.json()

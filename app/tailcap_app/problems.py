@@ -53,6 +53,10 @@ class Refusal(Exception):
         self.headers = headers
 
 
+def unauthorised(detail: str) -> Refusal:
+    return Refusal(401, detail, headers={"WWW-Authenticate": "Bearer"})
+
+
 class SetupError(Exception):
     """The operator has something to put right. The message says what."""
 

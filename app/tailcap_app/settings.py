@@ -1,17 +1,52 @@
 """Every setting of the service. Each comes from the environment variable TAILCAP_<NAME>."""
 
+import base64
 import hashlib
 import os
+import re
 import tempfile
+from ipaddress import ip_address
 from pathlib import Path
-from typing import Annotated, Any, Literal
-from urllib.parse import quote
+from typing import Annotated, Any, Literal, Self
+from urllib.parse import quote, urlsplit
 
-from pydantic import Field, PositiveFloat, PositiveInt, SecretStr, field_validator
+from pydantic import Field, PositiveFloat, PositiveInt, SecretStr, field_validator, model_validator
+from pydantic_core import PydanticUseDefault
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 MIB = 2**20
 _LONGEST_SOCKET_PARENT = 50
+_SHORTEST_SECRET_BYTES = 16
+_HOST_AND_PORT = re.compile(r"(\[[0-9a-f:.]+\]|[a-z0-9_.-]+)(:[0-9]{1,5})?")
+_PREFIX = re.compile(r"(/[\w~-][\w.~-]*)+", re.ASCII)
+# Under a prefix that starts like a route, a path that has lost its prefix could not be told from one that has it.
+_OWN_PATHS = ("v1", "jobs", "docs", "static", "static-offline-docs", "openapi.json", "healthz", "readyz", "metrics")
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return host == "localhost" or ip_address(host.removeprefix("::ffff:")).is_loopback
+    except ValueError:
+        return False
+
+
+def is_safe_from_eavesdroppers(url: str) -> bool:
+    parts = urlsplit(url)
+    return bool(
+        parts.hostname and (parts.scheme == "https" or (parts.scheme == "http" and is_loopback(parts.hostname)))
+    )
+
+
+def _signing_keys(secrets: SecretStr) -> list[bytes]:
+    """As Standard Webhooks writes them. There are two while one replaces the other."""
+    words = [word.removeprefix("whsec_") for word in secrets.get_secret_value().replace(",", " ").split()]
+    try:
+        keys = [base64.b64decode(word + "=" * (-len(word) % 4), validate=True) for word in words]
+    except ValueError:
+        keys = []
+    if min(map(len, keys), default=0) < _SHORTEST_SECRET_BYTES:
+        raise ValueError(f"must be whsec_ and then at least {_SHORTEST_SECRET_BYTES} random bytes in base64")
+    return keys
 
 
 class Settings(BaseSettings):
@@ -29,6 +64,18 @@ class Settings(BaseSettings):
 
     api_key: SecretStr | None = None
     cors_origins: Annotated[list[str], NoDecode] = []
+    root_path: str = ""
+
+    oidc_issuer: str | None = None
+    oidc_audience: str | None = None
+    oidc_name_claim: str = "sub"
+    oidc_role_claim: str = "roles"
+    oidc_reader_role: str = "reader"
+    oidc_writer_role: str = "writer"
+    oidc_workspace_claim: str | None = None
+
+    webhook_hosts: Annotated[list[str], NoDecode] = []
+    webhook_secret: SecretStr | None = None
 
     max_positions: PositiveInt = 10_000_000
     max_factors: PositiveInt = 500
@@ -46,15 +93,79 @@ class Settings(BaseSettings):
     retention_days: PositiveFloat | None = None
     log_level: Literal["debug", "info", "warning", "error"] = "info"
 
-    @field_validator("cors_origins", mode="before")
+    @field_validator("cors_origins", "webhook_hosts", mode="before")
     @classmethod
     def _split_at_commas(cls, value: Any) -> Any:
-        return [origin.rstrip("/") for origin in value.replace(",", " ").split()] if isinstance(value, str) else value
+        return [word.rstrip("/") for word in value.replace(",", " ").split()] if isinstance(value, str) else value
 
     @field_validator("log_level", mode="before")
     @classmethod
     def _any_case(cls, value: Any) -> Any:
         return value.lower() if isinstance(value, str) else value
+
+    @field_validator("port", mode="before")
+    @classmethod
+    def _not_from_kubernetes(cls, value: Any) -> Any:
+        """It sets TAILCAP_PORT=tcp://ADDRESS:PORT in every pod of a namespace that has a Service named tailcap."""
+        if isinstance(value, str) and value.startswith(("tcp://", "udp://", "sctp://")):
+            raise PydanticUseDefault
+        return value
+
+    @field_validator("root_path")
+    @classmethod
+    def _prefix(cls, value: str) -> str:
+        path = f"/{value.strip('/')}".rstrip("/")
+        if path and not _PREFIX.fullmatch(path):
+            raise ValueError("must be a path such as /risk/tailcap")
+        if path and (first := path.split("/")[1]) in _OWN_PATHS:
+            raise ValueError(f"cannot start with /{first}, which is one of the service's own paths")
+        return path
+
+    @field_validator("oidc_issuer")
+    @classmethod
+    def _issuer(cls, value: str | None) -> str | None:
+        if value and not is_safe_from_eavesdroppers(value):
+            raise ValueError("must be an https URL")
+        return value
+
+    @field_validator("webhook_hosts")
+    @classmethod
+    def _hosts(cls, hosts: list[str]) -> list[str]:
+        if wrong := [host for host in hosts if not _HOST_AND_PORT.fullmatch(host.lower())]:
+            raise ValueError(f"{wrong[0]} is not a host such as hooks.example or hooks.example:8443")
+        return [host.lower() for host in hosts]
+
+    @field_validator("webhook_secret")
+    @classmethod
+    def _secret(cls, value: SecretStr | None) -> SecretStr | None:
+        if value:
+            _signing_keys(value)
+        return value
+
+    @model_validator(mode="after")
+    def _in_pairs(self) -> Self:
+        for given, needed in (
+            ("oidc_issuer", "oidc_audience"),
+            ("oidc_audience", "oidc_issuer"),
+            ("webhook_hosts", "webhook_secret"),
+        ):
+            if getattr(self, given) and not getattr(self, needed):
+                raise ValueError(f"TAILCAP_{given.upper()} needs TAILCAP_{needed.upper()}")
+        return self
+
+    @property
+    def has_credentials(self) -> bool:
+        """Whether callers must identify themselves even if the store has no key."""
+        return bool(self.api_key or self.oidc_issuer)
+
+    @property
+    def webhook_keys(self) -> list[bytes]:
+        return _signing_keys(self.webhook_secret) if self.webhook_secret else []
+
+    @property
+    def serve_lock(self) -> Path:
+        """The file that a `tailcap serve` with an embedded queue holds locked."""
+        return self.data / "serve.lock"
 
     @property
     def store_url(self) -> str:

@@ -175,7 +175,7 @@ def test_it_asks_for_a_key_when_the_service_needs_one(page, new_service, refusal
         page.get_by_label("API key").fill(key)
         press(page, "Use this key")
 
-        with page.expect_response(f"**/{job_id}/events") as events:
+        with page.expect_response(f"**/{job_id}/events?view=status") as events:
             page.get_by_role("link", name="Guarded").click()
         assert events.value.status == 200
         press(page, "Cancel")

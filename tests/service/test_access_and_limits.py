@@ -44,20 +44,14 @@ def locked(new_service):
         yield service
 
 
-def new_key(service, name, *options):
-    made = service.command("keys", "create", name, *options)
-    assert made.returncode == 0, made.stderr
-    return {"Authorization": f"Bearer {made.stdout.strip()}"}
-
-
 @pytest.fixture(scope="module")
 def reader(locked):
-    return new_key(locked, "auditor", "--role", "reader")
+    return locked.new_key("auditor", "--role", "reader")
 
 
 @pytest.fixture(scope="module")
 def writer(locked):
-    return new_key(locked, "nightly")
+    return locked.new_key("nightly")
 
 
 def test_every_route_needs_a_key_but_those_listed_and_a_reader_cannot_write(locked, reader):
@@ -164,7 +158,7 @@ def test_the_first_key_locks_the_service_and_revoking_the_last_does_not_open_it(
     assert (public.returncode, "tailcap keys create" in public.stderr) == (1, True)
     with service:
         assert service.client.get("/v1/jobs").status_code == 200
-        key = new_key(service, "only")
+        key = service.new_key("only")
         refused(service.client.get("/v1/jobs"), 401)
         assert service.client.get("/v1/jobs", headers=key).status_code == 200
 
@@ -219,14 +213,14 @@ def test_json_past_the_depth_limit_gets_422(locked):
         assert "6 levels" in refused(locked.client.post(path, json={"positions": [[[[[[1]]]]]]}), 422)["detail"]
 
 
-def test_each_key_may_have_only_so_many_unfinished_jobs(locked, writer):
+def test_a_workspace_may_have_only_so_many_unfinished_jobs(locked, writer):
     request = {"portfolio_id": locked.upload(loan_book(5))}
     ids = [locked.submit(**request) for _ in range(3)]
     answer = locked.client.post("/v1/jobs", json=request)
     refused(answer, 429)
     assert "retry-after" in answer.headers
-    assert locked.client.post("/v1/jobs", json=request, headers=writer).status_code == 202
-    assert "tailcap_queue_depth 4.0" in locked.client.get("/metrics").text
+    refused(locked.client.post("/v1/jobs", json=request, headers=writer), 429)
+    assert "tailcap_queue_depth 3.0" in locked.client.get("/metrics").text
     locked.client.post(f"/v1/jobs/{ids[0]}/cancel")
     assert locked.job(locked.submit(**request))["request"]["max_seconds"] == 30
 

@@ -4,13 +4,13 @@ import json
 
 import pytest
 from alembic import command
-from sqlalchemy import MetaData, create_engine, select
+from sqlalchemy import MetaData, create_engine, func, select
 
 from tailcap.measures.contribution_tables import ContributionTables
 from tailcap_app.jobs import queries as jobs
 from tailcap_app.problems import SetupError
-from tailcap_app.store import blobs, schema
-from tailcap_app.store.tables import JobRow, ResultRow, RunRow, TaskRow
+from tailcap_app.store import blobs, schema, workspaces
+from tailcap_app.store.tables import Base, JobRow, ResultRow, RunRow, TaskRow
 from tests.support.record_store import STORES, kept_json, restore
 
 EXPECTED = kept_json(STORES / "0.1.0" / "expected.json.gz")
@@ -62,3 +62,19 @@ def test_results_contributions_and_unfinished_jobs_come_through(released):
 def test_a_shared_store_is_not_migrated_unasked(released):
     with pytest.raises(SetupError, match="tailcap migrate"):
         schema.upgrade(released)
+
+
+def test_all_that_the_release_stored_is_in_the_default_workspace(released):
+    def counts(tables):
+        with released.read() as session:
+            return {table.name: session.scalar(select(func.count()).select_from(table)) for table in tables}
+
+    with released.read() as session:
+        (old := MetaData()).reflect(session.connection(), only=lambda name, _: name != "alembic_version")
+    before = counts(old.sorted_tables)
+    schema.upgrade(released, asked=True)
+    tables = [Base.metadata.tables[name] for name in before]
+    with workspaces.inside("default"):
+        assert counts(tables) == before
+    with workspaces.inside("another"):
+        assert [name for name, count in counts(tables).items() if count] == ["api_keys"]

@@ -21,10 +21,10 @@ RESULT = {"squares": [25, 9, 64, 1], "positions": 20}
 
 
 @pytest.fixture(scope="module")
-def service(new_service):
+def service(new_service, receiver):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("PYTHONPATH", str(TOY_KIND))
-        with new_service(workers=2, lease_seconds=1.5) as started:
+        with new_service(workers=2, lease_seconds=1.5, **receiver.settings()) as started:
             yield started
 
 
@@ -80,6 +80,14 @@ def test_cases_run_side_by_side_and_come_together_in_order(service, body, tmp_pa
     ends_well(service, job_id, attempts=1)
     assert sorted(case for case, _ in started(tmp_path, 4)) == sorted(CASES)
     assert service.client.get(f"/v1/jobs/{job_id}/report").text == "<p>99</p>"
+
+
+def test_its_end_is_told_by_a_webhook(service, body, tmp_path, receiver):
+    (tmp_path / "open").touch()
+    job_id = post(service, body | {"callback_url": f"{receiver.url}/squares"})
+    [call] = until(lambda: receiver.calls["/squares"])
+    told = json.loads(call.body)
+    assert (told["type"], told["data"]["id"], told["data"]["kind"]) == ("job.succeeded", job_id, "squares")
 
 
 def test_a_crash_costs_only_the_case_in_hand(service, body, tmp_path):

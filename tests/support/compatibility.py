@@ -50,7 +50,7 @@ class _Comparison:
 
     def accepts(self, was, now, place):
         """All that was a valid request still is, and means the same."""
-        if _is_plain(was.get("default")) and now.get("default", was["default"]) != was["default"]:
+        if _is_plain(_default(was)) and _default(now) not in (None, _default(was)):
             yield f"{place}: its default has changed"
         yield from self.each_branch(self.accepts_branch, was, now, place)
 
@@ -122,6 +122,10 @@ def _branches(schema, components):
 
 def _covers(new_type, old_type):
     return new_type in (None, old_type) or (old_type, new_type) == ("integer", "number")
+
+
+def _default(schema):
+    return schema.get("default", schema.get("x-default"))
 
 
 def _is_plain(default):

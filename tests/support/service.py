@@ -83,6 +83,12 @@ class Service:
             [self.program, *words], env=environment, cwd=self.folder, capture_output=True, text=True, timeout=90
         )
 
+    def new_key(self, name, *options):
+        """The header that sends a new key."""
+        made = self.command("keys", "create", name, *options)
+        assert made.returncode == 0, made.stderr
+        return {"Authorization": f"Bearer {made.stdout.strip()}"}
+
     def start(self):
         (self.folder / "output.txt").write_text("")
         self.process = self.launch("serve", *self.arguments)

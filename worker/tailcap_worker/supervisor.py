@@ -1,6 +1,7 @@
 """What `tailcap serve` and `tailcap worker` become: the parent of the queue server, the API and the workers."""
 
 import fcntl
+import logging
 import signal
 import socket
 import sys
@@ -23,6 +24,12 @@ from tailcap_worker.children import Child, QueueServer
 _TICK_SECONDS = 0.1
 _LOCK_PATIENCE_SECONDS = 3
 _STORE_PATIENCE_SECONDS = 10
+_NO_KEY = (
+    "This service has no API key. Every user of this machine can read and delete all its data, and so can everyone "
+    "who reaches a proxy or tunnel in front of it. Make a key with `tailcap keys create NAME`."
+)
+
+log = logging.getLogger("tailcap.supervisor")
 
 
 class Supervisor:
@@ -68,23 +75,26 @@ class Supervisor:
             host = "::1" if ":" in host else "127.0.0.1"
         return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
 
+    def is_open(self) -> bool:
+        with self.database.read() as session:
+            return not (self.settings.has_credentials or keys.any_exists(session))
+
     def _listen(self) -> socket.socket:
         host, port = self.settings.host, self.settings.port
         try:
             family, *_, address = min(socket.getaddrinfo(host, port, type=socket.SOCK_STREAM))
-            with self.database.read() as session:
-                if not (ip_address(address[0]).is_loopback or self.settings.api_key or keys.any_exists(session)):
-                    raise SetupError(
-                        f"Without an API key tailcap serves only loopback, not {host}. "
-                        "Make one with `tailcap keys create NAME`, or set TAILCAP_API_KEY."
-                    )
+            if not ip_address(address[0]).is_loopback and self.is_open():
+                raise SetupError(
+                    f"Without an API key tailcap serves only loopback, not {host}. "
+                    "Make one with `tailcap keys create NAME`, or set TAILCAP_API_KEY."
+                )
             return socket.create_server(address, family=family, backlog=2048)
         except OSError as error:
             raise SetupError(f"Cannot listen on {host} port {port}: {error.strerror}. Try --host or --port.") from None
 
     def _lock_data_folder(self) -> int:
         self.settings.data.mkdir(mode=0o700, parents=True, exist_ok=True)
-        lock = self.cleanup.enter_context((self.settings.data / "serve.lock").open("w"))
+        lock = self.cleanup.enter_context(self.settings.serve_lock.open("w"))
         give_up_at = time.monotonic() + _LOCK_PATIENCE_SECONDS
         while time.monotonic() < give_up_at:
             with suppress(BlockingIOError):
@@ -95,7 +105,12 @@ class Supervisor:
 
     def run(self, workers: int) -> None:
         self.workers = [Child("worker", child_command("tailcap_worker.process")) for _ in range(workers)]
-        for chore in (reconciler.run, housekeeping.run):
+        chores = [reconciler.run, housekeeping.run]
+        if self.settings.webhook_hosts:
+            from tailcap_worker import webhooks  # only they need an HTTP client
+
+            chores.append(webhooks.run)
+        for chore in chores:
             threading.Thread(target=chore, args=(self.settings, self.database, self.stopping), daemon=True).start()
         while not self.signals:
             for child in (*self.queue_server, *self.servers, *self.workers):
@@ -134,8 +149,11 @@ def supervise(role: str, settings: Settings) -> None:
             print(f"tailcap is working for the store {supervisor.database}", flush=True)
             supervisor.run(1)
             return
-        url = supervisor.serve()
+        url = supervisor.serve() + settings.root_path
         print(f"tailcap is serving on {url} (API docs at {url}/docs), with the store {supervisor.database}", flush=True)
+        if supervisor.is_open():
+            log.warning(_NO_KEY)
+            print(f"WARNING: {_NO_KEY}", flush=True)
         if role == "demo":
             from tailcap_app import demo  # only the demo needs an HTTP client
 

@@ -11,7 +11,7 @@ from tailcap.version import VERSION
 from tailcap_app import logs
 from tailcap_app.jobs.schemas import JobProgress
 from tailcap_app.problems import Problem, input_problem, problem
-from tailcap_app.store import blobs
+from tailcap_app.store import blobs, workspaces
 from tailcap_app.store.tables import Json, RunRow, TaskRow
 from tailcap_worker.kinds import WORK
 from tailcap_worker.leases import Lease, LeaseLost
@@ -33,7 +33,7 @@ def work_on(job_id: str) -> None:
             if claimed := place.write(lease.claim):
                 job, task = claimed
                 place.queue.announce(job.id)
-                with logs.about(job_id=job.id, request_id=job.request_id or ""):
+                with logs.about(job_id=job.id, request_id=job.request_id or ""), workspaces.inside(job.workspace):
                     _visit(Visit(place, lease, job), task)
     finally:
         place.show_job("")

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, NoReturn
 
 import typer
 from pydantic import ValidationError
+from pydantic_core import ErrorDetails
 
 from tailcap_app import processes
 from tailcap_app.problems import SetupError
@@ -29,7 +30,12 @@ def settings_with(**options: object) -> Settings:
     try:
         return Settings()
     except ValidationError as error:
-        _fail("; ".join(f"TAILCAP_{str(fault['loc'][0]).upper()}: {fault['msg']}" for fault in error.errors()))
+        _fail("; ".join(map(_describe, error.errors())))
+
+
+def _describe(fault: ErrorDetails) -> str:
+    message = fault["msg"].removeprefix("Value error, ")
+    return f"TAILCAP_{str(fault['loc'][0]).upper()}: {message}" if fault["loc"] else message
 
 
 def become_supervisor(role: str) -> NoReturn:

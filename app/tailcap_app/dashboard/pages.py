@@ -4,9 +4,9 @@ import importlib.util
 import re
 from functools import cache
 from pathlib import Path
-from typing import get_args
+from typing import Annotated, get_args
 
-from fastapi import APIRouter, HTTPException, Request, Response
+from fastapi import APIRouter, Depends, HTTPException, Request, Response
 from fastapi.responses import HTMLResponse
 from fastapi.staticfiles import StaticFiles
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -15,9 +15,11 @@ from tailcap.portfolio import ReadOptions
 from tailcap.portfolio.vocabulary import MEANINGS
 from tailcap.schema.request import MethodName
 from tailcap.version import VERSION
+from tailcap_app.http.context import Service
 from tailcap_app.jobs.schemas import Status
 from tailcap_app.report.audit import MODEL_NAMES
 from tailcap_app.report.page import STYLE_HASH, STYLESHEET
+from tailcap_app.store.database import OUTAGE
 
 # Plotly adds its rules to an empty style element, and the result page parses the report, which has a style of its own.
 _EMPTY_STYLE_HASH = "'sha256-47DEQpj8HBSa+/TImW+5JCeuQeRkm5NMpJWZG3hSuFU='"
@@ -37,25 +39,40 @@ _templates = Environment(
 )
 
 
-def _page(name: str, **context: object) -> HTMLResponse:
-    content = _templates.get_template(f"{name}.html").render(page=name, version=VERSION, models=MODEL_NAMES, **context)
+async def _frame(service: Service) -> dict[str, object]:
+    """What every page shows."""
+    try:
+        is_open = not await service.lock.is_closed()
+    except OUTAGE:
+        is_open = False  # the page's own calls will report the outage
+    settings = service.settings
+    return {"root": settings.root_path, "is_open": is_open, "takes_tokens": bool(settings.oidc_issuer)}
+
+
+Frame = Annotated[dict[str, object], Depends(_frame)]
+
+
+def _page(name: str, frame: Frame, **context: object) -> HTMLResponse:
+    content = _templates.get_template(f"{name}.html").render(
+        frame, page=name, version=VERSION, models=MODEL_NAMES, **context
+    )
     return HTMLResponse(content, headers=_HEADERS)
 
 
 @router.get("/")
-def new_calculation() -> HTMLResponse:
+def new_calculation(frame: Frame) -> HTMLResponse:
     options = {name: field.description for name, field in ReadOptions.model_fields.items()}
-    return _page("new", read_options=options, other_columns=MEANINGS, methods=get_args(MethodName))
+    return _page("new", frame, read_options=options, other_columns=MEANINGS, methods=get_args(MethodName))
 
 
 @router.get("/jobs")
-def past_jobs() -> HTMLResponse:
-    return _page("jobs", statuses=get_args(Status))
+def past_jobs(frame: Frame) -> HTMLResponse:
+    return _page("jobs", frame, statuses=get_args(Status))
 
 
 @router.get("/jobs/{job_id}")
-def one_job() -> HTMLResponse:
-    return _page("job", map_style_ids=_map_style_ids())
+def one_job(frame: Frame) -> HTMLResponse:
+    return _page("job", frame, map_style_ids=_map_style_ids())
 
 
 @cache

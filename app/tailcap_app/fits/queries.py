@@ -1,4 +1,4 @@
-"""Stored fits. One is made for each key, and every later job with that key reuses it."""
+"""Stored fits. A workspace makes one for each key, and its later jobs with that key reuse it."""
 
 from sqlalchemy import select
 from sqlalchemy.orm import Session
@@ -14,11 +14,12 @@ def with_key(session: Session, key: str) -> FitRow | None:
 
 def keep(session: Session, key: str, plan: str, job: JobRow) -> FitRow:
     """Store a job's fit, or return the one that another job stored under this key meanwhile."""
-    take_turn(session, f"fit {key}")
+    take_turn(session, f"fit {job.workspace} {key}")
     if stored := with_key(session, key):
         return stored
     row = FitRow(
         id=new_id("fit"),
+        workspace=job.workspace,
         created_by=job.created_by,
         key=key,
         portfolio_id=job.portfolio_id,

@@ -15,12 +15,17 @@ from tailcap_app.http.timing import REGISTRY
 from tailcap_app.jobs.queries import SECONDS_BUCKETS
 from tailcap_app.jobs.schemas import UNFINISHED, Status
 from tailcap_app.queue import JobQueue
+from tailcap_app.store import workspaces
 from tailcap_app.store.database import Database
-from tailcap_app.store.tables import TASK_IS_FREE, JobRow, TotalRow, now
+from tailcap_app.store.tables import TASK_IS_FREE, JobRow, TotalRow, WebhookRow, now
 
 
 def render(database: Database, queue: JobQueue) -> bytes:
-    return generate_latest(_Snapshot(database, queue)) + generate_latest(REGISTRY)
+    """Whoever runs the service is in `default`, and gets the counts of all workspaces. Any other gets its own."""
+    if workspaces.current() != workspaces.DEFAULT:
+        return generate_latest(_Snapshot(database, queue))
+    with workspaces.everywhere():
+        return generate_latest(_Snapshot(database, queue)) + generate_latest(REGISTRY)
 
 
 class _Snapshot:
@@ -51,6 +56,8 @@ def _backlog(session: Session) -> Iterator[Metric]:
     yield GaugeMetricFamily("tailcap_queue_oldest_seconds", "How long the oldest of them has waited.", waited)
     free = session.execute(select(func.count()).where(TASK_IS_FREE)).scalar_one()
     yield GaugeMetricFamily("tailcap_tasks_waiting", "Steps and shards that wait for a worker.", free)
+    undelivered = session.execute(select(func.count()).select_from(WebhookRow)).scalar_one()
+    yield GaugeMetricFamily("tailcap_webhooks_waiting", "Webhooks that are yet to be delivered.", undelivered)
 
 
 def _ended_jobs(session: Session) -> Iterator[Metric]:

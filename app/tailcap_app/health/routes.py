@@ -12,6 +12,7 @@ from tailcap_app.health.schemas import Health, Readiness
 from tailcap_app.http.context import Service
 from tailcap_app.http.openapi import problems
 from tailcap_app.problems import Refusal
+from tailcap_app.store import workspaces
 from tailcap_app.store.tables import JobRow
 
 router = APIRouter(tags=["service"])
@@ -28,7 +29,7 @@ async def alive() -> Health:
 @router.get("/readyz", responses=problems(503))
 def ready(service: Service) -> Readiness:
     """The store, the queue and at least one worker are up."""
-    with service.database.read() as session:
+    with workspaces.everywhere(), service.database.read() as session:
         session.execute(select(JobRow.id).limit(1))
     try:
         if workers := service.queue.workers():

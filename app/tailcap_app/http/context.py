@@ -8,6 +8,7 @@ from fastapi import Depends, Request
 
 from tailcap.measures.contribution_tables import ContributionTables
 from tailcap_app.cache import SizedCache
+from tailcap_app.http.lock import Lock
 from tailcap_app.http.watcher import Watcher
 from tailcap_app.queue import JobQueue
 from tailcap_app.settings import Settings
@@ -18,9 +19,11 @@ from tailcap_app.store.database import Database
 class Context:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
-        self.database = Database(settings.store_url)
+        self.database = Database(settings.store_url, confined=True)
+        self.lock = Lock(settings, self.database)
         self.queue = JobQueue(settings.queue_url)
         self.watcher = Watcher(settings.queue_url)
+        # All workspaces share the caches. Look a row up first, and use its id as the key.
         self.books = Books(self.database, settings.cache_bytes)
         self.contributions = SizedCache[ContributionTables](settings.cache_bytes // 4)
         self.sorted_contributions = SizedCache[pa.Table](settings.cache_bytes // 4)

@@ -12,6 +12,7 @@ from starlette.responses import Response
 
 from tailcap.errors import InputError
 from tailcap_app import logs
+from tailcap_app.http.prefix import route_path
 from tailcap_app.problems import MEDIA_TYPE, Problem, Refusal, input_problem, invalid, problem
 from tailcap_app.store.database import OUTAGE, explain
 
@@ -54,7 +55,7 @@ def describe(error: Exception, request: Request) -> tuple[Problem, Mapping[str, 
 def _allowed_methods(request: Request) -> str:
     """Starlette names only those of the first route that has this path."""
     routes = iter_route_contexts(request.app.routes)
-    same = [route for route in routes if route.methods and route.path_regex.match(request.scope["path"])]
+    same = [route for route in routes if route.methods and route.path_regex.match(route_path(request.scope))]
     return ", ".join(sorted({method for route in same for method in route.methods or ()})) or "GET, HEAD"
 
 

@@ -8,10 +8,13 @@ from typing import Annotated
 
 from fastapi import Depends, Header, Request, Response
 from pydantic import BaseModel
+from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from tailcap_app.http.context import Caller, Service
+from tailcap_app.http.prefix import route_path
 from tailcap_app.problems import Refusal
+from tailcap_app.store import workspaces
 from tailcap_app.store.database import Database, take_turn
 from tailcap_app.store.tables import AnswerRow
 
@@ -42,7 +45,7 @@ class Post:
     def commit(self, change: Callable[[Session], Answer]) -> Response:
         with self.database.write() as session:
             if self.key is not None:
-                take_turn(session, f"answer {self.caller} {self.key}")
+                take_turn(session, f"answer {workspaces.current()} {self.caller} {self.key}")
                 if earlier := self._earlier(session):
                     return earlier
             answer = change(session)
@@ -53,7 +56,7 @@ class Post:
         return _response(row)
 
     def _earlier(self, session: Session) -> Response | None:
-        row = session.get(AnswerRow, (self.caller, self.key))
+        row = session.scalar(select(AnswerRow).filter_by(caller=self.caller, key=self.key))
         if row is None:
             return None
         if row.fingerprint != self._fingerprint():
@@ -66,7 +69,7 @@ class Post:
     def _fingerprint(self) -> str:
         request = self.request
         parts = [
-            request.scope["path"],
+            route_path(request.scope),
             sorted(request.query_params.multi_items()),
             getattr(request.state, "body_digest", ""),
         ]

@@ -12,6 +12,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from tailcap_app import logs
 from tailcap_app.http.access import needs_key
 from tailcap_app.http.errors import answer_to
+from tailcap_app.http.prefix import route_path
 from tailcap_app.http.timing import observe_request
 
 _PLAIN_ID = re.compile(r"[\w.:-]{1,100}", re.ASCII)
@@ -37,7 +38,7 @@ class Observe:
                 status, headers = message["status"], MutableHeaders(scope=message)
                 headers["X-Request-ID"] = request_id
                 headers.setdefault("X-Content-Type-Options", "nosniff")
-                if needs_key(scope["path"]):
+                if needs_key(route_path(scope)):
                     headers.setdefault("Cache-Control", "no-store")
             await send(message)
 
@@ -55,9 +56,14 @@ class Observe:
 
 def _record(request: Request, status: int, seconds: float) -> None:
     """Neither the query nor any header is logged, since either may hold a secret."""
-    path = request.scope["path"]
+    path = route_path(request.scope)
     observe_request(request.method, getattr(request.scope.get("route"), "path", None), status, seconds)
     fields = {"method": request.method, "path": path, "status": status, "ms": round(1000 * seconds, 1)}
-    known = {"caller": getattr(request.state, "caller", None), "job_id": request.path_params.get("job_id")}
+    state = request.scope.get("state", {})
+    known = {
+        "caller": state.get("caller"),
+        "workspace": state.get("workspace"),
+        "job_id": request.path_params.get("job_id"),
+    }
     level = logging.DEBUG if path in _PROBES else logging.INFO
     log.log(level, "request", extra=fields | {name: value for name, value in known.items() if value})

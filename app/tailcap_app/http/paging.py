@@ -1,12 +1,13 @@
 """The query of a list, and its two kinds of page."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Annotated, TypeVar
 
 from fastapi import Query
 from pydantic import Field
 from sqlalchemy import ColumnElement
+from sqlalchemy.sql.base import ExecutableOption
 
 from tailcap.schema.base import Input
 from tailcap_app.schemas import Page
@@ -23,10 +24,15 @@ class Paging(Input):
     page_token: str | None = Field(None, description="The `next_page_token` of the page before.")
 
     def of_rows(
-        self, database: Database, table: type[Row], view: Callable[[Row], Item], *filters: ColumnElement[bool]
+        self,
+        database: Database,
+        table: type[Row],
+        view: Callable[[Row], Item],
+        *filters: ColumnElement[bool],
+        loading: Sequence[ExecutableOption] = (),
     ) -> Page[Item]:
         with database.read() as session:
-            rows, token = resources.page(session, table, self.page_size, self.page_token, *filters)
+            rows, token = resources.page(session, table, self.page_size, self.page_token, *filters, loading=loading)
         return Page(items=[view(row) for row in rows], next_page_token=token)
 
     def span(self, length: int) -> tuple[int, int, str | None]:

@@ -6,44 +6,35 @@ from contextlib import aclosing
 
 from fastapi import Request
 from fastapi.sse import format_sse_event
-from starlette.concurrency import run_in_threadpool
 
 from tailcap_app.http.context import Context
 from tailcap_app.http.errors import EXPECTED, describe
-from tailcap_app.jobs.kinds import KINDS
-from tailcap_app.jobs.schemas import UNFINISHED
-from tailcap_app.jobs.views import job_named
+from tailcap_app.jobs.polls import polls_of
+from tailcap_app.jobs.schemas import View
 
 _KEEP_ALIVE_SECONDS = 15
-_SHAPES = [*(kind.job.__name__ for kind in KINDS.values()), "Problem"]
-_EVENT = {
-    "type": "object",
-    "properties": {
-        "event": {"enum": ["progress", "end", "problem"]},
-        "data": {
-            "type": "string",
-            "contentMediaType": "application/json",
-            "contentSchema": {"anyOf": [{"$ref": f"#/components/schemas/{name}"} for name in _SHAPES]},
-        },
-    },
+# OpenAPI 3.1 has no way to describe each event.
+RESPONSE = {
+    "description": "Events named `progress` and `end`, whose data is the job, or `problem`, whose data is a problem.",
+    "content": {"text/event-stream": {"schema": {}}},
 }
-RESPONSE = {"content": {"text/event-stream": {"itemSchema": _EVENT}}}
 
 
-async def stream(job_id: str, request: Request, service: Context) -> AsyncIterator[bytes]:
-    shown, sent_at = None, time.monotonic()
+async def stream(job_id: str, view: View, request: Request, service: Context) -> AsyncIterator[bytes]:
+    polls, shown, sent_at = polls_of(request), None, time.monotonic()
     async with aclosing(service.watcher.moments(job_id)) as moments:
         async for _ in moments:
             try:
-                job = await run_in_threadpool(job_named, job_id, service)
+                job = await polls.snapshot(job_id)
+                data = (await polls.json(job, view)).decode() if job != shown else None
             except EXPECTED as error:
                 yield format_sse_event(event="problem", data_str=describe(error, request)[0].model_dump_json())
                 return
-            if job.status not in UNFINISHED:
-                yield format_sse_event(event="end", data_str=job.model_dump_json())
+            if not job.unfinished:
+                yield format_sse_event(event="end", data_str=data)
                 return
-            if job != shown:
-                yield format_sse_event(event="progress", data_str=job.model_dump_json())
+            if data:
+                yield format_sse_event(event="progress", data_str=data)
             elif time.monotonic() - sent_at < _KEEP_ALIVE_SECONDS:
                 continue
             else:

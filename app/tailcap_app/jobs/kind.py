@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple, get_args
 from pydantic import BaseModel
 
 from tailcap_app.http.context import Context
-from tailcap_app.jobs.schemas import JobBase, Submission
+from tailcap_app.jobs.schemas import JobBase, Order, Submission
 from tailcap_app.store.tables import ResultRow
 
 ReportFormat = Literal["html", "xlsx"]
@@ -30,6 +30,10 @@ class Kind:
     # Raises InputError for all that can be seen to be wrong with a request before it is queued.
     check: Callable[[Any, Context], Submission]
     report: Callable[[Any, ResultRow, ReportFormat, Context], bytes]  # its first argument is a `job`
+
+    def __post_init__(self) -> None:
+        if not issubclass(self.request, Order) or self.job.model_fields.keys() != JobBase.model_fields.keys():
+            raise TypeError(f"{self.job.__name__} must have the fields of JobBase, and a request that extends Order.")
 
     @property
     def name(self) -> str:

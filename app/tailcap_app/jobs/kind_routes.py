@@ -7,9 +7,10 @@ from tailcap_app.http.bodies import JsonRoute
 from tailcap_app.http.context import Service
 from tailcap_app.http.idempotency import Answer, Once
 from tailcap_app.http.openapi import problems
+from tailcap_app.jobs import callbacks, views
 from tailcap_app.jobs import queries as jobs
-from tailcap_app.jobs import views
 from tailcap_app.jobs.kind import Kind
+from tailcap_app.jobs.schemas import Order
 
 
 def router_of(kind: Kind) -> APIRouter:
@@ -21,6 +22,9 @@ def router_of(kind: Kind) -> APIRouter:
     def submit(request: kind.request, post: Once, service: Service) -> Response:  # type: ignore[name-defined]
         if earlier := post.replay():
             return earlier
+        order: Order = request
+        if order.callback_url is not None:
+            callbacks.allowed_url(order.callback_url, service.settings.webhook_hosts)
         submission, accepted = kind.check(request, service), []
 
         def accept(session: Session) -> Answer:

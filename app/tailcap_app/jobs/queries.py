@@ -4,9 +4,10 @@ from sqlalchemy import delete, func, select
 from sqlalchemy.orm import Session
 
 from tailcap_app import logs
+from tailcap_app.jobs import callbacks
 from tailcap_app.jobs.schemas import UNFINISHED, JobProgress, Status, Submission
 from tailcap_app.problems import Problem, Refusal
-from tailcap_app.store import blobs, resources
+from tailcap_app.store import blobs, resources, workspaces
 from tailcap_app.store.database import Database, take_turn, upsert
 from tailcap_app.store.tables import (
     ID,
@@ -27,10 +28,10 @@ SECONDS_BUCKETS = ("0.1", "0.25", "0.5", "1.0", "2.5", "5.0", "10.0", "30.0", "6
 
 
 def accept(session: Session, kind: str, submission: Submission, actor: str, max_queued: int) -> JobRow:
-    take_turn(session, f"jobs of {actor}")
-    unfinished = session.scalar(select(func.count()).where(JobRow.status.in_(UNFINISHED), JobRow.created_by == actor))
+    take_turn(session, f"jobs of {workspaces.for_new_rows()}")
+    unfinished = session.scalar(select(func.count()).where(JobRow.status.in_(UNFINISHED)))
     if (unfinished or 0) >= max_queued:
-        detail = f"You have {unfinished} unfinished jobs, which is the limit. Wait for one to end, or cancel one."
+        detail = f"Your workspace has {unfinished} unfinished jobs, its limit. Wait for one to end, or cancel one."
         raise Refusal(429, detail, "too-many-jobs", {"Retry-After": "5"})
     # Locked, so that each is either deleted before this job or refused deletion after it.
     resources.referred_to(session, PortfolioRow, submission.portfolio_id, lock=True)
@@ -44,6 +45,7 @@ def accept(session: Session, kind: str, submission: Submission, actor: str, max_
         kind=kind,
         portfolio_id=submission.portfolio_id,
         fit_id=submission.fit_id,
+        callback_url=submission.request.callback_url,
         status="queued",
         attempts=0,
         progress=JobProgress(stage="queued", fraction=0).model_dump(mode="json"),
@@ -61,16 +63,17 @@ def end(session: Session, job: JobRow, status: Status, actor: str, error: Proble
     job.error = error.model_dump(mode="json") if error else None
     for table in (TaskRow, RunRow):
         session.execute(delete(table).filter_by(job_id=job.id).execution_options(synchronize_session=False))
-    resources.audit(session, actor, f"job.{status}", job.id)
+    resources.audit(session, actor, f"job.{status}", job.id, job.workspace)
+    callbacks.add_to_outbox(session, job)
 
     seconds = max((job.finished_at - job.created_at).total_seconds(), 0.0)
     bucket = next(bound for bound in SECONDS_BUCKETS if seconds <= float(bound))
     reason = error.type.rpartition(":")[2] if error else ""
     session.execute(
         upsert(session, TotalRow)
-        .values(status=status, reason=reason, bucket=bucket, jobs=1, seconds=seconds)
+        .values(workspace=job.workspace, status=status, reason=reason, bucket=bucket, jobs=1, seconds=seconds)
         .on_conflict_do_update(
-            index_elements=["status", "reason", "bucket"],
+            index_elements=["workspace", "status", "reason", "bucket"],
             set_={"jobs": TotalRow.jobs + 1, "seconds": TotalRow.seconds + seconds},
         )
     )

@@ -9,22 +9,31 @@ from fastapi import APIRouter, Query, Request, Response
 from fastapi.sse import EventSourceResponse
 from pydantic import AfterValidator, Field
 from sqlalchemy import ColumnElement
-from starlette.concurrency import run_in_threadpool
+from sqlalchemy.orm import defer
 
 from tailcap.schema.base import Input
-from tailcap_app.http.context import Caller, Service
+from tailcap_app.http.context import Caller, Service, context_of
 from tailcap_app.http.idempotency import Answer, Once
-from tailcap_app.http.openapi import problems
+from tailcap_app.http.openapi import Schema, problems
 from tailcap_app.http.paging import Filter, Paging
-from tailcap_app.jobs import events
+from tailcap_app.jobs import events, views
 from tailcap_app.jobs import queries as jobs
 from tailcap_app.jobs.kinds import KINDS
-from tailcap_app.jobs.schemas import UNFINISHED, JobBase, Status
-from tailcap_app.jobs.views import AnyJob, job_named, view
+from tailcap_app.jobs.polls import polls_of
+from tailcap_app.jobs.schemas import JobSummary, Status, View
+from tailcap_app.jobs.views import AnyJob
 from tailcap_app.schemas import Page
 from tailcap_app.store.tables import JobRow
 
 router = APIRouter(prefix="/v1/jobs", tags=["jobs"])
+
+_VIEW = "`status` leaves out `request`, which may be large."
+_POLL_ANSWERS: dict[int | str, Schema] = {
+    200: {"headers": {"ETag": {"schema": {"type": "string"}}}},
+    304: {"description": "The job is as it was when it had the tag in `If-None-Match`."},
+}
+# Described here and read by the route, since FastAPI's work on each declared parameter shows in the cost of a poll.
+_IF_NONE_MATCH = {"parameters": [{"name": "If-None-Match", "in": "header", "schema": {"type": "string"}}]}
 
 
 def _in_utc(moment: datetime) -> datetime:
@@ -44,18 +53,20 @@ class JobQuery(Paging):
     created_by: Filter | None = None
     created_after: Moment | None = Field(None, description="At or after this time; UTC unless it names a zone.")
     created_before: Moment | None = None
+    view: View = Field("full", description=_VIEW)
 
 
-class JobPage(Page[AnyJob]):
+class JobPage(Page[AnyJob | JobSummary]):
     """Part of the list of jobs."""
 
 
-class WaitQuery(Input):
+class PollQuery(Input):
     wait: float = Field(0, ge=0, le=60, description="Hold the answer until the job ends, for up to so many seconds.")
+    view: View = Field("full", description=_VIEW)
 
 
 @router.get("", response_model=JobPage)
-def list_jobs(query: Annotated[JobQuery, Query()], service: Service) -> Page[JobBase]:
+def list_jobs(query: Annotated[JobQuery, Query()], service: Service) -> Page[JobSummary]:
     """Newest first."""
     filters: list[ColumnElement[bool]] = [JobRow.kind.in_(query.kind)]
     if query.status:
@@ -68,32 +79,43 @@ def list_jobs(query: Annotated[JobQuery, Query()], service: Service) -> Page[Job
         filters.append(JobRow.created_at >= query.created_after)
     if query.created_before:
         filters.append(JobRow.created_at < query.created_before)
-    return query.of_rows(service.database, JobRow, view, *filters)
+    if query.view == "status":
+        return query.of_rows(
+            service.database, JobRow, JobSummary.model_validate, *filters, loading=[defer(JobRow.request)]
+        )
+    return query.of_rows(service.database, JobRow, views.view, *filters)
 
 
-@router.get("/{job_id}", response_model=AnyJob)
-async def get_job(job_id: str, query: Annotated[WaitQuery, Query()], service: Service) -> Response:
-    """The job, with `Retry-After` while it is unfinished."""
-    async with aclosing(service.watcher.moments(job_id, query.wait)) as moments:
+@router.get("/{job_id}", response_model=AnyJob | JobSummary, responses=_POLL_ANSWERS, openapi_extra=_IF_NONE_MATCH)
+async def get_job(job_id: str, query: Annotated[PollQuery, Query()], request: Request) -> Response:
+    """The job, with an `ETag`, and with `Retry-After` while it is unfinished."""
+    polls, watcher = polls_of(request), (await context_of(request)).watcher
+    async with aclosing(watcher.moments(job_id, query.wait)) as moments:
         async for _ in moments:
-            job = await run_in_threadpool(job_named, job_id, service)
-            if job.status not in UNFINISHED:
+            job = await polls.snapshot(job_id)
+            if not job.unfinished:
                 break
-    headers = {"Retry-After": "1"} if job.status in UNFINISHED else None
-    return Response(job.model_dump_json(), headers=headers, media_type="application/json")
+    headers = {"ETag": job.etag(query.view)} | ({"Retry-After": "1"} if job.unfinished else {})
+    # A proxy that compresses an answer marks its tag as weak.
+    held = {tag.strip().removeprefix("W/") for tag in ",".join(request.headers.getlist("if-none-match")).split(",")}
+    if headers["ETag"] in held or "*" in held:
+        return Response(status_code=304, headers=headers)
+    return Response(await polls.json(job, query.view), headers=headers, media_type="application/json")
 
 
 @router.get("/{job_id}/events", response_class=Response, responses={200: events.RESPONSE})
-async def follow_job(job_id: str, request: Request, service: Service) -> Response:
-    """Server-sent events whose data is the job: `progress` at each change, with the running estimate, then `end`."""
-    await run_in_threadpool(job_named, job_id, service)
-    return EventSourceResponse(events.stream(job_id, request, service), headers={"X-Accel-Buffering": "no"})
+async def follow_job(
+    job_id: str, request: Request, service: Service, view: Annotated[View, Query(description=_VIEW)] = "full"
+) -> Response:
+    """Server-sent events of the job: `progress` at once and at each change while it is unfinished, then `end`."""
+    await polls_of(request).snapshot(job_id)
+    return EventSourceResponse(events.stream(job_id, view, request, service), headers={"X-Accel-Buffering": "no"})
 
 
 @router.post("/{job_id}/cancel", response_model=AnyJob)
 def cancel_job(job_id: str, post: Once, service: Service) -> Response:
     """Stop a job. One that has already ended is answered as it is."""
-    response = post.commit(lambda session: Answer(200, view(jobs.cancel(session, job_id, post.caller))))
+    response = post.commit(lambda session: Answer(200, views.view(jobs.cancel(session, job_id, post.caller))))
     from_thread.run_sync(service.watcher.wake, job_id)
     service.queue.announce(job_id)
     return response

@@ -5,19 +5,32 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import ConfigDict, Field
 
+from tailcap.schema.base import Input
 from tailcap.schema.request import Request
 from tailcap.schema.result import Progress
 from tailcap_app.problems import Problem
 from tailcap_app.schemas import Id, Stored
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
+View = Literal["full", "status"]
 UNFINISHED = ("queued", "running")
 _PORTFOLIO_ID = "pf_65a1c9e0b7d42f3c81a96e05d7b4"
 
 
-class JobRequest(Request):
+class Order(Input):
+    """The fields of every kind of job's request."""
+
+    callback_url: str | None = Field(
+        None,
+        max_length=2000,
+        exclude_if=lambda url: url is None,
+        description="Gets a signed POST when the job ends. Its host must be one that the service is set up to call.",
+    )
+
+
+class JobRequest(Order, Request):
     """A question about a stored portfolio."""
 
     model_config = ConfigDict(
@@ -41,25 +54,30 @@ class JobProgress(Progress):
     stage: Literal["queued", "fitting", "simulating", "allocating", "done"]  # type: ignore[assignment]
 
 
-class JobBase(Stored):
-    """The fields of every job. Each kind narrows `kind` and `request`."""
+class JobSummary(Stored):
+    """A job without its request, which may be large."""
 
     kind: str
     portfolio_id: str = Field(examples=[_PORTFOLIO_ID])
     status: Status
     progress: JobProgress
-    request: BaseModel
     attempts: int = Field(description="0 until it starts, then 1, and one more each time that lost work is redone.")
     started_at: datetime | None
     finished_at: datetime | None
     error: Problem | None
 
 
+class JobBase(JobSummary):
+    """A whole job. Each kind narrows `kind` and `request`, and adds no field."""
+
+    request: Order
+
+
 @dataclass(frozen=True)
 class Submission:
     """A request that has passed its checks, and what in the store must last as long as its job."""
 
-    request: BaseModel
+    request: Order
     portfolio_id: str
     fit_id: str | None = None
     sources: Mapping[str, str] = field(default_factory=dict)  # ids of earlier jobs, by their pointer in the request

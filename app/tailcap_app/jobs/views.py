@@ -32,6 +32,6 @@ def result_of(job_id: str, kind: str, service: Context) -> ResultRow:
     with service.database.read() as session:
         found = jobs.kind_of(session, job_id)
     if found not in (None, kind):
-        path = KINDS[found].fetch.path.format(job_id=job_id)
+        path = service.settings.root_path + KINDS[found].fetch.path.format(job_id=job_id)
         raise Refusal(409, f"This job's kind is {found}, not {kind}. Its result is at {path}.", "other-kind")
     return jobs.result_of(service.database, job_id)

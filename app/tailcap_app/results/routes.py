@@ -7,7 +7,7 @@ from anyio import to_thread
 from fastapi import APIRouter, Query, Response
 from pydantic import Field
 
-from tailcap.export import MEDIA_TYPES, write_table
+from tailcap.export import MEDIA_TYPES, Format, write_table
 from tailcap.schema.base import Input
 from tailcap.schema.result import Distribution
 from tailcap_app.http.context import Context, Service
@@ -22,11 +22,19 @@ from tailcap_app.problems import Refusal
 from tailcap_app.results.schemas import ContributionPage
 
 router = APIRouter(prefix="/v1/jobs/{job_id}", tags=["results"], responses=problems(409))
+_FILES = downloads(*MEDIA_TYPES.values())
 
 
-class ContributionQuery(Paging):
+class _TableQuery(Input):
     by: str = Field("position", description="`position`, `obligor` or a tag.")
     confidence: float | None = Field(None, description="One of the job's levels; the highest if left out.")
+
+
+class FileQuery(_TableQuery):
+    format: Format = "csv"
+
+
+class ContributionQuery(_TableQuery, Paging):
     format: Literal["json", "csv", "xlsx", "parquet"] = Field("json", description="Only JSON is paged.")
 
 
@@ -40,11 +48,17 @@ def get_distribution(job_id: str, service: Service) -> Response:
     return Response(views.result_of(job_id, "capital", service).distribution, media_type="application/json")
 
 
-@router.get("/contributions", response_model=ContributionPage, responses=downloads(*MEDIA_TYPES.values()))
+@router.get("/contributions", response_model=ContributionPage, responses=_FILES)
 async def get_contributions(job_id: str, query: Annotated[ContributionQuery, Query()], service: Service) -> Response:
     """Euler contributions, largest ES first, of a job that asked for them. They add up to the totals."""
     limiter = None if query.format == "json" else service.exports
     return await to_thread.run_sync(_contributions, service, job_id, query, limiter=limiter)
+
+
+@router.get("/contributions/file", response_class=Response, responses=_FILES)
+async def download_contributions(job_id: str, query: Annotated[FileQuery, Query()], service: Service) -> Response:
+    """The whole table of contributions. For generated clients, which can read only one kind of answer from a route."""
+    return await get_contributions(job_id, ContributionQuery(**query.model_dump()), service)
 
 
 def _contributions(service: Context, job_id: str, query: ContributionQuery) -> Response:

@@ -6,11 +6,24 @@ from pathlib import Path
 from selectors import EVENT_READ, PollSelector
 from typing import Any
 
-from sqlalchemy import URL, ColumnElement, Double, create_engine, event, exc, func, literal_column, make_url, select
+from sqlalchemy import (
+    URL,
+    ColumnElement,
+    Double,
+    Engine,
+    create_engine,
+    event,
+    exc,
+    func,
+    literal_column,
+    make_url,
+    select,
+)
 from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.orm import Session
 
 from tailcap_app.problems import SetupError
+from tailcap_app.store import workspaces
 from tailcap_app.store.tables import Base
 
 # What SQLAlchemy raises when the database cannot be reached, or is too busy to answer.
@@ -25,10 +38,17 @@ _POSTGRES_SETUP = ("SET idle_in_transaction_session_timeout = '60s'",)
 
 
 class Database:
-    def __init__(self, url: str) -> None:
+    """With `confined`, a query that runs for no workspace fails. Otherwise it sees them all."""
+
+    def __init__(self, url: str, *, confined: bool = False) -> None:
         self.url = _parse(url)
         self.is_sqlite = self.url.drivername == "sqlite"
-        self._engine = create_engine(
+        self._always_confined = confined
+        # Two engines, as each keeps the SQL that it has compiled.
+        self._whole, self._confined = self._new_engine(), workspaces.confine(self._new_engine())
+
+    def _new_engine(self) -> Engine:
+        engine = create_engine(
             self.url,
             connect_args=_SQLITE_OPTIONS if self.is_sqlite else _POSTGRES_OPTIONS,
             isolation_level="AUTOCOMMIT",
@@ -37,9 +57,10 @@ class Database:
             pool_timeout=10,
             hide_parameters=True,
         )
-        event.listen(self._engine, "connect", self._set_up)
+        event.listen(engine, "connect", self._set_up)
         if not self.is_sqlite:
-            event.listen(self._engine, "checkout", _replace_if_closed)
+            event.listen(engine, "checkout", _replace_if_closed)
+        return engine
 
     def __str__(self) -> str:
         return str(self.file or self.url.set(query={}).render_as_string(hide_password=True))
@@ -55,7 +76,8 @@ class Database:
 
     def read(self) -> Session:
         """A session in which each statement stands alone."""
-        return Session(self._engine, expire_on_commit=False)
+        engine = self._confined if workspaces.applies(unless_told=self._always_confined) else self._whole
+        return Session(engine, expire_on_commit=False)
 
     @contextmanager
     def write(self) -> Iterator[Session]:
@@ -69,7 +91,8 @@ class Database:
 
     def close(self) -> None:
         """Close the idle connections. New ones are made on demand."""
-        self._engine.dispose()
+        for engine in (self._whole, self._confined):
+            engine.dispose()
 
     def before_fork(self) -> None:
         # A child that inherits an open SQLite file believes that it holds the parent's locks, and can corrupt it.
@@ -77,7 +100,8 @@ class Database:
             self.close()
 
     def after_fork(self) -> None:
-        self._engine.dispose(close=False)
+        for engine in (self._whole, self._confined):
+            engine.dispose(close=False)
 
 
 def _replace_if_closed(connection: Any, _record: Any, _proxy: Any) -> None:

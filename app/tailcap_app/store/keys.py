@@ -1,21 +1,20 @@
 """API keys. Only their hashes are stored; a key has 256 random bits, so a slow hash would add nothing."""
 
 import hashlib
-import re
 import secrets
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from enum import StrEnum
+from typing import NamedTuple
 
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from tailcap_app.problems import SetupError
-from tailcap_app.store import resources
+from tailcap_app.store import resources, workspaces
 from tailcap_app.store.database import take_turn
 from tailcap_app.store.tables import KeyRow, now
 
 ENVIRONMENT = "environment"  # the name of the key in TAILCAP_API_KEY
-_NAME = re.compile(r"\w[\w .@-]{0,63}")
 
 
 class Role(StrEnum):
@@ -23,22 +22,33 @@ class Role(StrEnum):
     WRITER = "writer"
 
 
+class Identity(NamedTuple):
+    """Who calls, by a key or a token."""
+
+    name: str
+    role: Role
+    workspace: str
+
+
 def digest(key: str) -> str:
     return hashlib.sha256(key.encode(errors="replace")).hexdigest()
 
 
-def create(session: Session, name: str, role: Role) -> str:
+def create(session: Session, name: str, role: Role, workspace: str = workspaces.DEFAULT) -> str:
     """Make a key and return it. It cannot be recovered later."""
-    if not _NAME.fullmatch(name):
-        raise SetupError("A key's name has up to 64 letters, digits, spaces and . _ @ -, and starts with no sign.")
+    for what, given in (("key", name), ("workspace", workspace)):
+        if not workspaces.NAME.fullmatch(given):
+            raise SetupError(
+                f"A {what}'s name has up to 64 letters, digits, spaces and . _ @ -, and starts with no sign."
+            )
     if name in (ENVIRONMENT, resources.LOCAL, resources.SERVICE, resources.COMMAND_LINE):
         raise SetupError(f"The name {name!r} has a meaning of its own in the audit log. Choose another.")
     take_turn(session, "keys")
     if session.get(KeyRow, name):
         raise SetupError(f"There is a key named {name!r} already. A name is never reused, as the audit log cites it.")
     key = f"tc_{secrets.token_urlsafe(32)}"
-    session.add(KeyRow(name=name, role=role.value, sha256=digest(key)))
-    resources.audit(session, resources.COMMAND_LINE, "key.created", name)
+    session.add(KeyRow(name=name, role=role.value, workspace=workspace, sha256=digest(key)))
+    resources.audit(session, resources.COMMAND_LINE, "key.created", name, workspace)
     return key
 
 
@@ -48,7 +58,7 @@ def revoke(session: Session, name: str) -> None:
         raise SetupError("There is no key of that name. `tailcap keys list` shows the names.")
     if row.revoked_at is None:
         row.revoked_at = now()
-        resources.audit(session, resources.COMMAND_LINE, "key.revoked", name)
+        resources.audit(session, resources.COMMAND_LINE, "key.revoked", name, row.workspace)
 
 
 def all_keys(session: Session) -> Sequence[KeyRow]:
@@ -60,5 +70,7 @@ def any_exists(session: Session) -> bool:
     return session.scalar(select(KeyRow.name).limit(1)) is not None
 
 
-def holder_of(session: Session, key: str) -> KeyRow | None:
-    return session.scalar(select(KeyRow).filter_by(sha256=digest(key), revoked_at=None))
+def holders(session: Session, digests: Collection[str]) -> dict[str, Identity]:
+    """By digest, the holder of each of these keys that is valid."""
+    rows = session.scalars(select(KeyRow).where(KeyRow.sha256.in_(digests), KeyRow.revoked_at.is_(None)))
+    return {row.sha256: Identity(row.name, Role(row.role), row.workspace) for row in rows}

@@ -6,6 +6,7 @@ from typing import TypeVar
 
 from sqlalchemy import ColumnElement, select
 from sqlalchemy.orm import Session
+from sqlalchemy.sql.base import ExecutableOption
 
 from tailcap.errors import InputError
 from tailcap_app import logs
@@ -30,7 +31,11 @@ def get(session: Session, table: type[Row], id: str, *, lock: bool = False) -> R
     """The resource that a path names."""
     if row := find(session, table, id, lock=lock):
         return row
-    raise Refusal(404, f"There is no {table.noun} {id!r}.")
+    raise missing(table, id)
+
+
+def missing(table: type[Resource], id: str) -> Refusal:
+    return Refusal(404, f"There is no {table.noun} {id!r}.")
 
 
 def referred_to(session: Session, table: type[Row], id: str, *, lock: bool = False, pointer: str = "") -> Row:
@@ -41,13 +46,19 @@ def referred_to(session: Session, table: type[Row], id: str, *, lock: bool = Fal
 
 
 def page(
-    session: Session, table: type[Row], size: int, token: str | None, *filters: ColumnElement[bool]
+    session: Session,
+    table: type[Row],
+    size: int,
+    token: str | None,
+    *filters: ColumnElement[bool],
+    loading: Sequence[ExecutableOption] = (),
 ) -> tuple[Sequence[Row], str | None]:
     """Rows, newest first, and the token of the next page. Rows that come or go meanwhile move no other row."""
     if token and not ID.fullmatch(token):
         raise bad_page_token()
     after = [table.id < token] if token else []
-    rows = session.scalars(select(table).where(*filters, *after).order_by(table.id.desc()).limit(size + 1)).all()
+    wanted = select(table).options(*loading).where(*filters, *after)
+    rows = session.scalars(wanted.order_by(table.id.desc()).limit(size + 1)).all()
     return rows[:size], rows[size - 1].id if len(rows) > size else None
 
 
@@ -57,17 +68,19 @@ def bad_page_token() -> InputError:
 
 def create(session: Session, row: Row, actor: str) -> Row:
     session.add(row)
-    audit(session, actor, f"{row.noun}.created", row.id)
     session.flush()
+    audit(session, actor, f"{row.noun}.created", row.id, row.workspace)
     return row
 
 
 def remove(session: Session, row: Resource, actor: str) -> None:
     session.delete(row)
-    audit(session, actor, f"{row.noun}.deleted", row.id)
+    audit(session, actor, f"{row.noun}.deleted", row.id, row.workspace)
 
 
-def audit(session: Session, actor: str, action: str, subject: str) -> None:
+def audit(session: Session, actor: str, action: str, subject: str, workspace: str) -> None:
     """Record a change in the transaction that makes it."""
-    session.add(AuditRow(id=new_id("log"), actor=actor, action=action, subject=subject, request_id=logs.request_id()))
-    log.info(action, extra={"actor": actor, f"{action.partition('.')[0]}_id": subject})
+    entry = {"actor": actor, "action": action, "subject": subject, "request_id": logs.request_id()}
+    session.add(AuditRow(id=new_id("log"), workspace=workspace, **entry))
+    noun = action.partition(".")[0].replace("webhook", "job")  # a webhook's entries are filed under its job
+    log.info(action, extra={"actor": actor, f"{noun}_id": subject})

@@ -19,6 +19,17 @@ def configuration(connection: Connection | None = None) -> Config:
     return config
 
 
+def exists(database: Database) -> bool:
+    """Whether tailcap has ever written here. Asking creates nothing."""
+    if database.file:
+        return database.file.exists()
+    try:
+        with database.read() as session:
+            return MigrationContext.configure(session.connection()).get_current_revision() is not None
+    except DatabaseError as error:
+        raise SetupError(f"Cannot open the store {database}: {explain(error)}") from error
+
+
 def upgrade(database: Database, *, asked: bool = False) -> str:
     """Bring the schema up to date and return its revision.
 

@@ -6,8 +6,21 @@ import time
 from datetime import UTC, date, datetime
 from typing import Any, ClassVar
 
-from sqlalchemy import JSON, DateTime, Dialect, Double, ForeignKey, Index, MetaData, Text, TypeDecorator
+from sqlalchemy import (
+    JSON,
+    DateTime,
+    Dialect,
+    Double,
+    ForeignKey,
+    Index,
+    MetaData,
+    Text,
+    TypeDecorator,
+    UniqueConstraint,
+)
 from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column
+
+from tailcap_app.store import workspaces
 
 Json = dict[str, Any]
 ID = re.compile(r"[a-z]+_[0-9a-f]{28}")
@@ -47,12 +60,19 @@ class Base(DeclarativeBase):
     type_annotation_map: ClassVar = {str: Text, float: Double, datetime: UtcTime, Json: JSON(none_as_null=True)}
 
 
+def _workspace(primary_key: bool = False) -> Mapped[str]:
+    return mapped_column(
+        primary_key=primary_key, default=workspaces.for_new_rows, server_default=workspaces.DEFAULT, sort_order=-1
+    )
+
+
 class Resource(Base):
     __abstract__ = True
     noun: ClassVar[str]
 
     id: Mapped[str] = mapped_column(primary_key=True, sort_order=-1)
     created_at: Mapped[datetime] = mapped_column(default=now, sort_order=-1)
+    workspace: Mapped[str] = _workspace()
 
 
 class Chunk(Base):
@@ -63,6 +83,7 @@ class Chunk(Base):
     blob_id: Mapped[str] = mapped_column(primary_key=True)
     number: Mapped[int] = mapped_column(primary_key=True)
     created_at: Mapped[datetime] = mapped_column(default=now)
+    workspace: Mapped[str] = _workspace()
     last: Mapped[bool]
     data: Mapped[bytes]
 
@@ -98,10 +119,11 @@ class FitRow(Resource):
     """A fit outlives its job and its portfolio, since it may serve tomorrow's book."""
 
     __tablename__ = "fits"
+    __table_args__ = (UniqueConstraint("workspace", "key"),)
     noun = "fit"
 
     created_by: Mapped[str]
-    key: Mapped[str] = mapped_column(unique=True)
+    key: Mapped[str]
     portfolio_id: Mapped[str] = mapped_column(index=True)
     job_id: Mapped[str]
     model: Mapped[Json]
@@ -110,7 +132,7 @@ class FitRow(Resource):
 
 class JobRow(Resource):
     __tablename__ = "jobs"
-    __table_args__ = (Index(None, "status", "created_by"),)
+    __table_args__ = (Index(None, "status", "workspace"), Index(None, "workspace", "id"))
     noun = "job"
 
     created_by: Mapped[str]
@@ -118,6 +140,7 @@ class JobRow(Resource):
     kind: Mapped[str] = mapped_column(server_default="capital")
     portfolio_id: Mapped[str] = mapped_column(ForeignKey("portfolios.id"), index=True)
     fit_id: Mapped[str | None]  # the one that its request names
+    callback_url: Mapped[str | None]
     status: Mapped[str]
     attempts: Mapped[int]
     # How often a horse has died on it, and when last, on the database's clock.
@@ -193,11 +216,25 @@ class AttachmentRow(PartOfJob):
     blob_id: Mapped[str]
 
 
+class WebhookRow(Resource):
+    """A call that is yet to be delivered. It outlives its job."""
+
+    __tablename__ = "webhooks"
+    noun = "webhook"
+
+    job_id: Mapped[str]
+    url: Mapped[str]
+    body: Mapped[str]
+    attempts: Mapped[int] = mapped_column(default=0)
+    due_at: Mapped[float] = mapped_column(default=0.0, index=True)  # on the database's clock
+
+
 class TotalRow(Base):
     """How many jobs ended in each way and within each span of time. Deleting a job leaves these as they are."""
 
     __tablename__ = "job_totals"
 
+    workspace: Mapped[str] = _workspace(primary_key=True)
     status: Mapped[str] = mapped_column(primary_key=True)
     reason: Mapped[str] = mapped_column(primary_key=True)
     bucket: Mapped[str] = mapped_column(primary_key=True)
@@ -207,8 +244,10 @@ class TotalRow(Base):
 
 class KeyRow(Base):
     __tablename__ = "api_keys"
+    __table_args__ = ({"info": {workspaces.SHARED: True}},)  # a caller's workspace is known only from its key
 
     name: Mapped[str] = mapped_column(primary_key=True)
+    workspace: Mapped[str] = _workspace()
     role: Mapped[str]
     sha256: Mapped[str] = mapped_column(unique=True)
     created_at: Mapped[datetime] = mapped_column(default=now)
@@ -217,6 +256,7 @@ class KeyRow(Base):
 
 class AuditRow(Resource):
     __tablename__ = "audit_log"
+    __table_args__ = (Index(None, "workspace", "id"),)
     noun = "audit entry"
 
     actor: Mapped[str]
@@ -230,6 +270,7 @@ class AnswerRow(Base):
 
     __tablename__ = "idempotent_answers"
 
+    workspace: Mapped[str] = _workspace(primary_key=True)
     caller: Mapped[str] = mapped_column(primary_key=True)
     key: Mapped[str] = mapped_column(primary_key=True)
     created_at: Mapped[datetime] = mapped_column(default=now, index=True)

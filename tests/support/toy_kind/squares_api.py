@@ -5,15 +5,14 @@ from typing import Literal
 from pydantic import BaseModel
 
 from tailcap.errors import InputError
-from tailcap.schema.base import Input
 from tailcap_app.jobs import queries as jobs
 from tailcap_app.jobs.kind import Kind, Operation
-from tailcap_app.jobs.schemas import JobBase, Submission
+from tailcap_app.jobs.schemas import JobBase, Order, Submission
 from tailcap_app.store import blobs, resources
 from tailcap_app.store.tables import JobRow
 
 
-class SquaresRequest(Input):
+class SquaresRequest(Order):
     from_job: str
     to_job: str
     cases: list[int]

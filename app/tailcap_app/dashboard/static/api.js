@@ -1,8 +1,10 @@
 // Calls to the service. All go through fetch, since neither a link nor an EventSource can carry the key.
 import { byId, element } from "./dom.js";
 
-// The key lasts as long as the tab.
-const KEY = "tailcap-key";
+/** The prefix under which a proxy serves everything, if there is one. */
+export const ROOT = document.body.dataset.root;
+// The key lasts as long as the tab. Services under other prefixes of this host have their own.
+const KEY = `tailcap-key${ROOT}`;
 let asking = null;
 
 function askForKey(wasRefused) {
@@ -37,7 +39,7 @@ export async function call(path, { headers, ...options } = {}) {
   for (;;) {
     const key = sessionStorage.getItem(KEY);
     const authorized = { ...headers, ...(key && { Authorization: `Bearer ${key}` }) };
-    const response = await fetch(`/v1${path}`, { ...options, headers: authorized }).catch(() => {
+    const response = await fetch(`${ROOT}/v1${path}`, { ...options, headers: authorized }).catch(() => {
       throw new Error("The service cannot be reached. Is it still running?");
     });
     if (response.status === 401) {

@@ -1,5 +1,5 @@
 // One job: its progress while it runs, and then its result.
-import { get, isUnfinished, post } from "./api.js";
+import { get, isUnfinished, post, ROOT } from "./api.js";
 import { attempt, byId } from "./dom.js";
 import { modelName, moment, portfolioName } from "./format.js";
 import { follow } from "./progress.js";
@@ -8,7 +8,7 @@ import { showResult } from "./result.js";
 const problemBox = byId("page-problem");
 
 attempt(problemBox, async () => {
-  const path = location.pathname; // the same as the job's under /v1
+  const path = location.pathname.slice(location.pathname.lastIndexOf("/jobs/")); // the same as the job's under /v1
   let job = await get(path);
   const name = portfolioName(await get(`/portfolios/${job.portfolio_id}`));
   document.title = `${name} · tailcap`;
@@ -21,7 +21,7 @@ attempt(problemBox, async () => {
   cancel.hidden = !isUnfinished(job);
   job = await follow(job);
   cancel.hidden = true;
-  Object.assign(byId("again"), { href: `/?job=${job.id}`, hidden: false });
+  Object.assign(byId("again"), { href: `${ROOT}/?job=${job.id}`, hidden: false });
   if (job.status === "failed") throw job.error;
   if (job.status === "succeeded") await showResult(job);
 });

@@ -1,5 +1,5 @@
 // The list of jobs.
-import { get, isUnfinished } from "./api.js";
+import { get, isUnfinished, ROOT } from "./api.js";
 import { attempt, byId, element } from "./dom.js";
 import { modelName, moment, percent, portfolioName, spoken } from "./format.js";
 
@@ -24,14 +24,15 @@ async function fill(row, job) {
   const [portfolio, figure] = await Promise.all([portfolios.get(job.portfolio_id), capital(job)]);
   const status = job.status === "running" ? `running, ${Math.floor(100 * job.progress.fraction)}%` : job.status;
   row.replaceChildren(
-    element("td", {}, element("a", { href: `/jobs/${job.id}` }, portfolioName(portfolio))),
+    element("td", {}, element("a", { href: `${ROOT}/jobs/${job.id}` }, portfolioName(portfolio))),
     element("td", {}, modelName(job.request.model), job.request.changes && ", what-if"),
     element("td", {}, moment(job.created_at), " ", element("span", { className: "note" }, `by ${job.created_by}`)),
     element("td", {}, element("span", { className: `status ${job.status}` }, status)),
     element("td", { className: "number" }, ...figure),
   );
   if (isUnfinished(job)) {
-    const refresh = async () => row.isConnected && fill(row, await get(`/jobs/${job.id}`));
+    const refresh = async () =>
+      row.isConnected && fill(row, { ...job, ...(await get(`/jobs/${job.id}`, { view: "status" })) });
     setTimeout(() => attempt(problemBox, refresh), REFRESH_MS);
   }
   return row;

@@ -1,5 +1,5 @@
 // The page that starts a calculation. With ?job=ID it starts from that job's request.
-import { get, post } from "./api.js";
+import { get, post, ROOT } from "./api.js";
 import { attempt, byId, onSubmit } from "./dom.js";
 import { readModel, setModel, startModelStep, suitModelTo } from "./model-step.js";
 import { startPortfolioStep } from "./portfolio-step.js";
@@ -15,7 +15,7 @@ async function takePortfolio(chosen) {
 
 onSubmit(byId("job-form"), byId("job-problem"), async () => {
   const job = await post("/jobs", { portfolio_id: portfolio.id, model: readModel(), ...readQuestion() });
-  location.assign(`/jobs/${job.id}`);
+  location.assign(`${ROOT}/jobs/${job.id}`);
 });
 
 attempt(byId("page-problem"), async () => {

@@ -48,9 +48,9 @@ export async function follow(job) {
   show(job, trace);
   while (isUnfinished(job)) {
     try {
-      for await (const update of events(`/jobs/${job.id}/events`)) {
+      for await (const update of events(`/jobs/${job.id}/events?view=status`)) {
         if (!update.progress) throw update; // a problem document
-        show((job = update), trace);
+        show((job = { ...job, ...update }), trace);
       }
     } catch (problem) {
       // A job outlives a restart of the service, so only a refusal ends the watch.
