@@ -60,8 +60,8 @@ class InputError(ValueError):
         self.faults = list(faults[:MAX_FAULTS])
 
     def __str__(self) -> str:
-        unsaid = [fault for fault in self.faults if fault.detail != self.detail and str(fault) not in self.detail]
-        groups = by_cause(unsaid)
+        groups = by_cause([fault for fault in self.faults if fault.detail != self.detail])
+        groups = [alike for alike in groups if len(alike) > 1 or alike[0].detail not in self.detail]
         return "\n".join([self.detail, *(f"  {said_once(alike)}" for alike in groups)])
 
     @classmethod

@@ -12,7 +12,7 @@ import pytest
 from pydantic import ValidationError
 
 from tailcap.documents import parse_json
-from tailcap.errors import InputError
+from tailcap.errors import Fault, InputError
 from tailcap.portfolio import Limits, ReadOptions
 from tests.portfolio.files import as_csv, as_parquet, as_workbook, codes, places, read, refused, saved, texts
 
@@ -222,6 +222,12 @@ def test_each_cause_is_said_once_with_its_count():
     assert "301 faults" in lead and "is not a number" in text
     assert "for 2% write 0.02" in percent and "299 more rows" in percent
     assert "write 0.999" in refused("ead,pd\n1,0.1\n", defaults={"lgd": 99.9}).detail
+
+
+def test_an_error_does_not_repeat_itself():
+    alike = [Fault(row=row, column="pd", detail=f"{row} is too high") for row in (2, 3)]
+    error = InputError("Refused: it is late", [Fault(row=1, detail="it is late"), *alike])
+    assert str(error).splitlines()[1:] == ["  row 2, column pd: 2 is too high. The same in 1 more row: 3"]
 
 
 def test_json_in_a_windows_code_page():
