@@ -5,6 +5,7 @@ import hashlib
 import os
 import re
 import tempfile
+from functools import lru_cache
 from ipaddress import ip_address
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -23,6 +24,7 @@ _PREFIX = re.compile(r"(/[\w~-][\w.~-]*)+", re.ASCII)
 _OWN_PATHS = ("v1", "jobs", "docs", "static", "static-offline-docs", "openapi.json", "healthz", "readyz", "metrics")
 
 
+@lru_cache(maxsize=64)  # asked twice in each request to a service without keys
 def is_loopback(host: str) -> bool:
     try:
         return host == "localhost" or ip_address(host.removeprefix("::ffff:")).is_loopback

@@ -40,14 +40,7 @@ class Access:
             return await self._app(scope, receive, send)
         request = Request(scope)
         try:
-            if (
-                not self._lock.known_closed
-                and (part := self._foreign_part(request))
-                and not await self._lock.is_closed()
-            ):
-                raise Refusal(
-                    403, f"Without an API key this service refuses what is not from its own machine, and {part}."
-                )
+            await self._refuse_strangers_while_open(request)
             caller = await self._admit(request) if needs_key(route_path(scope)) else None
         except EXPECTED as error:
             return await answer_to(error, request)(scope, receive, send)
@@ -56,6 +49,10 @@ class Access:
         request.state.caller, request.state.workspace = caller.name, caller.workspace
         with workspaces.inside(caller.workspace):
             return await self._app(scope, receive, send)
+
+    async def _refuse_strangers_while_open(self, request: Request) -> None:
+        if not self._lock.known_closed and (part := self._foreign_part(request)) and not await self._lock.is_closed():
+            raise Refusal(403, f"Without an API key this service is only for its own machine, and {part}.")
 
     async def _admit(self, request: Request) -> Identity:
         if not await self._lock.is_closed():

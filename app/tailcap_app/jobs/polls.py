@@ -63,7 +63,8 @@ class Polls:
             by_workspace[workspace].append(job_id)
         for workspace, ids in by_workspace.items():
             with workspaces.inside(workspace), self._service.database.read() as session:
-                rows = session.execute(_STATUSES, {"ids": ids}).mappings().all()
+                # For a single id SQLite would take the primary key, not the index that spares it a large request.
+                rows = session.execute(_STATUSES, {"ids": [*ids, ""]}).mappings().all()
             for job in (JobSummary.model_validate(dict(row)) for row in rows):
                 found[workspace, job.id] = Snapshot(job.id, job.status in UNFINISHED, job.model_dump_json().encode())
         return found

@@ -2,6 +2,7 @@
 
 from contextlib import aclosing
 from datetime import UTC, datetime
+from functools import lru_cache
 from typing import Annotated, Literal
 
 from anyio import from_thread
@@ -10,6 +11,7 @@ from fastapi.sse import EventSourceResponse
 from pydantic import AfterValidator, Field
 from sqlalchemy import ColumnElement
 from sqlalchemy.orm import defer
+from starlette.datastructures import QueryParams
 
 from tailcap.schema.base import Input
 from tailcap_app.http.context import Caller, Service, context_of
@@ -22,6 +24,7 @@ from tailcap_app.jobs.kinds import KINDS
 from tailcap_app.jobs.polls import polls_of
 from tailcap_app.jobs.schemas import JobSummary, Status, View
 from tailcap_app.jobs.views import AnyJob
+from tailcap_app.problems import validate
 from tailcap_app.schemas import Page
 from tailcap_app.store.tables import JobRow
 
@@ -32,8 +35,6 @@ _POLL_ANSWERS: dict[int | str, Schema] = {
     200: {"headers": {"ETag": {"schema": {"type": "string"}}}},
     304: {"description": "The job is as it was when it had the tag in `If-None-Match`."},
 }
-# Described here and read by the route, since FastAPI's work on each declared parameter shows in the cost of a poll.
-_IF_NONE_MATCH = {"parameters": [{"name": "If-None-Match", "in": "header", "schema": {"type": "string"}}]}
 
 
 def _in_utc(moment: datetime) -> datetime:
@@ -65,6 +66,22 @@ class PollQuery(Input):
     view: View = Field("full", description=_VIEW)
 
 
+# A poll reads its own parameters, since FastAPI's work on declared ones was a quarter of its cost.
+_POLL_PARAMETERS = [
+    {"name": "job_id", "in": "path", "required": True, "schema": {"type": "string"}},
+    *(
+        {"name": name, "in": "query", "schema": schema}
+        for name, schema in PollQuery.model_json_schema()["properties"].items()
+    ),
+    {"name": "If-None-Match", "in": "header", "schema": {"type": "string"}},
+]
+
+
+@lru_cache(maxsize=64)
+def _poll_query(query_string: bytes) -> PollQuery:
+    return validate(PollQuery, dict(QueryParams(query_string)))
+
+
 @router.get("", response_model=JobPage)
 def list_jobs(query: Annotated[JobQuery, Query()], service: Service) -> Page[JobSummary]:
     """Newest first."""
@@ -86,9 +103,15 @@ def list_jobs(query: Annotated[JobQuery, Query()], service: Service) -> Page[Job
     return query.of_rows(service.database, JobRow, views.view, *filters)
 
 
-@router.get("/{job_id}", response_model=AnyJob | JobSummary, responses=_POLL_ANSWERS, openapi_extra=_IF_NONE_MATCH)
-async def get_job(job_id: str, query: Annotated[PollQuery, Query()], request: Request) -> Response:
+@router.get(
+    "/{job_id}",
+    response_model=AnyJob | JobSummary,
+    responses=_POLL_ANSWERS,
+    openapi_extra={"parameters": _POLL_PARAMETERS},
+)
+async def get_job(request: Request) -> Response:
     """The job, with an `ETag`, and with `Retry-After` while it is unfinished."""
+    job_id, query = request.path_params["job_id"], _poll_query(request.scope["query_string"])
     polls, watcher = polls_of(request), (await context_of(request)).watcher
     async with aclosing(watcher.moments(job_id, query.wait)) as moments:
         async for _ in moments:

@@ -132,7 +132,8 @@ class FitRow(Resource):
 
 class JobRow(Resource):
     __tablename__ = "jobs"
-    __table_args__ = (Index(None, "status", "workspace"), Index(None, "workspace", "id"))
+    # SQLite keeps added columns behind `request`, and reads all of that to reach them. Polls find theirs in the index.
+    __table_args__ = (Index(None, "status", "workspace"), Index(None, "workspace", "id", "kind"))
     noun = "job"
 
     created_by: Mapped[str]

@@ -22,5 +22,5 @@ def upgrade() -> None:
 
     op.drop_index(op.f("ix_jobs_status_created_by"), "jobs")
     op.create_index(op.f("ix_jobs_status_workspace"), "jobs", ["status", "workspace"])
-    for table in ("jobs", "audit_log"):
-        op.create_index(op.f(f"ix_{table}_workspace_id"), table, ["workspace", "id"])
+    op.create_index(op.f("ix_jobs_workspace_id_kind"), "jobs", ["workspace", "id", "kind"])
+    op.create_index(op.f("ix_audit_log_workspace_id"), "audit_log", ["workspace", "id"])
