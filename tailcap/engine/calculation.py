@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from tailcap.checks import check_books, check_fit, fit_key
 from tailcap.engine.checkpoint import Checkpoint
 from tailcap.engine.families import ESTIMATORS
-from tailcap.engine.fitting import fit_streams
+from tailcap.engine.fitting import fit_streams, tuning
 from tailcap.engine.outcome import Outcome
 from tailcap.engine.prepared import prepare
 from tailcap.engine.run import Run
@@ -38,16 +38,18 @@ class Calculation:
         if stored:
             check_fit(stored, self._request)
             if stored.parameters["key"] == fit_key(self._sha256, self._request):
-                return stored
+                if stored.parameters.get("tuned_for", {}) == tuning(self._request):
+                    return stored
+                stored = None  # it was made for this book but another precision, so fit as if there were none
         with one_blas_thread():
-            return fit_streams(self._prepared, self._request, self._sha256, stored)
+            return fit_streams(self._prepared, self._request, self._sha256, stored, self._threads)
 
     def _run(self, fit: Fit) -> Run:
         if self._last_run is None or self._last_run[0] is not fit:
             request, main, base = self._request, self._prepared.main, self._prepared.base
             with one_blas_thread():
                 streams = {
-                    role: ESTIMATORS[stream.plan.kind](base if role == BASE else main, stream, request)
+                    role: ESTIMATORS[stream.plan.kind](base if role == BASE else main, stream, request, self._threads)
                     for role, stream in fit.streams().items()
                 }
             self._last_run = fit, Run(streams, request, self._prepared.books, self._threads)

@@ -11,17 +11,19 @@ from tailcap.models.copula.model import CopulaModel
 from tailcap.models.creditrisk_plus.model import CreditRiskPlusModel
 from tailcap.models.migration.model import MigrationModel
 from tailcap.sampling.estimands import Measures
-from tailcap.sampling.planners import FACTOR_SAMPLERS, AnalyticPlanner, FactorPlanner, Planner, PoissonPlanner
+from tailcap.sampling.planners import FACTOR_SAMPLERS, AnalyticPlanner, Effort, FactorPlanner, Planner, PoissonPlanner
 from tailcap.sampling.sampled_law import SamplingEstimator
 from tailcap.sampling.sampler import Sampler
 from tailcap.sampling.schemes.exponential import exponential_shortfall
 from tailcap.sampling.schemes.poisson import PoissonSampler, exact_exponential_shortfall
 from tailcap.schema.fit import StreamFit
-from tailcap.schema.request import ExponentialShortfall, Request
+from tailcap.schema.request import ExponentialShortfall, Method, Request
 from tailcap.schema.result import Estimate
+from tailcap.transform.law import TransformEstimator
+from tailcap.transform.planner import AutoPlanner, TransformPlanner
 
-NewPlanner = Callable[[Any, Measures], Planner]
-NewEstimator = Callable[[Any, StreamFit, Request], Estimator]
+NewPlanner = Callable[[Any, Measures, Effort], Planner]
+NewEstimator = Callable[[Any, StreamFit, Request, int], Estimator]  # the last is the count of threads
 
 
 class Family(NamedTuple):
@@ -30,10 +32,15 @@ class Family(NamedTuple):
     model: Callable[[Terms], LossModel]
     planners: Mapping[str, NewPlanner]  # by method
     sampler_planner: NewPlanner  # for every other method
-    exponential_shortfall: Callable[[Any, ExponentialShortfall, Request, Estimate], Estimate]
+    exponential_shortfall: Callable[[Any, ExponentialShortfall, Request, Estimate], tuple[Estimate, dict[str, float]]]
+
+    def planner(self, method: Method) -> NewPlanner:
+        return self.planners.get(method.name, self.sampler_planner)
 
 
-_COPULA = Family(CopulaModel, {}, FactorPlanner, exponential_shortfall)
+_COPULA = Family(
+    CopulaModel, {"auto": AutoPlanner, "transform": TransformPlanner}, FactorPlanner, exponential_shortfall
+)
 _ANALYTIC = dict.fromkeys(("auto", "analytic"), AnalyticPlanner)
 FAMILIES = {
     "gaussian": _COPULA,
@@ -44,10 +51,10 @@ FAMILIES = {
 
 
 def _sampling(sampler: Callable[[Any, Any], Sampler]) -> NewEstimator:
-    return lambda model, fit, request: SamplingEstimator(model, sampler(model, fit.plan), fit, request)
+    return lambda model, fit, request, threads: SamplingEstimator(model, sampler(model, fit.plan), fit, request)
 
 
-def _analytic(model: CreditRiskPlusModel, fit: StreamFit, request: Request) -> Estimator:
+def _analytic(model: CreditRiskPlusModel, fit: StreamFit, request: Request, threads: int) -> Estimator:
     return ExactEstimator(ExactLaw(model, request.precision, model.loss_unit))
 
 
@@ -55,4 +62,5 @@ ESTIMATORS: dict[str, NewEstimator] = {
     **{kind: _sampling(sampler) for kind, sampler in FACTOR_SAMPLERS.items()},
     "poisson": _sampling(PoissonSampler),
     "analytic": _analytic,
+    "transform": TransformEstimator,
 }

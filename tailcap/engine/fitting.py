@@ -1,5 +1,7 @@
 """Step one: from a prepared book and a request to a plan for each stream."""
 
+import math
+import time
 from dataclasses import replace
 from typing import Any, cast
 
@@ -7,41 +9,68 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tailcap.checks import fit_key
-from tailcap.engine.families import FAMILIES
+from tailcap.engine.families import FAMILIES, NewPlanner
 from tailcap.engine.prepared import Prepared
-from tailcap.models.base import LossModel
+from tailcap.models.units import Unsuitable
 from tailcap.sampling.estimands import Measures
-from tailcap.sampling.planners import Planner
+from tailcap.sampling.planners import Effort
 from tailcap.schema.base import fold
 from tailcap.schema.fit import BASE, MAIN, Fit, FitParameters, StreamFit, shortfall_role
+from tailcap.schema.methods import methods_for
 from tailcap.schema.request import Method, PolynomialShortfall, Request
 from tailcap.version import VERSION
 
+_USUAL_PRECISION = 0.005  # a fit is tuned to no looser one, so that all ordinary requests share it
+_FIT_SHARE = 0.7  # of `max_seconds`, after which a fit stops improving
 
-def fit_streams(prepared: Prepared, request: Request, sha256: str, stored: Fit | None) -> Fit:
+
+def tuning(request: Request) -> dict[str, Any]:
+    """What a fit depends on beyond `checks.fit_key`. Only `transform`, and the choice of it, depend on any more."""
+    if request.method.name not in ("auto", "transform") or "transform" not in methods_for(request.model):
+        return {}
+    return {
+        "precision": min(request.precision, _USUAL_PRECISION),
+        "contributions": request.contributions,
+        "scenarios": request.scenarios,
+    }
+
+
+def fit_streams(prepared: Prepared, request: Request, sha256: str, stored: Fit | None, threads: int) -> Fit:
     """With `stored`, the main stream takes its plan, and only what depends on this book is worked out anew."""
     family, model = FAMILIES[request.model.type], prepared.main
     method = Method(name=stored.method, **stored.parameters["given"]) if stored else request.method
-
-    def planner(book: LossModel, measures: Measures, method: Method) -> Planner:
-        return family.planners.get(method.name, family.sampler_planner)(book, measures)
-
+    deadline = time.monotonic() + _FIT_SHARE * (request.max_seconds or math.inf)
+    effort = Effort(
+        min(request.precision, _USUAL_PRECISION), request.contributions, request.scenarios, threads, deadline
+    )
     touched = prepared.books.stakes.obligors if prepared.base else None
     measures = Measures(tuple(sorted(request.confidence)), tuple(request.thresholds), touched=touched)
     # Version 0.1.0 stored no stream for an exact law.
-    if stored and (old := stored.streams(_renumbering(stored, prepared)).get(MAIN)):
-        main = planner(model, measures, method).adopt(old, method, stored.confidence == list(measures.confidence))
-    else:
-        main = planner(model, measures, method).fit(method)
-    streams = {MAIN: main}
-    if prepared.base:
-        streams[BASE] = planner(prepared.base, replace(measures, thresholds=()), method).follow(main, method)
+    old = stored.streams(_renumbering(stored, prepared)).get(MAIN) if stored else None
+
+    def for_levels(planner: NewPlanner) -> dict[str, StreamFit]:
+        own = planner(model, measures, effort)
+        main = (
+            own.adopt(old, method, stored.confidence == list(measures.confidence))
+            if stored and old
+            else own.fit(method)
+        )
+        if not prepared.base:
+            return {MAIN: main}
+        return {MAIN: main, BASE: planner(prepared.base, replace(measures, thresholds=()), effort).follow(main, method)}
+
+    try:
+        streams = for_levels(family.planner(method))
+    except Unsuitable:  # `auto` chose for the changed book a method that cannot do the base book
+        streams = for_levels(family.sampler_planner)
     for number, asked in enumerate(request.shortfall_risk):
         if isinstance(asked, PolynomialShortfall):
-            streams[shortfall_role(number)] = planner(model, Measures(shortfall=asked), request.method).fit(
-                request.method
-            )
-    return _stored_form(streams, prepared, request, sha256, method)
+            planner = family.planner(request.method)(model, Measures(shortfall=asked), effort)
+            streams[shortfall_role(number)] = planner.fit(request.method)
+    fit = _stored_form(streams, prepared, request, sha256, method)
+    if tuned := tuning(request) | ({"cut_short": True} if effort.is_cut_short else {}):
+        fit.parameters["tuned_for"] = tuned
+    return fit
 
 
 def _renumbering(stored: Fit, prepared: Prepared) -> dict[str, Any]:

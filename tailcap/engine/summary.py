@@ -19,8 +19,11 @@ def add_exponential_shortfalls(model: LossModel, request: Request, found: Findin
     """These follow from the model's moment generating function, whatever the method."""
     for number, asked in enumerate(request.shortfall_risk):
         if isinstance(asked, ExponentialShortfall):
-            capital = FAMILIES[request.model.type].exponential_shortfall(model, asked, request, found.deviation)
+            capital, allowances = FAMILIES[request.model.type].exponential_shortfall(
+                model, asked, request, found.deviation
+            )
             found.shortfalls[number] = capital
+            found.rule.allow(f"shortfall risk {number + 1}", allowances)
             found.rule.require(f"shortfall risk {number + 1}", shortness(capital, request.precision))
 
 

@@ -18,12 +18,21 @@ _BOOK = {
     "rating": ["A", "A"],
     "maturity": [2, 3],
 }
+# Three factors and many small names, for `transform`'s lines and tables, and a Beta LGD.
+_SECTORS = {
+    "ead": [1 + row / 100 for row in range(18)],
+    "count": [1000] * 18,
+    **{name: [value] * 18 for name, value in {"pd": 0.01, "lgd": 0.5, "lgd_sd": 0.1, "r2": 0.2}.items()},
+    "sector": ["A", "B", "C"] * 6,
+}
+_TIED = {"names": ["A", "B", "C"], "correlation": [[1, 0.5, 0.5], [0.5, 1, -0.1], [0.5, -0.1, 1]]}
 _MIGRATION = {"type": "migration", "ratings": ["A"], "transitions": [[0.999, 0.001]], "curves": {"A": [0.03]}}
 _RUNS = (
-    ({"type": "gaussian"}, "line"),
-    ({"type": "gaussian"}, "eigen_scaling"),
-    ({"type": "creditrisk_plus", "variances": {"common": 1}}, "two_step"),
-    (_MIGRATION, "two_step"),
+    (_BOOK, {"type": "gaussian"}, "line"),
+    (_BOOK, {"type": "gaussian"}, "eigen_scaling"),
+    (_BOOK, {"type": "creditrisk_plus", "variances": {"common": 1}}, "two_step"),
+    (_BOOK, _MIGRATION, "two_step"),
+    (_SECTORS, {"factor_columns": {"sector": 1}, "factors": _TIED}, "transform"),
 )
 
 
@@ -43,7 +52,7 @@ def warm_up() -> None:
     with (cache_folder() / "lock").open("w") as lock:
         if not kernels_are_cached():
             fcntl.flock(lock, fcntl.LOCK_EX)
-        for model, method in _RUNS:
+        for book, model, method in _RUNS:
             asked = {"model": model, "method": method, "scenarios": 64, "seed": 0, "contributions": True}
-            calculate(portfolio_from_table(_BOOK), Request.model_validate(asked), threads=1)
+            calculate(portfolio_from_table(book), Request.model_validate(asked), threads=1)
         _complete().touch()

@@ -40,7 +40,7 @@ def _ir_type(vector: Vector) -> Any:
 
 register_model(Vector)(lambda manager, vector: models.PrimitiveModel(manager, vector, _ir_type(vector)))
 MASK, SINGLE, DOUBLE, WORD = (Vector(t) for t in (types.boolean, types.float32, types.float64, types.uint32))
-QUARTER = Vector(types.uint64, WIDTH // 4)
+QUARTER, LONG = Vector(types.uint64, WIDTH // 4), Vector(types.uint64)
 
 
 def _first_vector(*operands: Any) -> Any:
@@ -146,6 +146,7 @@ double = _unary(lambda given: DOUBLE, _convert)
 word = _unary(lambda given: WORD, _convert)
 quarter = _unary(lambda given: QUARTER, _convert)
 bits_of, from_bits = _reinterpret(WORD), _reinterpret(SINGLE)
+long_bits_of, from_long_bits = _reinterpret(LONG), _reinterpret(DOUBLE)
 sqrt, floor, rint, absolute = _llvm("sqrt"), _llvm("floor"), _llvm("rint"), _llvm("fabs")
 reverse_bits = _unary(lambda given: WORD, lambda c, b, value, *_: _call(b, "llvm.bitreverse.v64i32", value.type, value))
 lane_bits = _unary(lambda given: types.uint64, lambda c, builder, mask, *_: builder.bitcast(mask, _I64))
@@ -187,10 +188,12 @@ def _where(typing: Any, mask: Any, left: Any, right: Any) -> Any:
     return _first_vector(left, right)(mask, left, right), emit
 
 
-def _row_pointer(context: Any, builder: Any, array_type: Any, array: Any, row: Any, row_type: Any) -> Any:
+def _row_pointer(
+    context: Any, builder: Any, array_type: Any, array: Any, row: Any, row_type: Any, width: int = WIDTH
+) -> Any:
     data = context.make_array(array_type)(context, builder, array).data
-    start = builder.mul(context.cast(builder, row, row_type, types.int64), _I64(WIDTH))
-    return builder.bitcast(builder.gep(data, [start]), _ir_type(Vector(array_type.dtype)).as_pointer())
+    start = builder.mul(context.cast(builder, row, row_type, types.int64), _I64(width))
+    return builder.bitcast(builder.gep(data, [start]), _ir_type(Vector(array_type.dtype, width)).as_pointer())
 
 
 def _load(typing: Any, array: Any, row: Any) -> Any:
@@ -209,6 +212,25 @@ def _store(typing: Any, array: Any, row: Any, value: Any) -> Any:
         return context.get_dummy_value()
 
     return (types.none(array, row, value), emit) if array.layout == "C" else None
+
+
+def rows_of(width: int) -> tuple[Any, Any]:
+    """`load` and `store` for rows of another width, whose vectors run along a table and not over scenarios."""
+
+    def load_row(typing: Any, array: Any, row: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            return builder.load(_row_pointer(context, builder, array, values[0], values[1], row, width), align=4)
+
+        return (Vector(array.dtype, width)(array, row), emit) if array.layout == "C" else None
+
+    def store_row(typing: Any, array: Any, row: Any, value: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            builder.store(values[2], _row_pointer(context, builder, array, values[0], values[1], row, width), align=4)
+            return context.get_dummy_value()
+
+        return (types.none(array, row, Vector(array.dtype, width)), emit) if array.layout == "C" else None
+
+    return intrinsic(load_row), intrinsic(store_row)
 
 
 def _pick(builder: Any, left: Any, right: Any, places: range) -> Any:
@@ -252,21 +274,29 @@ def _lane_index(typing: Any) -> Any:
 
 
 def _add_folded(typing: Any, array: Any, row: Any, value: Any) -> Any:
-    """Add a vector's four quarters into row `row` of a contiguous float32 array whose rows hold 16."""
+    """Add a vector's four quarters into row `row` of a contiguous array of its type, whose rows hold 16."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         size = WIDTH // 4
         data = context.make_array(array)(context, builder, values[0]).data
         start = builder.gep(data, [builder.mul(values[1], _I64(size))])
-        pointer = builder.bitcast(start, ir.VectorType(ir.FloatType(), size).as_pointer())
+        pointer = builder.bitcast(start, _ir_type(Vector(array.dtype, size)).as_pointer())
         a, b, c, d = (_pick(builder, values[2], values[2], range(i, i + size)) for i in range(0, WIDTH, size))
         total = builder.fadd(builder.fadd(a, b), builder.fadd(c, d))
         builder.store(builder.fadd(builder.load(pointer, align=4), total), pointer, align=4)
         return context.get_dummy_value()
 
-    return (types.none(array, types.int64, SINGLE), emit) if array.dtype == types.float32 else None
+    return (types.none(array, types.int64, value), emit) if value == Vector(array.dtype) else None
 
 
+def _add_lanes(context: Any, builder: Any, value: Any, given: Vector, wanted: Any) -> Any:
+    width = given.width
+    while (width := width // 2) > 0:
+        value = builder.fadd(*(_pick(builder, value, value, range(start, start + width)) for start in (0, width)))
+    return builder.extract_element(value, _I32(0))
+
+
+lane_sum = _unary(lambda given: given.dtype, _add_lanes)
 where, load, store, compress, add_folded = (intrinsic(f) for f in (_where, _load, _store, _compress, _add_folded))
 multiply_add = intrinsic(_multiply_add)
 lane_index, quarter_index, join_quarters = (intrinsic(f) for f in (_lane_index, _quarter_index, _join_quarters))

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Self
 
+import numpy as np
 import pyarrow as pa
 
 from tailcap.archive import Archive, pack
@@ -14,8 +15,8 @@ FORMAT = 1
 
 
 class ContributionTables:
-    """Tables with the columns key, ead, expected_loss, unexpected_loss, var, var_std_error, es, es_std_error and
-    economic_capital. One that stands under several groupings is stored once.
+    """Tables with the columns key, ead, expected_loss, unexpected_loss, var, var_std_error, es, es_std_error,
+    economic_capital and allocated_capital. One that stands under several groupings is stored once.
     """
 
     def __init__(self, tables: Mapping[tuple[str, float], pa.Table]) -> None:
@@ -46,7 +47,7 @@ class ContributionTables:
             raise InputError.at(
                 "/confidence", f"There are no contributions at confidence {asked}. Choose from: {choices}."
             )
-        return self._load(self._members[grouping, level])
+        return _with_allocated_capital(self._load(self._members[grouping, level]))
 
     def to_bytes(self) -> bytes:
         """The tables are stored sorted, so that a page of one costs only its decoding."""
@@ -62,3 +63,12 @@ class ContributionTables:
         stored._members = {(by, level): member for by, level, member in archive.details["tables"]}
         stored._load = archive.table
         return stored
+
+
+def _with_allocated_capital(table: pa.Table) -> pa.Table:
+    """The book's economic capital, shared in proportion to ES less expected loss. It is derived, not stored."""
+    es, expected_loss, capital = (table[name].to_numpy() for name in ("es", "expected_loss", "economic_capital"))
+    beyond = es - expected_loss
+    total = beyond.sum()
+    is_risky = total > 1e-12 * np.abs(es).sum()
+    return table.append_column("allocated_capital", pa.array(beyond * (capital.sum() / total if is_risky else 0.0)))

@@ -1,7 +1,7 @@
 """Utility-based shortfall risk: the least capital s with E[ℓ((L − s)/unit)] at or below a level."""
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 
 from tailcap.arrays import Floats
 from tailcap.schema.request import ExponentialShortfall, PolynomialShortfall
@@ -28,7 +28,9 @@ def polynomial_root(loss: Floats, weight: Floats, asked: PolynomialShortfall) ->
         return float(asked.gamma * log_gap + np.log(mean_power(log_gap, asked.gamma)) - wanted)
 
     low = (wanted - np.log(weight.sum())) / asked.gamma
-    log_gap = float(brentq(surplus, low - 1, float(np.logaddexp(low, np.log(depth.max() + 1e-300))) + 1, xtol=1e-13))
+    log_gap = float(
+        scipy.optimize.brentq(surplus, low - 1, float(np.logaddexp(low, np.log(depth.max() + 1e-300))) + 1, xtol=1e-13)
+    )
     gap = asked.unit * float(np.exp(log_gap))
     return top - gap, gap * mean_power(log_gap, asked.gamma) / (asked.gamma * mean_power(log_gap, asked.gamma - 1))
 

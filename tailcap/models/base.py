@@ -19,6 +19,7 @@ from tailcap.kernels.lanes import WIDTH
 from tailcap.kernels.systematic import Loadings
 from tailcap.kernels.twist import PER_TARGET
 from tailcap.models.normal_laws import t_shock
+from tailcap.models.units import Units
 
 # Stand-ins for the infinite thresholds of PD 0 and 1 and the zero spread of r2 = 1, which float32 can multiply.
 NEVER = 1e20
@@ -225,6 +226,10 @@ class FactorLossModel(LossModel):
     def moment_cells(self) -> int:
         """How many numbers the conditional log moment works out for each point."""
         return len(self.leader)
+
+    @abstractmethod
+    def units(self) -> Units:
+        """The book as `transform` takes it."""
 
     @abstractmethod
     def _log_moment(self, beta: float) -> LogMoment: ...

@@ -38,13 +38,22 @@ def target_coverage(target: Target, weights: Floats) -> TargetCoverage:
     )
 
 
+def _scenarios_until(coverage: TargetCoverage, harmless: float) -> float:
+    return next((2**k for k, share in enumerate(coverage.unseen) if share * coverage.scale <= harmless), math.inf)
+
+
+def scenarios_to_reach(coverage: TargetCoverage, half_width: float) -> float:
+    """How many a run needs before the tail that it has not seen is harmless to an interval of this half-width."""
+    return _scenarios_until(coverage, _HARMLESS * half_width)
+
+
 def has_missed(name: str, coverage: TargetCoverage, figure: Estimate, rule: StoppingRule) -> bool:
     """Whether the part of a target that the run has probably not reached yet is large enough to matter."""
     harmless = max(figure.std_error, _HARMLESS * rule.precision * abs(figure.value))
     unseen = coverage.unseen_after(rule.scenarios)
     if unseen * coverage.scale <= harmless:
         return False
-    enough = next((2**k for k, share in enumerate(coverage.unseen) if share * coverage.scale <= harmless), math.inf)
+    enough = _scenarios_until(coverage, harmless)
     if enough * rule.scenario_cost <= _PATIENCE_SECONDS:
         rule.wanted = max(rule.wanted, int(enough))
     rule.unmet.append(name)

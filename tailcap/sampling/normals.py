@@ -1,12 +1,15 @@
 """Standard normal points, and mixtures of normal laws to draw them from instead."""
 
+import tempfile
 from functools import cache
+from pathlib import Path
 
 import numpy as np
+import scipy
 from scipy.special import ndtri
-from scipy.stats import qmc
 
 from tailcap.arrays import Floats, Ints
+from tailcap.kernels.jit import cache_folder
 from tailcap.kernels.lanes import WIDTH
 from tailcap.kernels.random import SOBOL_BITS, fill_normals
 from tailcap.schema.plans import Normal
@@ -17,10 +20,20 @@ LARGEST_LOG = 170.0  # its fourth multiple is still within the range of float64'
 
 @cache
 def sobol_directions() -> Ints:
-    """[dimension, bit]: direction numbers, read off SciPy's points, which come in Gray code order."""
-    points = (qmc.Sobol(SOBOL_DIMENSIONS, scramble=False).random_base2(SOBOL_BITS) * 2.0**32).astype(np.int64)
-    powers = 2 ** np.arange(SOBOL_BITS)
-    return np.ascontiguousarray((points[powers] ^ points[powers - 1]).T)
+    """[dimension, bit]: direction numbers, read off SciPy's points, which come in Gray code order.
+
+    They are kept beside the compiled kernels, as importing `scipy.stats` takes longer than most jobs.
+    """
+    path = cache_folder() / f"sobol-{SOBOL_DIMENSIONS}.npy"
+    if not path.exists():
+        points = scipy.stats.qmc.Sobol(SOBOL_DIMENSIONS, scramble=False).random_base2(SOBOL_BITS)
+        points, powers = (points * 2.0**32).astype(np.int64), 2 ** np.arange(SOBOL_BITS)
+        with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as file:
+            np.save(file, np.ascontiguousarray((points[powers] ^ points[powers - 1]).T))
+        Path(file.name).chmod(0o644)
+        Path(file.name).replace(path)
+    directions: Ints = np.load(path)
+    return directions
 
 
 def standard_normals(seed: int, blocks: range, dimensions: int, quasi: bool) -> Floats:

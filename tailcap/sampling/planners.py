@@ -1,8 +1,10 @@
 """From one book and its risk measures to a stream's fit: afresh, or by a plan that was made for another book."""
 
+import math
+import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -50,12 +52,31 @@ FACTOR_SAMPLERS: dict[str, Callable[[Any, Any], FactorSampler]] = {  # by kind o
 # A plan from another book is stale if it takes this many times as long as a new one, or a target has moved this far.
 _STALE_EFFORT, _STALE_MOVE = 2.0, 0.25
 _MOST_INTEGRATED = 2  # of the names that a what-if touches; each doubles a line's points
+_LATTICE_POINTS = 2**15  # of the exact law that stands in for a pilot, which need only place the targets
 STORED_REASON = "The request named a stored fit."
 STALE_FIT = Notice(
     code="stale_fit",
     detail="The stored fit has gone stale: this book's tail has moved from the one that it was fitted on. The figures "
     "are still right, but a new fit, made by leaving out fit_id, may reach the precision much sooner.",
 )
+
+
+@dataclass
+class Effort:
+    """What a request says of how good and how quick its answer must be. `threads` changes no digit."""
+
+    precision: float
+    contributions: bool
+    scenarios: int | None
+    threads: int
+    deadline: float = math.inf  # by `time.monotonic`
+    is_cut_short: bool = False  # the deadline has changed a fit
+
+    def seconds_left(self, wanted: float) -> float:
+        """As many of these as the deadline leaves."""
+        left = self.deadline - time.monotonic()
+        self.is_cut_short |= left < wanted
+        return min(wanted, left)
 
 
 class Planner(ABC):
@@ -74,8 +95,8 @@ class Planner(ABC):
 
 
 class SamplerPlanner(Planner):
-    def __init__(self, model: LossModel, measures: Measures) -> None:
-        self.model, self.measures = model, measures
+    def __init__(self, model: LossModel, measures: Measures, effort: Effort) -> None:
+        self.model, self.measures, self.effort = model, measures, effort
 
     @cached_property
     @abstractmethod
@@ -174,7 +195,7 @@ class PoissonPlanner(SamplerPlanner):
             outline = locate(model.law, 1 - max(measures.confidence))
             farthest = min(max(measures.thresholds, default=0), model.loss_range[1])
             outline = Outline(model.law, farthest) if farthest > outline.target else outline
-        lattice = Lattice(outline, max(outline.unit_for(np.inf), outline.length / 2**15))
+        lattice = Lattice(outline, max(outline.unit_for(np.inf), outline.length / _LATTICE_POINTS))
         loss = np.append(lattice.loss, lattice.beyond_moment / (lattice.beyond or 1))
         weight = np.append(lattice.mass, lattice.beyond)
         return find_targets(loss[weight > 0], weight[weight > 0], measures, model.law.mean, np.inf, is_law=True)
@@ -187,7 +208,7 @@ class PoissonPlanner(SamplerPlanner):
 
 
 class AnalyticPlanner(Planner):
-    def __init__(self, model: LossModel, measures: Measures) -> None:
+    def __init__(self, model: LossModel, measures: Measures, effort: Effort) -> None:
         reason = "CreditRisk+ has an exact law, so nothing need be sampled."
         self._fit = StreamFit(method="analytic", reason=reason, plan=AnalyticPlan())
 

@@ -5,7 +5,7 @@ each polynomial shortfall risk, whose target is its own root.
 """
 
 from collections.abc import Mapping
-from typing import Any, Literal, Self
+from typing import Any, Literal, NotRequired, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator, with_config
 from typing_extensions import TypedDict
@@ -55,6 +55,7 @@ class FitParameters(TypedDict):
     factors: list[str]
     obligors: dict[str, int]  # the key of each obligor that the main plan names
     streams: dict[str, dict[str, Any]]  # by role, each a `StreamFit`
+    tuned_for: NotRequired[dict[str, Any]]  # what else of the request the fit depends on; it serves only the same
 
 
 class PilotFigures(TypedDict):

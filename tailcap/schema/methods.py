@@ -1,7 +1,7 @@
 """Which methods suit which models."""
 
 from tailcap.errors import InputError
-from tailcap.schema.models import Migration, ModelSpec
+from tailcap.schema.models import Copula, Migration, ModelSpec
 
 _COPULAS = ("gaussian", "student_t")
 _NORMAL_FACTORS = (*_COPULAS, "migration")
@@ -20,12 +20,15 @@ _MODELS_OF_METHOD = {
     "eigen_scaling": _COPULAS,
     "delta_gamma": ("migration",),
     "three_step": ("migration",),
+    "transform": _NORMAL_FACTORS,
 }
 _NEED_RATES = ("delta_gamma", "three_step")
 
 
 def methods_for(model: ModelSpec) -> list[str]:
-    barred = _NEED_RATES if isinstance(model, Migration) and model.rates is None else ()
+    barred: tuple[str, ...] = _NEED_RATES if isinstance(model, Migration) and model.rates is None else ()
+    if isinstance(model, Copula) and model.pools == "normal":
+        barred = ("transform",)
     return [name for name, models in _MODELS_OF_METHOD.items() if model.type in models and name not in barred]
 
 

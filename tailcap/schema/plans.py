@@ -6,7 +6,7 @@ with a context that maps its factors and obligors to the present book's.
 
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, Field, ValidationInfo
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInfo
 
 from tailcap.arrays import Floats
 
@@ -116,6 +116,46 @@ class AnalyticPlan(Plan):
     kind: Literal["analytic"] = "analytic"
 
 
+class Window(BaseModel):
+    """A Fourier series that gives the loss law between `start` and `stop`. See `transform.contour`."""
+
+    model_config = ConfigDict(frozen=True)
+
+    start: float
+    stop: float
+    origin: float
+    period: float
+    tilt: float  # e-folds over one period
+    frequencies: int
+    unit: float = 0.0  # of the lattice, if the series takes all of its frequencies
+
+
+class Lines(BaseModel):
+    """Parallel lines through the factor space, whose points are `step` apart between `dense_from` and `dense_to`."""
+
+    direction: Vector
+    dense_from: float
+    dense_to: float
+    step: float
+    across: list[Normal]
+    shares: list[float]
+    leading: list[Vector]
+
+
+class TransformPlan(Plan):
+    """The conditional transform, averaged along `lines`, or by quadrature if there are none."""
+
+    kind: Literal["transform"] = "transform"
+    window: Window
+    far_window: Window | None = None  # for thresholds beyond the first
+    reach: float  # deviations, on each side, over which every factor is integrated
+    nodes: dict[str, int]  # by axis of quadrature
+    lines: Lines | None = None
+    # By cause: the relative errors that a finer calculation found in tail chances and in mean excess losses.
+    checks: dict[str, tuple[float, float]] = {}
+
+
 AnyPlan = Annotated[
-    ShiftPlan | LinePlan | RadialPlan | EigenPlan | PoissonPlan | AnalyticPlan, Field(discriminator="kind")
+    ShiftPlan | LinePlan | RadialPlan | EigenPlan | PoissonPlan | AnalyticPlan | TransformPlan,
+    Field(discriminator="kind"),
 ]

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from tailcap.schema.base import MAX_AMOUNT, Amount, Input, Name
+from tailcap.schema.base import MAX_AMOUNT, Amount, Confidence, Input, Name, Precision
 from tailcap.schema.models import Gaussian, ModelSpec
 
 MAX_SEED = 2**53 - 1
@@ -13,7 +13,7 @@ MAX_SCENARIOS = 10**11
 
 MethodName = Literal[
     "auto", "plain", "line", "mixture", "mean_shift", "twisting", "two_step",
-    "rotational", "eigen_scaling", "delta_gamma", "three_step", "analytic",
+    "rotational", "eigen_scaling", "delta_gamma", "three_step", "analytic", "transform",
 ]  # fmt: skip
 FactorValue = Annotated[float, Field(ge=-30, le=30)]
 Multiplier = Annotated[float, Field(ge=0, le=1e6)]
@@ -111,9 +111,9 @@ class Request(Input):
     """A question about a portfolio. Every field has a default."""
 
     model: ModelSpec = Gaussian()
-    confidence: list[Annotated[float, Field(ge=0.5, le=1 - 1e-9)]] = Field([0.999], min_length=1, max_length=20)
+    confidence: list[Confidence] = Field([0.999], min_length=1, max_length=20)
     method: Annotated[Method, BeforeValidator(_named)] = Method()
-    precision: float = Field(0.005, ge=1e-5, le=0.5, description="Half-width of the 95% interval over the figure.")
+    precision: Precision = Field(0.005, description="Half-width of the 95% interval over the figure.")
     scenarios: int | None = Field(None, ge=1, le=MAX_SCENARIOS, description="Run this many, whatever the precision.")
     max_scenarios: int | None = Field(
         None, ge=1, le=MAX_SCENARIOS, description="A cap on the count; by default some ten minutes' worth on one core."

@@ -45,7 +45,14 @@ def test_parquet_is_the_table():
 
 
 def contributions(*es):
-    return pa.table({"key": list("abcd")[: len(es)], "es": es})
+    return pa.table(
+        {
+            "key": list("abcd")[: len(es)],
+            "es": es,
+            "expected_loss": [0.5] * len(es),
+            "economic_capital": [0.25] * len(es),
+        }
+    )
 
 
 @pytest.mark.parametrize("stored", [False, True])
@@ -55,8 +62,8 @@ def test_contribution_tables_are_found_and_sorted(stored):
     tables = ContributionTables.from_bytes(tables.to_bytes()) if stored else tables
     assert (tables.groupings, tables.confidence) == (["position", "sector"], [0.99, 0.999])
     assert tables.table()["key"].to_pylist() == ["c", "a", "d", "b"]
-    assert tables.table("ID", 0.99).equals(low)
-    assert tables.table(" Sector").equals(low)
+    assert tables.table("ID", 0.99).select(low.column_names).equals(low)
+    assert tables.table(" Sector").select(low.column_names).equals(low)
     with pytest.raises(InputError, match="position, sector"):
         tables.table("region")
     with pytest.raises(InputError, match=r"0\.99, 0\.999"):
@@ -64,8 +71,16 @@ def test_contribution_tables_are_found_and_sorted(stored):
 
 
 def test_a_table_under_two_groupings_is_stored_once():
-    table = pa.table({"es": [1 / n for n in range(1, 2000)]})
+    table = pa.table(dict.fromkeys(("es", "expected_loss", "economic_capital"), tuple(1 / n for n in range(1, 2000))))
     once = ContributionTables({("position", 0.99): table}).to_bytes()
     twice = ContributionTables({("position", 0.99): table, ("obligor", 0.99): table}).to_bytes()
     assert len(twice) < len(once) + 100
-    assert ContributionTables.from_bytes(twice).table("obligor").equals(table)
+    assert ContributionTables.from_bytes(twice).table("obligor").select(table.column_names).equals(table)
+
+
+def test_allocated_capital_shares_the_books_capital_by_es_less_expected_loss():
+    table = ContributionTables({("position", 0.99): contributions(3.5, 1.5, -0.5, 0.5)}).table()
+    assert table.column_names[-1] == "allocated_capital"
+    assert table["allocated_capital"].to_pylist() == pytest.approx([1, 1 / 3, 0, -1 / 3])
+    riskless = ContributionTables({("position", 0.99): contributions(0.5, 0.5)}).table()
+    assert riskless["allocated_capital"].to_pylist() == [0, 0]

@@ -10,7 +10,7 @@ import tailcap
 from reference.papers import homogeneous, lumpy, ten_names
 from tailcap.engine.prepared import prepare
 from tailcap.measures import histogram, intervals
-from tailcap.sampling.schemes.exponential import exponential_with_allowances
+from tailcap.sampling.schemes.exponential import exponential_shortfall
 from tailcap.schema.result import Estimate
 from tests.risk.helpers import book, result, sectors
 
@@ -63,7 +63,7 @@ def test_what_is_left_of_each_interval_is_listed(rows, asked, causes):
 def test_exponential_shortfall_risk_gives_its_allowances(beta, cause):
     request = tailcap.Request(shortfall_risk=[{"loss": "exponential", "beta": beta, "level": 1, "unit": 1}])
     model = prepare(book(lumpy()), request).main
-    capital, allowances = exponential_with_allowances(model, request.shortfall_risk[0], request, Estimate.exact(17.0))
+    capital, allowances = exponential_shortfall(model, request.shortfall_risk[0], request, Estimate.exact(17.0))
     assert [name for name, amount in allowances.items() if amount] == [cause] * bool(cause)
     assert_explained(capital, allowances.values())
 

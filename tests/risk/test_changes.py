@@ -70,7 +70,7 @@ def test_a_highly_rated_loan_that_no_scenario_defaults_is_not_called_free(method
 
 
 def test_a_tiny_change_in_var_is_far_finer_than_either_var():
-    answer = result(sectors(3000), changes={"shocks": [{"ead_factor": 1.0001}]})
+    answer = result(sectors(3000), method="line", changes={"shocks": [{"ead_factor": 1.0001}]})
     base, change = answer.base.levels[0].var, answer.change.levels[0].var
     assert change.value == pytest.approx(1e-4 * base.value, rel=0.02)
     assert change.std_error < 0.01 * base.std_error

@@ -39,7 +39,11 @@ def test_var_is_split_on_its_atom(method):
 
 def test_a_contribution_is_the_slope_of_the_total_even_with_a_beta_lgd():
     rows = sectors(400) | {"lgd_sd": np.full(400, 0.2)}
-    request = {"scenarios": 8192, "changes": {"shocks": [{"where": {"sector": "B"}, "ead_factor": 1.01}]}}
+    request = {
+        "method": "mixture",
+        "scenarios": 8192,
+        "changes": {"shocks": [{"where": {"sector": "B"}, "ead_factor": 1.01}]},
+    }
     answer = outcome(rows, contributions=True, **request)
     part, change = parts(answer, "sector")["B"], answer.result.change.levels[0]
     for name in ("var", "es"):
@@ -48,7 +52,7 @@ def test_a_contribution_is_the_slope_of_the_total_even_with_a_beta_lgd():
 
 
 def test_a_groups_error_is_its_scatter_between_seeds_and_not_the_sum_of_its_members():
-    rows, request = sectors(400), {"scenarios": 1024, "contributions": True}
+    rows, request = sectors(400), {"method": "mixture", "scenarios": 1024, "contributions": True}
     fit = outcome(rows, **request).fit
     answers = [outcome(rows, fit=fit, seed=seed, **request) for seed in range(25)]
     groups = [parts(answer, "sector") for answer in answers]

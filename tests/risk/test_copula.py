@@ -11,7 +11,18 @@ from reference.papers import homogeneous
 from tailcap.inputs.basel import basel_correlation
 from tests.risk.helpers import agrees, assert_matches, codes, outcome, result
 
-SCHEMES = ["auto", "plain", "line", "mixture", "mean_shift", "twisting", "two_step", "rotational", "eigen_scaling"]
+SCHEMES = [
+    "auto",
+    "transform",
+    "plain",
+    "line",
+    "mixture",
+    "mean_shift",
+    "twisting",
+    "two_step",
+    "rotational",
+    "eigen_scaling",
+]
 # Two loans to one obligor, a short, a pool, a guarantor behind two loans, and PDs and r2 at their ends.
 MIXED = [
     {"id": "a1", "obligor": "a", "ead": 7, "lgd": 0.5, "pd": 0.03, "r2": 0.3},

@@ -9,6 +9,8 @@ from reference.enumeration import Law, conditional_pds, copula_law, homogeneous_
 from reference.papers import homogeneous, lumpy
 from tests.risk.helpers import agrees, assert_matches, codes, outcome, result, sectors
 
+# `auto` takes `transform` on nearly all of these, and would take the mixture if it could not.
+AUTO_AND_ITS_SAMPLER = pytest.mark.parametrize("method", ["auto", "mixture"])
 TWO_SIDED = [
     {"id": "up", "ead": 300, "count": 300, "lgd": 1, "pd": 0.01, "r2": 0.3, "w_A": 1},
     {"id": "down", "ead": 280, "count": 280, "lgd": 1, "pd": 0.01, "r2": 0.3, "w_A": -1},
@@ -27,26 +29,28 @@ def whole_number_law(rows):
     return Law(np.arange(size, dtype=float)[:, None], np.maximum(np.fft.irfft(weight @ transform, size), 0))
 
 
-def test_auto_finds_both_sides_of_one_factor():
-    assert_matches(result(TWO_SIDED, confidence=[0.99, 0.9999]), whole_number_law(TWO_SIDED))
+@AUTO_AND_ITS_SAMPLER
+def test_auto_finds_both_sides_of_one_factor(method):
+    assert_matches(result(TWO_SIDED, method=method, confidence=[0.99, 0.9999]), whole_number_law(TWO_SIDED))
 
 
-def test_auto_finds_regions_at_right_angles():
+@AUTO_AND_ITS_SAMPLER
+def test_auto_finds_regions_at_right_angles(method):
     rows = [TWO_SIDED[0] | {"w_B": 0}, TWO_SIDED[1] | {"w_A": 0, "w_B": 1}]
     one, other = (homogeneous_law(row["count"], 0.01, 0.3) for row in rows)
     chance = np.convolve(one.chance, other.chance)
-    answer = result(rows)
-    assert answer.run.method == "mixture"
-    assert "2 loss regions" in answer.run.method_reason
+    answer = result(rows, method=method)
+    assert "2 loss regions" in result(rows, scenarios=64).run.method_reason
     assert_matches(answer, Law(np.arange(len(chance), dtype=float)[:, None], chance))
 
 
 @pytest.mark.parametrize("r2", [0, 0.3, 0.9])
 @pytest.mark.parametrize("pd", [1e-7, 2e-4])
-def test_auto_sees_one_huge_highly_rated_name(pd, r2):
+@AUTO_AND_ITS_SAMPLER
+def test_auto_sees_one_huge_highly_rated_name(method, pd, r2):
     giant = {"id": "giant", "ead": 1e5, "lgd": 1, "pd": pd, "r2": r2}
     rows = [{"ead": 1, "lgd": 1, "pd": 0.01, "r2": 0.09, "id": str(i)} for i in range(1000)]
-    answer = result([*rows, giant])
+    answer = result([*rows, giant], method=method)
     assert answer.run.converged
     assert_matches(answer, homogeneous_law(1000, 0.01, 0.09, giant))
 
@@ -60,16 +64,18 @@ def test_lines_integrate_out_a_few_large_names(dof):
     assert_matches(answer.result, copula_law(rows, dof))
 
 
-def test_auto_copes_with_a_dozen_sovereigns():
+@AUTO_AND_ITS_SAMPLER
+def test_auto_copes_with_a_dozen_sovereigns(method):
     random = np.random.default_rng(1)
     rows = [{"id": "loans", "ead": 500, "count": 500, "lgd": 1, "pd": 0.01, "r2": 0.1}]
     for i in range(12):
         sovereign = {"ead": int(random.integers(30, 400)), "pd": 10 ** random.uniform(-5, -3), "r2": 0.4}
         rows.append({"id": f"S{i}", "lgd": 1, **sovereign})
-    assert_matches(result(rows, confidence=[0.999, 0.9999]), whole_number_law(rows))
+    assert_matches(result(rows, method=method, confidence=[0.999, 0.9999]), whole_number_law(rows))
 
 
-def test_auto_finds_safe_clusters_that_show_only_far_beyond_var():
+@AUTO_AND_ITS_SAMPLER
+def test_auto_finds_safe_clusters_that_show_only_far_beyond_var(method):
     def weights(factor):
         return {f"w_F{j}": float(j == factor) for j in range(11)}
 
@@ -78,10 +84,11 @@ def test_auto_finds_safe_clusters_that_show_only_far_beyond_var():
     chance = homogeneous_law(1000, 0.01, 0.09).chance
     for _ in range(10):
         chance = np.convolve(chance, homogeneous_law(300, 5e-6, 0.9).chance)
-    assert_matches(result(rows), Law(np.arange(len(chance), dtype=float)[:, None], chance))
+    assert_matches(result(rows, method=method), Law(np.arange(len(chance), dtype=float)[:, None], chance))
 
 
-def test_auto_follows_each_of_many_independent_sectors():
+@AUTO_AND_ITS_SAMPLER
+def test_auto_follows_each_of_many_independent_sectors(method):
     """The tail is any one sector failing alone."""
     rows = [
         {"ead": 40, "count": 40, "lgd": 1, "pd": 1e-4, "r2": 0.7, **{f"w_F{j}": float(i == j) for j in range(60)}}
@@ -90,25 +97,29 @@ def test_auto_follows_each_of_many_independent_sectors():
     chance = np.ones(1)
     for _ in rows:
         chance = np.convolve(chance, homogeneous_law(40, 1e-4, 0.7).chance)
-    answer = result(rows, confidence=[0.9999], scenarios=16384)
-    assert answer.levels[0].effective_tail_size > 300
+    answer = result(rows, method=method, confidence=[0.9999], scenarios=None if method == "auto" else 16384)
+    assert answer.run.method == "transform" if method == "auto" else answer.levels[0].effective_tail_size > 300
     assert_matches(answer, Law(np.arange(len(chance), dtype=float)[:, None], chance))
 
 
-def test_auto_sees_a_rare_name_whose_positions_hedge_each_other_only_on_average():
+@AUTO_AND_ITS_SAMPLER
+def test_auto_sees_a_rare_name_whose_positions_hedge_each_other_only_on_average(method):
     leg = {"obligor": "hedged", "lgd": 0.5, "lgd_sd": 12**-0.5, "pd": 1e-4, "r2": 0}
     rows = [{"id": "loans", "ead": 1000, "count": 1000, "lgd": 1, "pd": 0.01, "r2": 0.09}]
     rows += [leg | {"id": "long", "ead": 2000}, leg | {"id": "short", "ead": -2000}]
     triangle = 1e-4 * (2000 - np.abs(np.arange(-2000, 2001))) / 2000**2  # the difference of two uniform LGDs
     triangle[2000] += 1 - 1e-4
     chance = np.convolve(homogeneous_law(1000, 0.01, 0.09).chance, triangle)
-    assert agrees(result(rows).levels[0].es, Law(np.arange(len(chance))[:, None] - 2000.0, chance).es(0.999))
+    assert agrees(
+        result(rows, method=method).levels[0].es, Law(np.arange(len(chance))[:, None] - 2000.0, chance).es(0.999)
+    )
 
 
-def test_auto_copes_with_no_correlation():
-    answer = result(names(5000, ead=1.0, lgd=1.0, pd=0.01, r2=0.0), confidence=[0.9999])
+@AUTO_AND_ITS_SAMPLER
+def test_auto_copes_with_no_correlation(method):
+    answer = result(names(5000, ead=1.0, lgd=1.0, pd=0.01, r2=0.0), method=method, confidence=[0.9999])
     assert_matches(answer, Law(np.arange(200.0)[:, None], stats.binom.pmf(np.arange(200), 5000, 0.01)))
-    assert answer.levels[0].variance_gain > 500
+    assert answer.run.scenarios == 0 if method == "auto" else answer.levels[0].variance_gain > 500
 
 
 def test_a_forced_shift_that_misses_a_region_warns_and_still_holds_the_truth():
@@ -149,7 +160,7 @@ def test_capital_below_zero_warns():
 
 @pytest.mark.parametrize("cap", [{"max_scenarios": 1000}, {"max_seconds": 0.01}])
 def test_a_capped_run_says_that_it_has_not_converged(cap):
-    answer = result(lumpy(), precision=1e-4, **cap)
+    answer = result(lumpy(), method="mixture", precision=1e-4, **cap)
     assert not answer.run.converged
     assert "not_converged" in codes(answer)
     assert answer.run.scenarios <= cap.get("max_scenarios", 10**6)

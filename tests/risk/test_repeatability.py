@@ -12,7 +12,7 @@ from tests.risk.helpers import agrees, book, codes, outcome, result, sectors
 
 CASES = {
     "line": (sectors(3000), {"method": "line", "precision": 0.01}),
-    "mixture": (lumpy(), {"shortfall_risk": [{"loss": "polynomial", "gamma": 2, "level": 0.1}]}),
+    "mixture": (lumpy(), {"method": "mixture", "shortfall_risk": [{"loss": "polynomial", "gamma": 2, "level": 0.1}]}),
     "eigen_scaling": (lumpy(), {"method": "eigen_scaling", "scenarios": 50_000}),
     "migration": (grundke_bonds("Baa", 0.1), {"model": GRUNDKE, "method": "two_step", "scenarios": 3000}),
     "poisson": (
@@ -52,12 +52,12 @@ def test_shards_may_run_anywhere_in_any_order():
 
 
 def test_a_run_cut_short_by_the_clock_is_replayed_from_its_count():
-    first = result(lumpy(), precision=1e-4, max_seconds=0.1)
-    assert result(lumpy(), precision=1e-4, scenarios=first.run.scenarios).levels == first.levels
+    first = result(lumpy(), method="mixture", precision=1e-4, max_seconds=0.1)
+    assert result(lumpy(), method="mixture", precision=1e-4, scenarios=first.run.scenarios).levels == first.levels
 
 
 def test_another_seed_gives_other_digits_from_the_same_fit():
-    first, second = (outcome(sectors(3000), seed=seed, precision=0.02) for seed in (1, 2**53 - 1))
+    first, second = (outcome(sectors(3000), method="line", seed=seed, precision=0.02) for seed in (1, 2**53 - 1))
     assert first.fit == second.fit
     assert first.result.levels[0].es.value != second.result.levels[0].es.value
 
@@ -73,8 +73,8 @@ def test_the_fit_key_follows_the_aims_and_not_the_effort():
 def test_yesterdays_fit_serves_a_book_with_other_factors_and_another_order():
     today = {name: column[::-1] for name, column in sectors(3000).items()}
     today |= {"ead": today["ead"] * 1.03, "w_A_new_one": np.full(3000, 0.02)}
-    fit = outcome(sectors(3000)).fit
-    reused, fresh = result(today, fit=fit), result(today, precision=0.001)
+    fit = outcome(sectors(3000), method="line").fit
+    reused, fresh = result(today, fit=fit), result(today, method="line", precision=0.001)
     assert (reused.run.method, codes(reused)) == ("line", set())
     assert agrees(reused.levels[0].es, fresh.levels[0].es.value, 2 * fresh.levels[0].es.std_error)
     assert reused.levels[0].variance_gain > 0.5 * fresh.levels[0].variance_gain
@@ -82,14 +82,14 @@ def test_yesterdays_fit_serves_a_book_with_other_factors_and_another_order():
 
 def test_a_fit_follows_its_rare_names_to_their_new_rows():
     rows = [{"id": f"P{i}", "ead": 10.0**i, "lgd": 1, "pd": 10.0 ** -(2 + i), "r2": 0.1} for i in range(5)]
-    reused = result(rows[::-1], fit=outcome(rows).fit)
+    reused = result(rows[::-1], fit=outcome(rows, method="mixture").fit)
     assert "stale_fit" not in codes(reused)
     assert reused.run.converged
 
 
 def test_a_stale_fit_warns_and_still_gives_the_right_figure():
     moved = sectors(3000) | {"w_all": np.zeros(3000)}
-    reused, fresh = result(moved, fit=outcome(sectors(3000)).fit, precision=0.03), result(moved)
+    reused, fresh = result(moved, fit=outcome(sectors(3000), method="line").fit, precision=0.03), result(moved)
     assert "stale_fit" in codes(reused)
     assert agrees(reused.levels[0].es, fresh.levels[0].es.value, 2 * fresh.levels[0].es.std_error)
 

@@ -17,6 +17,7 @@ COLUMNS = [
     "es",
     "es_std_error",
     "economic_capital",
+    "allocated_capital",
 ]
 
 

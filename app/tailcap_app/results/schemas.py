@@ -17,6 +17,7 @@ class Contribution(BaseModel):
     es: float | None
     es_std_error: float | None
     economic_capital: float | None
+    allocated_capital: float | None
 
 
 class ContributionPage(Page[Contribution]):

@@ -14,7 +14,9 @@ from tailcap.kernels.twist import PLANES, Buckets
 from tailcap.models.base import MOST_BUCKETS, NEVER, FactorLossModel, LogMoment, work_space
 from tailcap.models.conditional_pd import default_score
 from tailcap.models.copula.moments import copula_log_moment
+from tailcap.models.copula.units import copula_units
 from tailcap.models.normal_laws import both_below, exact_t_shock, normal_nodes
+from tailcap.models.units import Units
 from tailcap.schema.models import Copula, StudentT
 
 _SHOCK_NODES = 161  # for expected losses under the t copula: 0.1 deviations apart
@@ -172,6 +174,9 @@ class CopulaModel(FactorLossModel):
             solving = chances + 0.3 * count["obligors"] + 25 * twists * len(self._buckets.members)
             nanoseconds += solving + (0.6 + twists) * count["obligors"]
         return nanoseconds * 1e-9
+
+    def units(self) -> Units:
+        return copula_units(self, self.book)
 
     def _log_moment(self, beta: float) -> LogMoment:
         return copula_log_moment(self, self.book, beta)

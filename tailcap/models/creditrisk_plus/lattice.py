@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
-from scipy import fft
+import scipy
 from scipy.special import log1p
 
 from tailcap.arrays import Floats, Ints, sums_by
@@ -75,7 +75,7 @@ class Lattice:
         if outline.length / unit > 2 * MOST_POINTS:
             least = _round_down(1.25 * outline.length / MOST_POINTS)
             raise InputError.at("/model/loss_unit", f"too fine for this book: use {least:g} or more, or leave it out")
-        self.size = fft.next_fast_len(int(outline.length / unit) + 64, real=True)
+        self.size = scipy.fft.next_fast_len(int(outline.length / unit) + 64, real=True)
         self.error = outline.banding_error(unit)
         self._cells, self._parts = _split(law.amount, unit)
         log_none_large = law.log_transform(-outline.large_intensity)
@@ -107,7 +107,7 @@ class Lattice:
             used = np.flatnonzero(spectrum)
             total = spectrum.sum() + large
             spectrum[used] *= np.exp(tilt * self.loss[used])
-            yield factor, fft.rfft(spectrum) - total
+            yield factor, scipy.fft.rfft(spectrum) - total
 
     def _log_transform(self, tilt: float) -> Floats:
         total, variance = np.zeros(self.size // 2 + 1, complex), self.outline.law.variance
@@ -117,7 +117,7 @@ class Lattice:
 
     def _inverted(self, log_transform: Floats, tilt: float) -> Floats:
         scale = log_transform[0].real
-        mass = fft.irfft(np.exp(log_transform - scale), self.size)
+        mass = scipy.fft.irfft(np.exp(log_transform - scale), self.size)
         noise = max(-mass.min(), 1e-17) * _NOISE_MARGIN
         rescaled: Floats = np.where(mass > noise, mass, 0) * np.exp(np.minimum(scale - tilt * self.loss, 700))
         return rescaled

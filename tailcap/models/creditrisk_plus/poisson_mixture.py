@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 from scipy.sparse import csc_array, csr_array, diags_array, hstack
 
 from tailcap.arrays import Flags, Floats, sums_by
@@ -84,7 +84,9 @@ class PoissonMixture:
         def excess(log_theta: float) -> float:
             return float(np.log(max((self.growth(np.exp(log_theta)) * self.variance).max(), 1e-300)))
 
-        return float(top if excess(np.log(top)) < 0 else np.exp(brentq(excess, np.log(top) - 200, np.log(top))))
+        return float(
+            top if excess(np.log(top)) < 0 else np.exp(scipy.optimize.brentq(excess, np.log(top) - 200, np.log(top)))
+        )
 
     def saddle_point(self, loss: float) -> float:
         """The twist under which the mean loss is `loss`, or 0 if that is not above the mean."""
@@ -95,7 +97,7 @@ class PoissonMixture:
             return float(np.log(self.twisted_rates(share * self.pole) @ self.amount / loss))
 
         top = 1 - 1e-7
-        return self.pole * (top if excess(top) < 0 else float(brentq(excess, 0, top, xtol=1e-9)))
+        return self.pole * (top if excess(top) < 0 else float(scipy.optimize.brentq(excess, 0, top, xtol=1e-9)))
 
     def loss_bound(self, log_chance: float, tilt: float = 0.0) -> float:
         """A loss x with P(L > x) · e^(tilt · x) below e^log_chance, by Chernoff's bound."""

@@ -29,9 +29,11 @@ from tailcap.kernels.migration import (
 from tailcap.kernels.twist import PLANES, Buckets
 from tailcap.models.base import MOST_BUCKETS, NEVER, FactorLossModel, LogMoment, work_space
 from tailcap.models.conditional_pd import conditional_pd
+from tailcap.models.migration.units import migration_units
 from tailcap.models.migration.valuation import Valuations
 from tailcap.models.normal_laws import normal_nodes
 from tailcap.models.severity import log_severity_moment
+from tailcap.models.units import Units
 from tailcap.schema.models import Migration
 
 _LARGEST_RATE_MOVE = 14.0  # deviations; further out the series for bond prices runs away
@@ -152,6 +154,9 @@ class MigrationModel(FactorLossModel):
     @property
     def moment_cells(self) -> int:
         return len(self.slot) * self.states
+
+    def units(self) -> Units:
+        return migration_units(self, self.book, self.valuations, self.thresholds)
 
     def _log_moment(self, beta: float) -> LogMoment:
         terms, (centre, slope), issuers = self.terms, self.rate_law, self.book.issuers

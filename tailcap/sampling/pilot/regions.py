@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.optimize import minimize
+import scipy
 from scipy.special import ndtr, ndtri
 
 from tailcap.arrays import Floats, sums_by
@@ -74,7 +74,7 @@ def most_likely_point(log_value: Surface, start: Floats, free: Floats | None = N
 
     if not len(axes):
         return start, float(moved(np.zeros((0, 1)))[0])
-    found = minimize(depth, np.zeros(len(axes)), jac=True, method="L-BFGS-B", options=_CLIMB_LIMITS)
+    found = scipy.optimize.minimize(depth, np.zeros(len(axes)), jac=True, method="L-BFGS-B", options=_CLIMB_LIMITS)
     return start + found.x @ axes, -float(found.fun)
 
 

@@ -12,7 +12,7 @@ lies outside (42) no θ exists: we fall back on a lower level, as he does, and w
 from typing import cast
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 from scipy.special import ndtr
 
 from tailcap.models.migration.model import MigrationModel
@@ -84,6 +84,6 @@ def _twist(delta: float, half_gamma: float, target: float) -> tuple[float, float
     top = min(0.4999 / curve, 1e3) if curve > 0 else 1e3
     if surplus(top) <= 0:
         return None
-    theta = float(brentq(surplus, 0, top)) if surplus(0) < 0 else 0.0
+    theta = float(scipy.optimize.brentq(surplus, 0, top)) if surplus(0) < 0 else 0.0
     variance = 1 / (1 - 2 * theta * curve)
     return theta * b * variance, float(np.sqrt(variance))

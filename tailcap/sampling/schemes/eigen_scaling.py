@@ -8,7 +8,7 @@ the t copula we also shift the shock. No weight of the stretch exceeds σ, so it
 """
 
 import numpy as np
-from scipy.optimize import minimize_scalar
+import scipy
 from scipy.special import ndtr, ndtri
 
 from tailcap.arrays import Floats, sums_by
@@ -87,7 +87,9 @@ def fit_eigen_scaling(model: FactorLossModel, pilot: Pilot, method: Method) -> F
     if sigma is None:
         chance = float(np.clip(min(target.chance for target in targets), 1e-30, 0.5))
         sigma = float(
-            minimize_scalar(lambda s: sum(scaling_errors(s, chance)), bounds=_SIGMA_RANGE, method="bounded").x
+            scipy.optimize.minimize_scalar(
+                lambda s: sum(scaling_errors(s, chance)), bounds=_SIGMA_RANGE, method="bounded"
+            ).x
         )
     shock = plain_plan(model.dimensions)
     if model.has_shock:

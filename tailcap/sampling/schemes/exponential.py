@@ -53,12 +53,6 @@ _HUMP_SHARES, _DEFENSIVE_SHARE = (0.75, 0.2), 0.05  # of the humps' laws and the
 
 def exponential_shortfall(
     model: FactorLossModel, asked: ExponentialShortfall, request: Request, deviation: Estimate
-) -> Estimate:
-    return exponential_with_allowances(model, asked, request, deviation)[0]
-
-
-def exponential_with_allowances(
-    model: FactorLossModel, asked: ExponentialShortfall, request: Request, deviation: Estimate
 ) -> tuple[Estimate, dict[str, float]]:
     """The capital for one of the request's shortfall risks, and its allowances. `deviation` is the loss's."""
     number, seed = request.shortfall_risk.index(asked), request.seed

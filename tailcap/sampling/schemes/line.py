@@ -171,12 +171,14 @@ def fit_line(model: CopulaModel, pilot: Pilot, method: Method) -> Fitted[LinePla
     direction = unit(centre - shock) if (centre - shock).any() else np.eye(model.dimensions)[0]
     for book, steps in ((pilot.model, _SKETCH_TURNS), (model, _BOOK_TURNS)):
         for _ in range(steps):
-            slope = slopes_at(_mean_loss(book), (shock + radius * direction)[None], _SLOPE_STEP, central=True)[1][0]
+            slope = slopes_at(mean_loss(book), (shock + radius * direction)[None], _SLOPE_STEP, central=True)[1][0]
             slope[size:] = 0
             direction = unit(slope) if slope @ direction > 0 else direction
 
     exact_enough = model.cost() * min(size, _CURVED_AXES) ** 2 < _REFINING_SECONDS
-    axes, deviations = _widths(model if exact_enough else pilot.model, pilot, shock + radius * direction, direction)
+    axes, deviations = widths_across(
+        model if exact_enough else pilot.model, pilot, shock + radius * direction, direction
+    )
     across, shares, leading = [Normal.at(0 * direction, axes, deviations)], [1.0], axes
     if model.has_shock:
         (last,) = model.shock_axes
@@ -204,11 +206,11 @@ def fit_line(model: CopulaModel, pilot: Pilot, method: Method) -> Fitted[LinePla
     )
 
 
-def _mean_loss(model: FactorLossModel) -> Surface:
+def mean_loss(model: FactorLossModel) -> Surface:
     return lambda y: model.summary_at(y)[MEAN]
 
 
-def _widths(model: FactorLossModel, pilot: Pilot, point: Floats, direction: Floats) -> tuple[Floats, Floats]:
+def widths_across(model: FactorLossModel, pilot: Pilot, point: Floats, direction: Floats) -> tuple[Floats, Floats]:
     """The axes of the mean loss's curvature across the line, most curved first, and the deviation that suits each.
 
     Where the loss curves up by λ times its slope, lines enter the tail sooner by λx²/2, which calls for a variance
@@ -219,10 +221,10 @@ def _widths(model: FactorLossModel, pilot: Pilot, point: Floats, direction: Floa
     main = principal_directions(pilot.model)[:, :size]
     plane = basis_from(np.vstack([direction[:size], main])[:size], size).T[1 : 1 + count]
     plane = np.pad(plane, ((0, 0), (0, model.dimensions - size)))
-    behind, ahead = _mean_loss(model)((point + np.outer([-step, step], direction)).T)
+    behind, ahead = mean_loss(model)((point + np.outer([-step, step], direction)).T)
     if not count or ahead <= behind:
         return plane, np.ones(count)
-    values, vectors = np.linalg.eigh(curvature(_mean_loss(model), point, plane, step) * (2 * step / (ahead - behind)))
+    values, vectors = np.linalg.eigh(curvature(mean_loss(model), point, plane, step) * (2 * step / (ahead - behind)))
     order = np.argsort(-np.abs(values), kind="stable")
     hazard = float(point @ direction) + _HAZARD_EXCESS
     return vectors.T[order] @ plane, np.clip(1 - hazard * values[order], 1 / _WIDEST**2, 1 / _NARROWEST**2) ** -0.5

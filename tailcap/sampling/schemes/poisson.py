@@ -58,5 +58,5 @@ def fit_poisson(model: CreditRiskPlusModel, empirical: EmpiricalLaw, method: Met
 
 def exact_exponential_shortfall(
     model: CreditRiskPlusModel, asked: ExponentialShortfall, request: Request, deviation: Estimate
-) -> Estimate:
-    return Estimate.exact(exponential_capital(model.law.cumulant(asked.beta / asked.unit), asked))
+) -> tuple[Estimate, dict[str, float]]:
+    return Estimate.exact(exponential_capital(model.law.cumulant(asked.beta / asked.unit), asked)), {}

@@ -8,7 +8,7 @@ that ratio. We also add a defensive share (`defensive_mixture`). Under the t cop
 """
 
 import numpy as np
-from scipy.integrate import cumulative_trapezoid
+import scipy
 from scipy.special import gammaln, ndtr, xlogy
 
 from tailcap.arrays import Floats
@@ -36,7 +36,7 @@ class RadialSampler(FactorSampler):
         reach = _RADIAL_REACH * np.sqrt(plan.s)
         self._radii = np.linspace(max(mode - reach, 0), mode + reach, _RADIAL_POINTS)
         log_density = xlogy(dimensions - 1, self._radii) - (self._radii - plan.c) ** 2 / (2 * plan.s)
-        mass = cumulative_trapezoid(np.exp(log_density - log_density.max()), self._radii, initial=0)
+        mass = scipy.integrate.cumulative_trapezoid(np.exp(log_density - log_density.max()), self._radii, initial=0)
         self._chances = mass / mass[-1]
         # The two radial densities share their r^(d − 1), so only their constants are needed.
         normal_constant = (dimensions / 2 - 1) * np.log(2) + gammaln(dimensions / 2)

@@ -1,0 +1,94 @@
+"""Euler contributions from the transform: E[position's loss · g(L)] is a figure of the same kind as E[g(L)].
+
+For VaR, g is the density at VaR, or on a lattice the mass there. For ES it is the tail beyond VaR, with as much of
+VaR's own atom as the tail lacks. No default is drawn, so a name's part is about as precise as the total.
+"""
+
+import math
+
+import numpy as np
+
+from tailcap.arrays import Complexes, Floats
+from tailcap.kernels.lanes import WIDTH
+from tailcap.measures.allocation import REPLICATES, Allocation, Parts, adding_up
+from tailcap.schema.result import Estimate, Level
+from tailcap.transform.average import Average
+from tailcap.transform.contour import NO_LOSS
+from tailcap.transform.inversion import DENSITY, TAIL, Inversion
+from tailcap.transform.levels import LevelFigures
+from tailcap.transform.shares import Wanted
+
+_NEGLIGIBLE = 1e-6  # of a figure: what one point of a line may add to it and be left out of its parts
+
+
+def allocate(
+    average: Average,
+    inversion: Inversion,
+    levels: list[tuple[Level, LevelFigures]],
+    seed: int,
+    blocks: int,
+    threads: int,
+) -> Allocation:
+    """`blocks` is 0 under quadrature."""
+    model, units, contour = average.book.model, average.book.units, average.contour
+    rows = [contour.covariance_weights(model.expected_loss)]
+    for narrowing in (False,) if contour.window.unit else (False, True):
+        rows += [row for level, own in levels for row in _weights(inversion, own, 1 - level.confidence, narrowing)]
+    count, weights = 1 + 2 * len(levels), np.array(rows)
+    scales = np.maximum(np.abs(weights[:count]).max(axis=1), 1e-300)
+    weights /= np.append(scales, scales[1:])[: len(weights), None]
+    negligible = _NEGLIGIBLE * np.abs((weights[:count] @ inversion.phi).real) * bool(blocks)
+    negligible = np.append(negligible, np.full(len(weights) - count, np.inf))
+    sums = average.parts(Wanted(weights, negligible, count, REPLICATES if blocks else 1), seed, range(blocks), threads)
+    totals, masses = sums.by_piece.sum(axis=2), sums.mass.sum(axis=1)
+    legs = model.position_of_leg
+    uncertain, expected = ~model.certain[legs], model.expected_losses[legs]
+
+    def by_leg(figure: int) -> Floats:
+        return units.to_legs(totals[:, figure]) + sums.base_losses[:, figure]
+
+    def scatter(figure: int) -> Floats | None:
+        """By piece, in the form that `Parts` takes: how far each replicate, and the narrower filter, are off."""
+        columns = []
+        if blocks:
+            shares = sums.mass[figure] / masses[figure]
+            columns.append((sums.by_piece[:, figure] - np.outer(totals[:, figure], shares)) * REPLICATES)
+        if (narrow := figure + count - 1) < len(weights):
+            moved = totals[:, narrow] - totals[:, figure] * masses[narrow] / masses[figure]
+            columns.append((moved * average.feels_filter * math.sqrt(REPLICATES * (REPLICATES - 1)))[:, None])
+        return np.hstack(columns) / masses[figure] if columns else None
+
+    def parts(figure: int, total: Estimate, own: LevelFigures) -> Parts:
+        if not masses[figure] > 0:
+            return Parts(*adding_up(expected, total.value, 1.0 * uncertain), max(total.std_error, abs(total.value)))
+        value, share = adding_up(by_leg(figure) / masses[figure], total.value, 1.0 * uncertain)
+        # The rules of quadrature err in each part about as they do in the tail chance.
+        error, by_piece = math.hypot(total.std_error, _relative_error(own) * total.value), scatter(figure)
+        return Parts(value, share, error, None if by_piece is None else units.to_legs(by_piece))
+
+    deviation = inversion.deviation(model.expected_loss).value
+    covariance = (by_leg(0) - expected * masses[0]) * uncertain * (scales[0] / (blocks * WIDTH or 1))
+    by_level = [
+        (parts(1 + 2 * number, level.var, own), parts(2 + 2 * number, level.es, own))
+        for number, (level, own) in enumerate(levels)
+    ]
+    return Allocation(adding_up(covariance / (deviation or 1), deviation, 1.0 * uncertain)[0], by_level)
+
+
+def _relative_error(level: LevelFigures) -> float:
+    return (
+        min(sum(level.quantile.tail_allowances.values()) / max(level.quantile.tail, 1e-300), 1)
+        / 2
+        * (level.quantile.tail > 0)
+    )
+
+
+def _weights(inversion: Inversion, level: LevelFigures, chance: float, narrowing: bool) -> tuple[Complexes, Complexes]:
+    """For VaR and for ES."""
+    contour, quantile = inversion.contour, level.quantile
+    at = np.array([quantile.root])
+    at_var, beyond = (contour.weights(at, order, narrowing)[0] for order in (DENSITY, TAIL))
+    mass = quantile.density
+    if quantile.root == contour.no_loss:
+        at_var, mass = np.eye(1, len(at_var), NO_LOSS, dtype=complex)[0] * (not narrowing), inversion.phi[NO_LOSS].real
+    return at_var, beyond + at_var * (max(chance - quantile.tail, 0) / mass if mass > 0 else 0)

@@ -1,0 +1,317 @@
+"""Refining a plan until each approximation is well inside the precision, or the next step would cost too much."""
+
+import math
+from collections import Counter
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from tailcap.measures.law import CURVE_DEPTH
+from tailcap.models.units import Unsuitable
+from tailcap.sampling.estimands import Measures
+from tailcap.sampling.planners import Effort
+from tailcap.schema.plans import TransformPlan, Window
+from tailcap.transform.book import OUTER
+from tailcap.transform.inversion import EXCESS, FREQUENCIES, TAIL, Inversion
+from tailcap.transform.levels import LevelFigures
+from tailcap.transform.quadrature import first_nodes, node_multiple
+from tailcap.transform.shortfall import read_shortfall
+from tailcap.transform.windows import (
+    DAMPING,
+    LEAST_FREQUENCIES,
+    MOST_FREQUENCIES,
+    covering,
+    lattice_frequencies,
+    lowest_likely,
+    round_up,
+)
+from tailcap.transform.workbench import Workbench
+
+# Approximations must stay within the first share of the precision. Where it is cheap they are brought within the
+# second, and within the third in any case, as convergence is fast by then and no caller should have to think of them.
+_NEEDED, _WANTED, _ALWAYS_WANTED = 0.5, 0.2, 2e-4
+_CHANGE_WANTED = 0.1  # times that, for a what-if, whose change is a small part of each figure
+_CHANCE_WANTED = 5.0  # times that, for a tail chance, which moves so much faster than the loss
+# Modelled seconds that a step may take if it is only wanted, and that make the whole lattice worth its exactness.
+# A block of lines gets a fraction of either, since a run takes many.
+_WANTED_SECONDS, _LATTICE_SECONDS, _BLOCK_SHARE = 0.4, 0.06, 0.1
+_MOST_LATTICE_CELLS = 2e7  # of (term, frequency), past which the lattice is not even costed
+_BLAME = 0.2  # of a figure's allowances: causes with less are left as they are
+_FAR_OFF = 30  # times what is wanted: below that, half as many nodes again suffice
+_MOST_NODES, _MOST_STEPS = 4096, 40
+_LONGEST_CURVE = 3.0  # times VaR, from the window's start; the curve stops there if a rare large name lies beyond
+# A window grows by this much if VaR lies beyond it, shrinks if it needs under this share of itself, and keeps this
+# much to spare, so that the next trial's slightly different curve does not move it again.
+_GROWTH, _SLACK, _SPARE = 3.0, 0.6, 0.1
+_FAR_TILT = DAMPING + 32  # for tail chances down to e⁻³²
+_CHECK_NODES = 12  # of the outer variable: a check compares like with like, so few will do
+_ROUGH_FREQUENCIES = 256  # a ripple at VaR that so many leave comes from an atom
+_ATOM = "VaR is a single loss that lies on no lattice"
+_TOO_FAR = 0.2  # relative error at which a tail chance is better left to a sampler
+
+
+class Error(NamedTuple):
+    """One figure's approximations, as multiples of what is wanted and of what is needed, and their sizes by cause."""
+
+    over_wanted: float
+    over_needed: float
+    causes: dict[str, float]
+
+
+class Refined(NamedTuple):
+    plan: TransformPlan
+    shortcoming: str | None  # why a sampler would do better, to follow "because"
+
+
+class Refiner:
+    """`seconds` is the most modelled time that one trial may take. Unless it `must_serve`, it may give up early."""
+
+    def __init__(self, bench: Workbench, measures: Measures, effort: Effort, seconds: float, must_serve: bool) -> None:
+        self._bench, self._book, self._measures, self._effort, self._seconds = (
+            bench,
+            bench.book,
+            measures,
+            effort,
+            seconds,
+        )
+        self._must_serve = must_serve
+        self._chances = [1 - confidence for confidence in measures.confidence]
+        self._needed = _NEEDED * effort.precision
+        self._wanted = min(_WANTED * effort.precision, _ALWAYS_WANTED) * (
+            _CHANGE_WANTED if measures.touched is not None else 1
+        )
+
+    def _trial(self, plan: TransformPlan, window: Window, fineness: int = 1) -> Inversion:
+        return self._bench.trial(plan, window, self._effort.threads, fineness)
+
+    def _affords(self, plan: TransformPlan, window: Window, seconds: float) -> bool:
+        if window.frequencies > MOST_FREQUENCIES or max(plan.nodes.values(), default=0) > _MOST_NODES:
+            return False
+        return self._bench.trial_cost(plan, window) <= self._effort.seconds_left(seconds)
+
+    def _window(self, plan: TransformPlan, start: float, stop: float, frequencies: int, tilt: float) -> Window:
+        """The whole lattice if that has hardly more frequencies, or is cheap anyway."""
+        smooth = covering(self._book, start, stop, frequencies, tilt)
+        count = lattice_frequencies(self._book, smooth)
+        if count > MOST_FREQUENCIES * 0.8 or (
+            count > 1.5 * frequencies and count * len(self._book.amounts) > _MOST_LATTICE_CELLS
+        ):
+            return smooth
+        whole = covering(self._book, start, stop, None, tilt)
+        cheap = _LATTICE_SECONDS * (_BLOCK_SHARE if plan.lines else 1)
+        return whole if count <= 1.5 * frequencies or self._affords(plan, whole, cheap) else smooth
+
+    def _past(self, spares: float) -> float:
+        """A little beyond the greatest loss."""
+        return self._book.high + spares * _SPARE * (self._book.high - self._book.low)
+
+    def first_window(self, plan: TransformPlan, stop: float, frequencies: int = LEAST_FREQUENCIES) -> Window:
+        book = self._book
+        stop = min(max(stop, book.low + 1e-9 * (book.high - book.low)), self._past(1.0))
+        return self._window(plan, lowest_likely(book, stop), stop, frequencies, -DAMPING)
+
+    def deep_window(self, plan: TransformPlan, start: float, stop: float, tilt: float) -> Window:
+        return self._window(
+            plan, start, stop + 0.02 * (stop - start), round_up(LEAST_FREQUENCIES * tilt / DAMPING), tilt
+        )
+
+    def refine(self, plan: TransformPlan) -> Refined:
+        if not self._affords(plan, plan.window, self._seconds):
+            raise Unsuitable("it would take too long on this book")
+        plan = plan.model_copy(update={"checks": {}, "far_window": None})
+        plan = (
+            self._improved(plan, "window", self._shortfall_errors)
+            if self._measures.shortfall
+            else self._for_levels(plan)
+        )
+        inversion = self._trial(plan, plan.window)
+        errors = (self._shortfall_errors if self._measures.shortfall else self._level_errors)(inversion)
+        if (worst := max(errors, key=lambda error: error.over_needed)).over_needed > 1:
+            cause = max(worst.causes, key=worst.causes.__getitem__).replace("_", " ")
+            return Refined(plan, f"its error from {cause} could not be brought within the precision")
+        if any(level.is_between_atoms for level in self._levels(inversion)):
+            return Refined(plan, _ATOM)
+        return self._with_far_window(plan)
+
+    def _for_levels(self, plan: TransformPlan) -> TransformPlan:
+        for _ in range(_MOST_STEPS):
+            plan = self._checked(self._improved(plan, "window", self._level_errors))
+            window, span = plan.window, plan.window.stop - plan.window.start
+            if max(plan.checks.get("range", (0,))) <= self._wanted:
+                break
+            start = max(window.stop - 2.5 * span, self._book.low)
+            frequencies = round_up(window.frequencies * (window.stop - start) / span)
+            wider = covering(self._book, start, window.stop, None if window.unit else frequencies)
+            if not self._affords(plan, wider, self._seconds):
+                break
+            plan = plan.model_copy(update={"window": wider, "checks": {}})
+        return plan
+
+    def _improved(
+        self, plan: TransformPlan, field: str, errors_of: Callable[[Inversion], list[Error]]
+    ) -> TransformPlan:
+        """A window for levels is moved to fit them before anything is refined; one for the far tail stays."""
+        longest_too_short = -math.inf
+        for _ in range(_MOST_STEPS):
+            window: Window = getattr(plan, field)
+            inversion = self._trial(plan, window)
+            stop = min(self._wanted_stop(inversion), self._past(0.5)) if window.tilt < 0 else window.stop
+            is_short = stop > window.stop
+            longest_too_short = window.stop if is_short else longest_too_short
+            levels = self._levels(inversion) if window.tilt < 0 else []
+            is_read = bool(levels) or window.tilt > 0
+            errors = [error for error in errors_of(inversion) if error.over_wanted > 1] if is_read else []
+            is_long = stop > longest_too_short and stop - window.start < _SLACK * (window.stop - window.start)
+            if is_short or (errors and is_long):
+                frequencies = LEAST_FREQUENCIES if window.unit else window.frequencies
+                moved = self.first_window(plan, stop + _SPARE * (stop - window.start), frequencies)
+                if (is_short or moved.period < window.period) and self._affords(plan, moved, self._seconds):
+                    plan = plan.model_copy(update={field: moved})
+                    continue
+            if not is_read:
+                raise Unsuitable("it would take too long on this book")
+            if window.frequencies >= _ROUGH_FREQUENCIES and any(level.is_between_atoms for level in levels):
+                # No filter resolves an atom. The lattice does, if there is one; else a sampler is the better tool.
+                if lattice_frequencies(self._book, window) < MOST_FREQUENCIES:
+                    whole = covering(self._book, window.start, window.stop, None)
+                    if self._affords(plan, whole, self._seconds):
+                        plan = plan.model_copy(update={field: whole})
+                        continue
+                if not self._must_serve:
+                    raise Unsuitable(_ATOM)
+            if not errors or (finer := self._finer(plan, field, errors)) == plan:
+                return plan
+            wanted = _WANTED_SECONDS * (_BLOCK_SHARE if plan.lines else 1)
+            seconds = self._seconds if any(error.over_needed > 1 for error in errors) else min(wanted, self._seconds)
+            if not self._affords(finer, getattr(finer, field), seconds):
+                return plan
+            plan = finer
+        raise Unsuitable("no window for its series was found")
+
+    def _wanted_stop(self, inversion: Inversion) -> float:
+        """Where the window should end: at the end of the loss curve, and past thresholds that are not too far."""
+        window, grid, chance = inversion.contour.window, inversion.contour.grid, min(self._chances)
+        if (quantile := inversion.quantile(chance)) is None:
+            return window.start + _GROWTH * (window.stop - window.start)
+        if quantile.high <= window.start:
+            return window.stop
+        var = min(quantile.high, quantile.root + (window.stop - window.start) / 16)
+        body = max(window.start, min(self._book.model.expected_loss, var) - abs(var) / 2)
+        farthest, end = body + _LONGEST_CURVE * (var - body), inversion.crossing(chance / CURVE_DEPTH)
+        curve_end = min(farthest, window.start + 1.5 * (window.stop - window.start) if end is None else grid[end])
+        return max(curve_end, var + _SPARE * (var - body), *(x for x in self._measures.thresholds if x <= farthest))
+
+    def _finer(self, plan: TransformPlan, field: str, errors: list[Error]) -> TransformPlan:
+        blamed: Counter[str] = Counter()
+        for error in errors:
+            total = sum(error.causes.values())
+            for cause in (cause for cause, amount in error.causes.items() if amount > _BLAME * total):
+                blamed[cause] = max(blamed[cause], math.ceil(min(error.over_wanted, 1e9)))
+        nodes, window = dict(plan.nodes), getattr(plan, field)
+        for axis in nodes.keys() & blamed.keys():
+            multiple = node_multiple(axis, self._bench.sectors) if self._bench.sectors and not plan.lines else 2
+            nodes[axis] = multiple * math.ceil(nodes[axis] * (2 if blamed[axis] > _FAR_OFF else 1.5) / multiple)
+        plan = plan.model_copy(update={"nodes": nodes})
+        if FREQUENCIES in blamed and not window.unit:
+            frequencies = round_up(window.frequencies * (2 if blamed[FREQUENCIES] > 3 else 1.5))
+            window = self._window(plan, window.start, window.stop, frequencies, window.tilt)
+        return plan.model_copy(update={field: window})
+
+    def _levels(self, inversion: Inversion) -> list[LevelFigures]:
+        """All of them, or none if one lies beyond the window."""
+        levels = [self._bench.level(inversion, chance) for chance in self._chances]
+        return [level for level in levels if level] if all(levels) else []
+
+    def _error(self, amount: float, figure: float, causes: dict[str, float]) -> Error:
+        share = amount / max(abs(figure), 1e-300) if amount else 0.0
+        return Error(share / self._wanted, share / self._needed, causes)
+
+    def _chance_error(self, allowances: dict[str, float], chance: float) -> Error:
+        return self._error(sum(allowances.values()), _CHANCE_WANTED * chance, allowances)._replace(over_needed=0)
+
+    def _threshold_errors(self, inversion: Inversion) -> list[Error]:
+        window = inversion.contour.window
+        losses = np.array(
+            [x for x in self._measures.thresholds if window.start <= x <= min(window.stop, self._book.high)]
+        )
+        if not len(losses):
+            return []
+        losses = self._book.where_to_read(losses, window)
+        allowances, chances = inversion.allowances(losses, TAIL), inversion.value(losses, TAIL)
+        return [self._chance_error({k: float(v[i]) for k, v in allowances.items()}, x) for i, x in enumerate(chances)]
+
+    def _level_errors(self, inversion: Inversion) -> list[Error]:
+        errors = self._threshold_errors(inversion)
+        for level, chance in zip(self._levels(inversion), self._chances, strict=True):
+            var, causes = level.var, dict(level.quantile.tail_allowances)
+            causes[FREQUENCIES] = causes.get(FREQUENCIES, 0) + level.unseen_lumps * level.quantile.density
+            width = (var.high - var.low) / 2
+            if inversion.is_sampled:  # the width is then mostly chance
+                width = min(width, sum(causes.values()) / max(level.quantile.density, 1e-300))
+            error = self._error(width, var.value, causes)
+            errors.append(error._replace(over_needed=0) if level.is_on_jump else error)
+            errors.append(
+                self._error(
+                    sum(level.es_allowances.values()) - inversion.is_sampled * level.es_allowances["error_of_var"],
+                    level.es.value,
+                    level.es_allowances,
+                )
+            )
+            if self._effort.contributions:
+                errors.append(self._chance_error(level.quantile.tail_allowances, chance))
+        mean, contour = self._book.model.expected_loss, inversion.contour
+        variance = float(contour.variance(inversion.found.phi, mean)[0].mean())
+        by_axis = {k: abs(float(contour.variance(phi, mean)[0].mean())) for k, phi in inversion.found.coarser.items()}
+        return [*errors, self._error(sum(by_axis.values()) / 2, variance, by_axis)._replace(over_needed=0)]
+
+    def _shortfall_errors(self, inversion: Inversion) -> list[Error]:
+        assert self._measures.shortfall
+        capital, allowances = read_shortfall(inversion, self._measures.shortfall)
+        return [
+            self._error(
+                max(sum(allowances.values()), (capital.high - capital.low) / 2 * (not inversion.is_sampled)),
+                capital.value,
+                allowances,
+            )
+        ]
+
+    def _checked(self, plan: TransformPlan) -> TransformPlan:
+        """Measure, on the same points, what treating names as small costs, and what lies below the window."""
+        window, sectors = plan.window, self._bench.sectors
+        few = plan.nodes if plan.lines or not sectors else first_nodes(self._book, sectors)
+        rough = plan.model_copy(update={"nodes": few | ({OUTER: _CHECK_NODES} if OUTER in few else {}), "checks": {}})
+        others = {}
+        if len(self._bench.average(plan, window).conditional.small.terms):
+            others["small_names"] = window, 2
+        if window.start > self._book.low:
+            start, frequencies = 2 * window.start - window.stop, None if window.unit else 2 * window.frequencies
+            others["range"] = covering(self._book, start, window.stop, frequencies), 1
+        if not others:
+            return plan
+        levels, ours, checks = self._levels(self._trial(plan, window)), self._trial(rough, window), {}
+        for cause, (other, fineness) in others.items():
+            theirs, found = self._trial(rough, other, fineness), [0.0, 0.0]
+            for level, order in ((level, order) for level in levels for order in (TAIL, EXCESS)):
+                losses = ours.nearby(level.quantile.root)
+                values = ours.value(losses, order)
+                size = max(
+                    values[len(values) // 2], self._trial(plan, window).value(losses, order)[len(values) // 2], 1e-300
+                )
+                found[order] = max(
+                    found[order], min(2 * float(np.abs(theirs.value(losses, order) - values).max() / size), 1.0)
+                )
+            checks[cause] = found[TAIL], found[EXCESS]
+        return plan.model_copy(update={"checks": checks})
+
+    def _with_far_window(self, plan: TransformPlan) -> Refined:
+        far = [x for x in self._measures.thresholds if plan.window.stop < x < self._book.high]
+        if far:
+            window = self.deep_window(plan, min(far) - 0.02 * (self._book.high - min(far)), self._book.high, _FAR_TILT)
+            if not self._affords(plan, window, self._seconds):
+                return Refined(plan, "a threshold lies too far into the tail")
+            plan = self._improved(plan.model_copy(update={"far_window": window}), "far_window", self._threshold_errors)
+        windows = [window for window in (plan.window, plan.far_window) if window]
+        errors = [error for window in windows for error in self._threshold_errors(self._trial(plan, window))]
+        too_far = any(error.over_wanted * self._wanted * _CHANCE_WANTED > _TOO_FAR for error in errors)
+        return Refined(plan, "a threshold lies too far into the tail" if too_far else None)

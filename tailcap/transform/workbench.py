@@ -1,0 +1,88 @@
+"""One book with the averages and inversions lately made for it, since a run repeats the last step of its fit."""
+
+from collections.abc import Callable, Hashable
+from functools import cached_property, lru_cache
+from typing import Any, TypeVar
+
+from scipy.special import ndtr
+
+from tailcap.models.base import FactorLossModel
+from tailcap.sampling.pilot.stages import PILOT_SEED
+from tailcap.schema.plans import TransformPlan, Window
+from tailcap.transform.average import Average, Coefficients
+from tailcap.transform.book import TransformBook
+from tailcap.transform.inversion import Inversion
+from tailcap.transform.levels import LevelFigures, read_level
+from tailcap.transform.lines import AlongLines
+from tailcap.transform.quadrature import Quadrature
+from tailcap.transform.sectors import Sectors, find_sectors
+
+Kept = TypeVar("Kept")
+
+_KEPT = 16  # a window, its checks and the auxiliary ones, each as an average, as coefficients and inverted
+
+
+class Workbench:
+    def __init__(self, model: FactorLossModel) -> None:
+        self.book = TransformBook(model, model.units())
+        self._kept: dict[Hashable, Any] = {}
+
+    @cached_property
+    def sectors(self) -> Sectors | None:
+        return find_sectors(self.book)
+
+    def _keep(self, key: Hashable, make: Callable[[], Kept]) -> Kept:
+        found: Kept = self._kept.pop(key, None) or make()
+        self._kept = dict([*self._kept.items(), (key, found)][-_KEPT:])
+        return found
+
+    def along_lines(self, plan: TransformPlan, window: Window, fineness: int = 1) -> AlongLines:
+        def make() -> AlongLines:
+            assert plan.lines
+            return AlongLines(self.book, self.book.contour(window), plan.nodes, plan.reach, plan.lines, fineness)
+
+        return self._keep(_key(plan, window, fineness), make)
+
+    def average(self, plan: TransformPlan, window: Window, fineness: int = 1) -> Average:
+        def make() -> Quadrature:
+            assert self.sectors
+            return Quadrature(self.book, self.book.contour(window), plan.nodes, plan.reach, self.sectors, fineness)
+
+        return (
+            self.along_lines(plan, window, fineness) if plan.lines else self._keep(_key(plan, window, fineness), make)
+        )
+
+    def trial_cost(self, plan: TransformPlan, window: Window) -> float:
+        average = self.average(plan, window)
+        return average.setup_cost + average.cost
+
+    def trial(self, plan: TransformPlan, window: Window, threads: int, fineness: int = 1) -> Inversion:
+        """The whole quadrature, or one block of lines on the pilot's own random numbers."""
+
+        def make() -> Coefficients:
+            return self.average(plan, window, fineness).coefficients(PILOT_SEED, range(1), threads)
+
+        key = _key(plan, window, fineness)
+        found = self._keep(("coefficients", key), make)
+        return self._keep(("inversion", key, tuple(plan.checks.items())), lambda: self.inversion(plan, found))
+
+    def inversion(self, plan: TransformPlan, found: Coefficients) -> Inversion:
+        return Inversion(found, plan.checks, 2 * float(ndtr(-plan.reach)) * self.truncated_axes(plan.lines is None))
+
+    def level(self, inversion: Inversion, chance: float) -> LevelFigures | None:
+        if chance not in inversion.levels:
+            inversion.levels[chance] = read_level(self.book, inversion, chance)
+        figures: LevelFigures | None = inversion.levels[chance]
+        return figures
+
+    def truncated_axes(self, by_quadrature: bool) -> int:
+        return 2 + (len(self.sectors.tie) if by_quadrature and self.sectors else 0)
+
+
+def _key(plan: TransformPlan, window: Window, fineness: int) -> Hashable:
+    return window, fineness, plan.reach, tuple(plan.nodes.items()), plan.lines and plan.lines.model_dump_json()
+
+
+@lru_cache(maxsize=2)  # a what-if's two books
+def workbench(model: FactorLossModel) -> Workbench:
+    return Workbench(model)
