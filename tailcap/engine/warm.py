@@ -20,10 +20,9 @@ _BOOK = {
 }
 # Three factors and many small names, for `transform`'s lines and tables, and a Beta LGD.
 _SECTORS = {
-    "ead": [1 + row / 100 for row in range(18)],
-    "count": [1000] * 18,
-    **{name: [value] * 18 for name, value in {"pd": 0.01, "lgd": 0.5, "lgd_sd": 0.1, "r2": 0.2}.items()},
-    "sector": ["A", "B", "C"] * 6,
+    "ead": [1 + row / 100 for row in range(600)],
+    **{name: [value] * 600 for name, value in {"pd": 0.01, "lgd": 0.5, "lgd_sd": 0.1, "r2": 0.2}.items()},
+    "sector": ["A", "B", "C"] * 200,
 }
 _TIED = {"names": ["A", "B", "C"], "correlation": [[1, 0.5, 0.5], [0.5, 1, -0.1], [0.5, -0.1, 1]]}
 _MIGRATION = {"type": "migration", "ratings": ["A"], "transitions": [[0.999, 0.001]], "curves": {"A": [0.03]}}

@@ -73,6 +73,8 @@ def resolve(portfolio: Portfolio, model: ModelSpec, own: int) -> Terms:
         model=model,
         factors=factors,
         warnings=tuple(warnings),
+        obligor_names=portfolio.obligor.names,
+        ids=portfolio.ids,
         obligor=portfolio.obligor.codes,
         ead=portfolio.ead,
         count=constant(float(count[0]), len(count)) if is_constant(count := portfolio.count) else count.astype(float),

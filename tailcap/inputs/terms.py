@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 from scipy.sparse import csr_array
 
 from tailcap.arrays import Flags, Floats, Ints
@@ -30,12 +31,14 @@ class FactorTerms:
 class Terms:
     """All that a loss model is built from. Each array has one entry per position.
 
-    `obligor` keys the random numbers, so it keeps its values when positions are added or left out.
+    `obligor` is a place in `obligor_names`, and keeps its values when positions are added or left out.
     """
 
     model: ModelSpec
     factors: FactorTerms
     warnings: tuple[Notice, ...]
+    obligor_names: pa.Array  # by obligor
+    ids: pa.Array
     obligor: Ints
     ead: Floats
     count: Floats
@@ -56,4 +59,4 @@ class Terms:
     def take(self, positions: Ints) -> "Terms":
         columns: dict[str, Any] = {field.name: getattr(self, field.name) for field in fields(self)}
         arrays: dict[str, Any] = {k: v[positions] for k, v in columns.items() if isinstance(v, np.ndarray)}
-        return replace(self, **arrays)
+        return replace(self, ids=self.ids.take(positions), **arrays)

@@ -29,14 +29,14 @@ from tailcap.kernels.variates import binomial
 # random LGD, and from `first_fixed` on the rest, whose sum is `amount`.
 OBLIGOR = np.dtype(
     [
-        ("amount", "f8"), ("count", "f8"), ("key", "i4"), ("loading", "i4"), ("threshold", "f4"), ("spread", "f4"),
+        ("amount", "f8"), ("count", "f8"), ("key", "i8"), ("loading", "i4"), ("threshold", "f4"), ("spread", "f4"),
         ("tilt", "f4"), ("bucket", "i2"), ("is_normal", "?"), ("is_simple", "?"),
         ("first_leg", "i4"), ("first_fixed", "i4"), ("end_leg", "i4"), ("first_backed", "i4"), ("end_backed", "i4"),
     ],
     align=True,
 )  # fmt: skip
 LEG = np.dtype(
-    [("exposure", "f8"), ("lgd", "f8"), ("lgd_sd", "f8"), ("key", "i4"), ("owner", "i4"), ("guarantor", "i4")],
+    [("exposure", "f8"), ("lgd", "f8"), ("lgd_sd", "f8"), ("key", "i8"), ("owner", "i4"), ("guarantor", "i4")],
     align=True,
 )
 

@@ -22,12 +22,12 @@ from tailcap.kernels.variates import BINOMIAL_TURNS, binomial
 # `same_chances` and `same_losses` say that the obligor before has the same transition chances, or loss in each state.
 ISSUER = np.dtype(
     [
-        ("count", "f8"), ("key", "i4"), ("loading", "i4"), ("row", "i4"), ("spread", "f4"), ("first_leg", "i4"),
+        ("count", "f8"), ("key", "i8"), ("loading", "i4"), ("row", "i4"), ("spread", "f4"), ("first_leg", "i4"),
         ("end_leg", "i4"), ("bucket", "i2"), ("rating", "i2"), ("same_chances", "?"), ("same_losses", "?"),
     ],
     align=True,
 )  # fmt: skip
-HOLDING = np.dtype([("face", "f8"), ("lgd", "f8"), ("lgd_sd", "f8"), ("key", "i4"), ("valuation", "i4")], align=True)
+HOLDING = np.dtype([("face", "f8"), ("lgd", "f8"), ("lgd_sd", "f8"), ("key", "i8"), ("valuation", "i4")], align=True)
 
 CHANCE, LOSS, SAMPLED, COUNT, FIRST_SHIFT = range(5)  # planes of the work table, which has a row per state
 

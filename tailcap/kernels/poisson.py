@@ -14,7 +14,7 @@ from tailcap.kernels.systematic import THETA, Loadings, cell, systematic_return
 from tailcap.kernels.variates import BINOMIAL_TURNS, GAMMA_TURNS, INVERSION_MEAN, binomial, log_gamma_variate
 
 COUNTER = np.dtype(
-    [("amount", "f8"), ("intensity", "f8"), ("key", "i4"), ("loading", "i4"), ("first_leg", "i4"), ("end_leg", "i4")]
+    [("amount", "f8"), ("intensity", "f8"), ("key", "i8"), ("loading", "i4"), ("first_leg", "i4"), ("end_leg", "i4")]
 )
 _SPLITS = 8
 

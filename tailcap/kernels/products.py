@@ -11,17 +11,19 @@ import numpy as np
 from tailcap.arrays import Floats, Ints, Records
 from tailcap.kernels.complex import Complex, exp, get, keep, log, power, times
 from tailcap.kernels.conditional_pd import default_score
+from tailcap.kernels.granular import Classes, add_class_logs
 from tailcap.kernels.jit import inline, kernel, outline
 from tailcap.kernels.lanes import WIDTH, Lanes, double, floor, load, maximum, minimum, rows_of, single, store, word
 from tailcap.kernels.special import normal_cdf
 from tailcap.kernels.systematic import SHOCK, Loadings, cell, systematic_return
 
-# A term is one outcome: the return lies between two thresholds, and ψ of the loss is in `row`. It may close a factor,
-# a branch or a unit. If a factor is `based`, the chance that its terms leave over loses nothing.
+# A term is one outcome: a return, `scale` times its pattern's and a part of its own, lies between two thresholds, and
+# ψ of the loss is in `row`. It may close a factor, a branch or a unit. If a factor is `based`, the chance that its
+# terms leave over loses nothing.
 TERM = np.dtype(
     [
-        ("loading", "i4"), ("lower", "f4"), ("upper", "f4"), ("spread", "f4"), ("row", "i4"), ("power", "i4"),
-        ("closes", "i1"), ("based", "?"),
+        ("loading", "i4"), ("scale", "f4"), ("lower", "f4"), ("upper", "f4"), ("spread", "f4"), ("row", "i4"),
+        ("power", "i4"), ("closes", "i1"), ("based", "?"),
     ],
     align=True,
 )  # fmt: skip
@@ -44,7 +46,8 @@ class Tier(NamedTuple):
     chunks: Records
     first_chunk: Ints  # by group
     psi: Floats
-    loadings: Loadings
+    loadings: Loadings  # by pattern
+    granular: Classes  # of the small tier alone
 
 
 class Tables(NamedTuple):
@@ -77,9 +80,9 @@ def fill_chances(tier: Tier, chunk: Any, systematic: Floats, b: int, chances: Fl
     shock, drift, upper, left = cell(systematic, b, SHOCK), single(0.0), single(0.0), double(1.0)
     for t in range(chunk.first, chunk.end):
         term, before = tier.terms[t], tier.terms[max(t - 1, 0)]
-        alike = t > chunk.first and term.loading == before.loading
+        alike = t > chunk.first and term.loading == before.loading and term.scale == before.scale
         if not alike:
-            drift = systematic_return(tier.loadings, term.loading, systematic, b)
+            drift = systematic_return(tier.loadings, term.loading, systematic, b) * term.scale
         lower = single(0.0)
         if alike and term.lower == before.upper:
             lower = upper
@@ -143,6 +146,7 @@ def _sum_logs(tier: Tier, group: int, systematic: Floats, b: int, work: Work) ->
     """A chunk of small units turns the phase by less than π, so the logarithms of chunks add up to the true one."""
     for row in range(2 * SMALL_COLUMNS):
         store(work.logs, row, 0.0)
+    add_class_logs(tier.granular, tier.loadings, group, systematic, b, work.logs)
     for chunk in tier.chunks[tier.first_chunk[group] : tier.first_chunk[group + 1]]:
         fill_chances(tier, chunk, systematic, b, work.chances)
         for column in range(SMALL_COLUMNS):

@@ -44,7 +44,21 @@ def philox(c0: Lanes, c1: Lanes, c2: Lanes, c3: Lanes, key: int) -> Lanes:
 @inline
 def random_bits(source: Source, turn: int) -> Lanes:
     seed, block, stream, entity = source
-    return philox(quarter_index() + (stream << 4), quarter(entity), quarter(block), quarter(turn), seed)
+    return philox(
+        quarter_index() + ((stream << 4) + (entity >> 32 << 8)), quarter(entity), quarter(block), quarter(turn), seed
+    )
+
+
+@kernel
+def hash_texts(starts: Ints, text: Ints, out: Ints) -> None:
+    """A key of 56 bits for each text: FNV-1a, then mixed. Among ten million, two are alike one time in a thousand."""
+    for row in range(len(out)):
+        bits = np.uint64(0xCBF29CE484222325)
+        for place in range(starts[row], starts[row + 1]):
+            bits = (bits ^ np.uint64(text[place])) * np.uint64(0x100000001B3)
+        for _ in range(2):
+            bits = (bits ^ (bits >> np.uint64(32))) * np.uint64(0x9E3779B97F4A7C15)
+        out[row] = bits >> np.uint64(8)
 
 
 def _even_strides() -> Ints:

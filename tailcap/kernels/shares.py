@@ -12,6 +12,7 @@ import numpy as np
 
 from tailcap.arrays import Floats, Ints, Records
 from tailcap.kernels.complex import get, keep, reciprocal, times
+from tailcap.kernels.granular import add_class_sums
 from tailcap.kernels.jit import inline, kernel, outline
 from tailcap.kernels.lanes import (
     WIDTH,
@@ -58,6 +59,8 @@ class Probes(NamedTuple):
     row: Ints
     moments: Floats
     parts: Floats  # [probe, figure, replicate], added to. With one replicate the lanes are summed
+    class_sums: Floats  # see `granular.add_class_sums`
+    class_replicates: Floats
 
 
 class Figures(NamedTuple):
@@ -77,7 +80,8 @@ class Scratch(NamedTuple):
     ratio: Floats
     part: Floats
     by_lane: Floats  # [lane, figure, column and part]
-    mass: Floats  # [lane, figure]
+    mass: Floats  # [figure, lane]
+    by_order: Floats
 
 
 @inline
@@ -141,7 +145,21 @@ def _add_group(
     multipliers: Floats, narrow: int, wanted: int, work: Work, scratch: Scratch,
 ) -> None:  # fmt: skip
     """For the first `wanted` figures, of which the first `narrow` have multipliers in the first column alone."""
-    columns = len(multipliers) if wanted > narrow else 1
+    columns, sums = len(multipliers) if wanted > narrow else 1, probes.class_sums
+    if len(sums):
+        figures, replicates = min(wanted, sums.shape[1]), probes.class_replicates
+        add_class_sums(
+            tier.granular,
+            tier.loadings,
+            group,
+            systematic,
+            b,
+            multipliers[:columns],
+            figures,
+            scratch.by_order,
+            sums,
+            replicates,
+        )
     for chunk in tier.chunks[tier.first_chunk[group] : tier.first_chunk[group + 1]]:
         fill_chances(tier, chunk, systematic, b, work.chances)
         for first in range(0, columns, TILE):

@@ -1,17 +1,22 @@
 """Euler contributions by position, and their sums and standard errors by any grouping."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
 from scipy.sparse import csr_array
 
-from tailcap.arrays import Flags, Floats, Ints
+from tailcap.arrays import Flags, Floats, Ints, sums_by
 from tailcap.measures.contribution_tables import ContributionTables
 from tailcap.portfolio import Labels, Portfolio, grouping, grouping_names
 from tailcap.schema.result import Estimate
 
 REPLICATES = 16
+_GROUPS_AT_ONCE = 2**18  # bounds the memory of their scatter
+_COLUMNS = [
+    "key", "ead", "expected_loss", "unexpected_loss", "var", "var_std_error", "es", "es_std_error", "economic_capital",
+]  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -19,7 +24,8 @@ class Parts:
     """One figure split among the legs.
 
     A part errs through the total, of which it takes `share`, and through the split, which `scatter[leg, replicate]`
-    shows in units of `scale`. Both add up over a group, which standard errors do not.
+    shows in units of `scale`. Both add up over a group, which standard errors do not. With `rows`, many legs share
+    a row of the scatter, each with its own multiple of it.
     """
 
     value: Floats
@@ -27,6 +33,8 @@ class Parts:
     total_error: float
     scatter: Floats | None = None
     scale: float = 1.0
+    rows: Ints | None = None
+    multiples: Floats | None = None
 
     def allowing_for(self, others: list[Floats]) -> "Parts":
         """With errors that also allow for other splits, each of which lies at an end of a 95% interval."""
@@ -36,16 +44,36 @@ class Parts:
             self, scatter=np.hstack([*([] if self.scatter is None else [self.scatter]), columns], dtype=np.float32)
         )
 
-    def summed(self, members: csr_array | Ints) -> tuple[Floats, Floats]:
-        """Values and standard errors for groups of legs, or for single legs in the given order."""
-        by_group = isinstance(members, csr_array)
-        value, share = (members @ part if by_group else part[members] for part in (self.value, self.share))
-        variance = (share * self.total_error) ** 2
+    def of_legs(self, legs: Ints) -> tuple[Floats, Floats]:
+        """Values and standard errors, in this order."""
+        variance = (self.share * self.total_error) ** 2
         if self.scatter is not None:
-            scatter = members @ self.scatter if by_group else self.scatter
-            squares = np.einsum("ij,ij->i", scatter, scatter).astype(float)
-            variance += (squares if by_group else squares[members]) * self.scale**2 / (REPLICATES * (REPLICATES - 1))
-        return value, np.sqrt(variance)
+            squares = self._variances(self.scatter)
+            variance += (
+                squares
+                if self.rows is None
+                else squares[self.rows] * np.square(1.0 if self.multiples is None else self.multiples)
+            )
+        return self.value[legs], np.sqrt(variance, out=variance)[legs]
+
+    def of_groups(self, group: Ints, size: int) -> tuple[Floats, Floats]:
+        """Values and standard errors for groups, given each leg's."""
+        variance = (sums_by(group, self.share, size) * self.total_error) ** 2
+        if self.scatter is not None:
+            count = len(self.scatter)
+            rows = np.arange(count) if self.rows is None else self.rows
+            multiples = np.ones(count, self.scatter.dtype) if self.multiples is None else self.multiples
+            if size * count <= len(group):
+                members = sums_by(group * count + rows, multiples, size * count).reshape(size, count)
+            else:
+                members = csr_array((multiples, (group, rows)), shape=(size, count))
+            parts = (members[start : start + _GROUPS_AT_ONCE] for start in range(0, size, _GROUPS_AT_ONCE))
+            variance += np.concatenate([self._variances(part @ self.scatter) for part in parts])
+        return sums_by(group, self.value, size), np.sqrt(variance)
+
+    def _variances(self, scatter: Floats) -> Floats:
+        squares: Floats = np.einsum("ij,ij->i", scatter, scatter).astype(float)
+        return squares * (self.scale**2 / (REPLICATES * (REPLICATES - 1)))
 
 
 @dataclass(frozen=True)
@@ -56,9 +84,9 @@ class Allocation:
     levels: list[tuple[Parts, Parts]]
 
 
-def adding_up(value: Floats, total: float, room: Floats) -> tuple[Floats, Floats]:
+def adding_up(value: Floats, total: float, room: Floats | Flags) -> tuple[Floats, Floats]:
     """Spread what the parts lack of their total over them, by size times `room`. Gives the parts and the shares."""
-    size = np.abs(value) * room
+    size: Floats = np.multiply(np.abs(value), room)
     share = size / size.sum() if size.any() else size
     return value + share * (total - value.sum()), share
 
@@ -89,35 +117,47 @@ def tabulate(
     allocation: Allocation, confidence: list[float],
 ) -> ContributionTables:  # fmt: skip
     """A table for every grouping and level. `exact` has `ead` and `expected_loss` by position."""
-    leg_of_position = np.empty(len(portfolio), np.int64)
-    leg_of_position[position_of_leg] = np.arange(len(portfolio))
-    by_leg = {name: column[position_of_leg] for name, column in exact.items()} | {
-        "unexpected_loss": allocation.deviation
-    }
     tables: dict[tuple[str, float], pa.Table] = {}
+
+    def add(name: str, keys: pa.Array, common: list[Floats], figures: Callable[[Parts], tuple[Floats, Floats]]) -> None:
+        for level, (var_parts, es_parts) in zip(confidence, allocation.levels, strict=True):
+            (var, var_error), (es, es_error) = figures(var_parts), figures(es_parts)
+            tables[name, level] = pa.table([keys, *common, var, var_error, es, es_error, var - common[1]], _COLUMNS)
+
+    def add_positions() -> None:
+        legs = np.empty(len(portfolio), np.int64)
+        legs[position_of_leg] = np.arange(len(portfolio))
+        keys, columns = portfolio.ids, [exact["ead"], exact["expected_loss"]]
+        if not held.all():
+            keys, legs, columns = keys.filter(held), legs[held], [column[held] for column in columns]
+        add("position", keys, [*columns, allocation.deviation[legs]], lambda parts: parts.of_legs(legs))
+
+    def add_groups(name: str, labels: Labels) -> None:
+        keys, group = _groups(labels, held)
+        of_leg, size = group[position_of_leg], len(keys) + 1
+        common = [sums_by(group, exact[column], size) for column in ("ead", "expected_loss")]
+        common.append(sums_by(of_leg, allocation.deviation, size))
+
+        def figures(parts: Parts) -> tuple[Floats, Floats]:
+            values, errors = parts.of_groups(of_leg, size)
+            return values[:-1], errors[:-1]
+
+        add(name, keys, [column[:-1] for column in common], figures)
+
     for name in grouping_names(portfolio):
         labels = grouping(portfolio, name)
-        if name == "obligor" and labels.names.equals(portfolio.ids):
+        if name == "position":
+            add_positions()
+        elif name == "obligor" and labels.names.equals(portfolio.ids):
             tables |= {(name, level): tables["position", level] for level in confidence}
-            continue
-        members: csr_array | Ints = leg_of_position[held]
-        keys = portfolio.ids if held.all() else portfolio.ids.filter(held)
-        if name != "position":
-            keys, members = _groups(labels, held, leg_of_position)
-        common = {k: members @ v if isinstance(members, csr_array) else v[members] for k, v in by_leg.items()}
-        for level, (var_parts, es_parts) in zip(confidence, allocation.levels, strict=True):
-            (var, var_error), (es, es_error) = var_parts.summed(members), es_parts.summed(members)
-            figures = {"var": var, "var_std_error": var_error, "es": es, "es_std_error": es_error}
-            capital = var - common["expected_loss"]
-            tables[name, level] = pa.table({"key": keys, **common, **figures, "economic_capital": capital})
+        else:
+            add_groups(name, labels)
     return ContributionTables(tables)
 
 
-def _groups(labels: Labels, held: Flags, leg_of_position: Ints) -> tuple[pa.Array, csr_array]:
-    """The keys that some held position has, with "" for an empty cell, and a [group, leg] matrix of ones."""
+def _groups(labels: Labels, held: Flags) -> tuple[pa.Array, Ints]:
+    """The keys that some held position has, with "" for an empty cell; and each position's, or one more if not held."""
     names = pa.concat_arrays([labels.names, pa.array([""], labels.names.type)])
-    codes = np.where(labels.codes < 0, len(names) - 1, labels.codes)[held]
-    used = np.bincount(codes, minlength=len(names)) > 0
-    rows = (np.cumsum(used) - 1)[codes]
-    shape = (int(used.sum()), len(held))
-    return names.filter(used), csr_array((np.ones(len(rows), np.float32), (rows, leg_of_position[held])), shape=shape)
+    used = np.zeros(len(names), bool)
+    used[labels.codes[held]] = True
+    return names.filter(used), np.where(held, (np.cumsum(used) - 1)[labels.codes], used.sum())

@@ -13,7 +13,7 @@ import numpy as np
 from tailcap.arrays import Floats
 from tailcap.inputs.changes import Stakes
 from tailcap.measures.histogram import Histogram, Quantile
-from tailcap.measures.intervals import around, standard_error
+from tailcap.measures.intervals import T_95, around, standard_error
 from tailcap.schema.result import Estimate, Level
 
 # Tail chances, in units of 1 − α, whose mean logarithm is 0: over them an exponential tail's mean VaR is its VaR.
@@ -42,9 +42,16 @@ def level_change(base: Histogram, before: Quantile, changed: Histogram, after: Q
     counts = np.minimum(_UNSAMPLED_DEFAULTS / tail_size, stakes.chance / chance)
     unsampled = {"unsampled_defaults": float((stakes.amount * counts).max(initial=0))}
     error = standard_error(_integral_change(base, changed, chance)[1]) / chance
-    es = around(after.level.es.value - before.level.es.value, error, sum(unsampled.values()))
-
     old, new = before.level.var, after.level.var
+    # On a lattice the two tails beyond VaR differ, and the change in ES moves by that much for each step that VaR does.
+    tails = base.chance_above(before.place), changed.chance_above(after.place)
+    apart = min(abs(tails[1].value - tails[0].value), T_95 * (tails[0].std_error + tails[1].std_error))
+    on_atoms = base.is_repeated(before.place) and changed.is_repeated(after.place)
+    es_allowances = unsampled | {
+        "error_of_var": max(old.high - old.low, new.high - new.low) * apart / chance * on_atoms
+    }
+    es = around(after.level.es.value - before.level.es.value, error, sum(es_allowances.values()))
+
     value = new.value - old.value
     half = float(np.hypot(new.high - new.low, old.high - old.low)) / 2
     var = around(value, 0.0, half if value or es.std_error else 0.0)
@@ -60,7 +67,7 @@ def level_change(base: Histogram, before: Quantile, changed: Histogram, after: Q
         if abs(smooth.value - value) <= half and smooth.std_error < var.std_error / _SMOOTHING_GAIN:
             var, var_allowances = smooth, smooth_allowances
     level = Level(confidence=confidence, var=var, es=es, economic_capital=var.shifted(base.mean - changed.mean))
-    return Change(level, var_allowances, unsampled)
+    return Change(level, var_allowances, es_allowances)
 
 
 def _integral_change(base: Histogram, changed: Histogram, chance: float) -> tuple[float, Floats]:

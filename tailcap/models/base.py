@@ -6,6 +6,7 @@ from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
+import pyarrow as pa
 from scipy.sparse import csr_array, diags_array
 from scipy.special import ndtr, ndtri
 
@@ -16,10 +17,11 @@ from tailcap.kernels import systematic as rows
 from tailcap.kernels.allocate import TailSample
 from tailcap.kernels.copula import Draw
 from tailcap.kernels.lanes import WIDTH
+from tailcap.kernels.random import hash_texts
 from tailcap.kernels.systematic import Loadings
 from tailcap.kernels.twist import PER_TARGET
 from tailcap.models.normal_laws import t_shock
-from tailcap.models.units import Units
+from tailcap.models.units import PlainNames, Units
 
 # Stand-ins for the infinite thresholds of PD 0 and 1 and the zero spread of r2 = 1, which float32 can multiply.
 NEVER = 1e20
@@ -53,6 +55,17 @@ class LossModel(ABC):
         self.position_of_leg = leader if one_each else np.argsort(order, kind="stable")
         self.first_leg = offsets(np.bincount(slot))
         return slot
+
+    def obligor_keys(self) -> Ints:
+        """By slot: what its random numbers are keyed by. That is its name, so that two dates share their luck."""
+        return _keys_of(self.terms.obligor_names.take(self.terms.obligor[self.leader]))
+
+    def position_keys(self) -> Ints:
+        """By leg: the key of its LGD, if any is random."""
+        random = self.terms.lgd_sd.any()
+        return (
+            _keys_of(self.terms.ids)[self.position_of_leg] if random else np.zeros(len(self.position_of_leg), np.int64)
+        )
 
     @cached_property
     def expected_loss(self) -> float:
@@ -96,7 +109,8 @@ class FactorLossModel(LossModel):
     """
 
     loading: Ints  # by slot: a row of `loadings`
-    loadings: csr_array  # on the named factors
+    row_pattern: Ints  # by row of loadings: its pattern of weights, and what that is multiplied by
+    row_scale: Floats
     threshold: Floats  # by slot: of default
     size: Floats  # by slot: what one member's default loses, or its share of that where a guarantor is involved
     stake: Floats  # by slot: the size of what that default may well lose or gain, however its positions net
@@ -112,12 +126,12 @@ class FactorLossModel(LossModel):
         terms = self.terms
         leader = classes_of(terms.obligor)[1]
         loading, first = classes_of(terms.pattern[leader], terms.r2[leader])
-        self.loadings = csr_array(
-            diags_array(np.sqrt(terms.r2[leader[first]])) @ terms.factors.patterns[terms.pattern[leader[first]]]
-        )
-        order = np.arange(len(leader))
-        for column in reversed(then_by):
-            order = order[np.argsort(column[leader[order]], kind="stable")]
+        self.row_pattern, self._row_r2 = terms.pattern[leader[first]], terms.r2[leader[first]]
+        self.row_scale = np.sqrt(self._row_r2)
+        *first_columns, last_column = then_by
+        order = _stable_order(last_column[leader])
+        for column in reversed(first_columns):
+            order = order[_stable_order(column[leader[order]])]
         order = order[np.argsort(loading[order].astype(np.min_scalar_type(len(first))), kind="stable")]
         self.loading = loading[order]
         return leader[order]
@@ -125,8 +139,15 @@ class FactorLossModel(LossModel):
     def _random_stakes(self, slot: Ints) -> Floats:
         """By slot: what Beta LGDs add to a stake. A skewed one counts at its mean weighted by itself."""
         terms = self.terms
+        if not terms.lgd_sd.any():
+            return np.zeros(len(self.leader))
         excess = terms.lgd_sd + terms.lgd_sd**2 / np.maximum(terms.lgd, 1e-12)
         return sums_by(slot, np.abs(terms.ead) * terms.guarantor_lgd / terms.count * np.minimum(excess, 1))
+
+    @cached_property
+    def loadings(self) -> csr_array:
+        """On the named factors."""
+        return csr_array(diags_array(self.row_scale) @ self.terms.factors.patterns[self.row_pattern])
 
     @cached_property
     def kernel_loadings(self) -> Loadings:
@@ -135,14 +156,16 @@ class FactorLossModel(LossModel):
     @cached_property
     def spread(self) -> Floats:
         """By slot: the deviation of the idiosyncratic term."""
-        return np.maximum(np.sqrt(1 - self.terms.r2[self.leader]), LEAST_SPREAD)
+        return np.maximum(np.sqrt(1 - self._row_r2), LEAST_SPREAD)[self.loading]
 
     @cached_property
     def stressed_pd(self) -> Floats:
         """By slot: a rough PD in the tail, which ranks obligors and shares out guaranteed amounts."""
-        pd: Floats = ndtr(
-            ndtri(self.terms.pd[self.leader]) + _STRESS_DEPTH * np.sqrt(self.terms.r2[self.leader]) + _STRESS_LIFT
-        )
+        return self.stressed_pd_of(slice(None))
+
+    def stressed_pd_of(self, slots: Ints | slice) -> Floats:
+        score = self.threshold[slots] if self.dof is None else ndtri(self.terms.pd[self.leader[slots]])
+        pd: Floats = ndtr(score + _STRESS_DEPTH * self.row_scale[self.loading[slots]] + _STRESS_LIFT)
         return pd
 
     def default_sizes(self) -> tuple[Floats, Floats]:
@@ -228,8 +251,21 @@ class FactorLossModel(LossModel):
         return len(self.leader)
 
     @abstractmethod
-    def units(self) -> Units:
-        """The book as `transform` takes it."""
+    def units(self, slots: Ints) -> Units:
+        """These obligors as `transform` takes them. They include all that are not `plain_names`."""
+
+    def fill_loadings(self, terms: Records, slots: Ints) -> None:
+        """Say of each of the units' terms how its obligor's return moves with the factors."""
+        row = self.loading[slots]
+        terms["loading"], terms["scale"], terms["spread"] = (
+            self.row_pattern[row],
+            self.row_scale[row],
+            self.spread[slots],
+        )
+
+    def plain_names(self) -> PlainNames | None:
+        """The obligors that `transform` may take by their cumulants, if the model has such."""
+        return None
 
     @abstractmethod
     def _log_moment(self, beta: float) -> LogMoment: ...
@@ -257,6 +293,25 @@ class FactorLossModel(LossModel):
     def guaranteed_loans(self) -> tuple[Ints, Floats]:
         """The slots of each one's borrower and guarantor, and what one member loses on it if both default."""
         return np.zeros((0, 2), np.int64), np.zeros(0)
+
+
+def _stable_order(values: Floats | Ints) -> Ints:
+    """As a stable `argsort`, for values that are not negative, but by one plain sort of integers: several times faster.
+
+    Floats are told apart to about six digits. Neighbours that differ further out only share less.
+    """
+    place_bits = np.uint64(len(values).bit_length())
+    bits = values.astype(float).view(np.uint64) >> place_bits << place_bits
+    order: Ints = (np.sort(bits | np.arange(len(values), dtype=np.uint64)) & (1 << place_bits) - 1).view(np.int64)
+    return order
+
+
+def _keys_of(texts: pa.Array) -> Ints:
+    texts = texts.cast(pa.large_string())
+    _, starts, characters = texts.buffers()
+    keys = np.empty(len(texts), np.int64)
+    hash_texts(np.frombuffer(starts, np.int64)[texts.offset :].copy(), np.frombuffer(characters, np.uint8).copy(), keys)
+    return keys
 
 
 def kernel_loadings(matrix: csr_array) -> Loadings:

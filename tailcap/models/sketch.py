@@ -15,6 +15,7 @@ from tailcap.models.base import FactorLossModel
 _WORTH_COMPRESSING = 2500  # obligors. These three trade a better plan against the time of a fit
 _KEPT_WHOLE = 128  # the largest names by each of three measures
 _POOLS = 384  # for all the rest
+_THINNED_TO = 50_000  # names, which leave each pool a hundred to take its size from
 _sketches: WeakKeyDictionary[FactorLossModel, FactorLossModel] = WeakKeyDictionary()
 _LEAST_MIGRATION_PD = 1e-3  # under migration a name that cannot default still loses on rates and downgrades
 _SAMPLED_ROWS, _MAIN_AXES = 1024, 12  # rows of loadings, and axes of their scatter, that place the neighbourhoods
@@ -32,40 +33,56 @@ def sketch(model: FactorLossModel) -> FactorLossModel:
 
 
 def _compress(model: FactorLossModel) -> FactorLossModel:
-    terms, size, pd = model.terms, np.abs(model.size), model.stressed_pd
-    count = terms.count[model.leader]
-    whole = model.tied.copy()
-    for rank in (model.stake * (pd > 0), model.stake**2 * pd * (1 - pd), size * count * pd):
+    terms, (among, times) = model.terms, _thinned(model)
+    size, stake, pd = np.abs(model.size[among]), model.stake[among], model.stressed_pd_of(among)
+    count, whole = terms.count[model.leader[among]], model.tied[among]
+    for rank in (stake * (pd > 0), stake**2 * pd * (1 - pd), size * count * pd):
         whole[np.argpartition(-rank, _KEPT_WHOLE)[:_KEPT_WHOLE]] = True
-    mass = size * count * np.maximum(pd, _LEAST_MIGRATION_PD if terms.model.type == "migration" else 0)
+    times[whole] = 1
+    mass = size * count * times * np.maximum(pd, _LEAST_MIGRATION_PD if terms.model.type == "migration" else 0)
     rest = np.flatnonzero(~whole & (mass > 0))
     members, scale, slots = count.copy(), np.ones(len(size)), np.flatnonzero(whole)
     if len(rest):
-        kind = classes_of(_neighbourhoods(model, mass)[model.loading[rest]], np.sign(model.size[rest]))[0]
+        kind = classes_of(
+            _neighbourhoods(model, among, mass)[model.loading[among[rest]]], np.sign(model.size[among[rest]])
+        )[0]
         order = np.argsort(kind + np.minimum(pd[rest], 0.999))
         rest, kind = rest[order], kind[order]
         chosen, pool = _cut_into_pools(kind, mass[rest])
         chosen = rest[chosen]
         total, squares = sums_by(pool, mass[rest]), sums_by(pool, mass[rest] * size[rest])
-        per_member = mass[chosen] / (size[chosen] * count[chosen])
+        per_member = mass[chosen] / (size[chosen] * count[chosen] * times[chosen])
         # The pool has the mean and variance of its names at their stressed PDs.
         members[chosen] = np.clip(np.round(total**2 / (squares * per_member)), 1, 1e9)
-        scale[chosen] = total / mass[chosen]
+        scale[chosen] = total / mass[chosen] * times[chosen]
         slots = np.concatenate([slots, chosen])
-    legs = np.diff(model.first_leg)[slots]
+    legs = model.first_leg[among[slots] + 1] - model.first_leg[among[slots]]
     slot = np.repeat(slots, legs)
     within = np.arange(len(slot)) - np.repeat(np.cumsum(legs) - legs, legs)
-    small = terms.take(model.position_of_leg[model.first_leg[slot] + within])
+    small = terms.take(model.position_of_leg[model.first_leg[among[slot]] + within])
     lgd_sd = np.where(whole[slot], small.lgd_sd, 0.0)  # it averages out in a pool, and is slow to draw
     return type(model)(replace(small, ead=small.ead * scale[slot], count=members[slot], lgd_sd=lgd_sd))
 
 
-def _neighbourhoods(model: FactorLossModel, mass: Floats) -> Ints:
+def _thinned(model: FactorLossModel) -> tuple[Ints, Floats]:
+    """The slots to draw the sketch from, and how many each stands for: of a huge book's small names, only a sample."""
+    stride = 1 + len(model.leader) // _THINNED_TO
+    if stride == 1:
+        return np.arange(len(model.leader)), np.ones(len(model.leader))
+    sizes = model.stake * model.terms.count[model.leader] if model.terms.count.max() > 1 else model.stake
+    is_large = (sizes >= np.quantile(sizes[::stride], 1 - 0.5 / stride)) | model.tied
+    is_kept = is_large.copy()
+    is_kept[::stride] = True
+    among = np.flatnonzero(is_kept)
+    return among, np.where(is_large[among], 1.0, stride)
+
+
+def _neighbourhoods(model: FactorLossModel, among: Ints, mass: Floats) -> Ints:
     """A label for each row of loadings, shared by rows that are close along the main axes of their scatter."""
-    rows = model.loadings.shape[0]
+    rows = len(model.row_scale)
     if rows <= _POOLS // 2:
         return np.arange(rows)
-    root, weight = model.terms.factors.space.root, sums_by(model.loading, mass, rows)
+    root, weight = model.terms.factors.space.root, sums_by(model.loading[among], mass, rows)
     sample = np.searchsorted(np.cumsum(weight), np.linspace(0, weight.sum(), _SAMPLED_ROWS + 2)[1:-1])
     slopes = model.loadings[sample] @ root.T
     slopes -= slopes.mean(axis=0)

@@ -9,11 +9,12 @@ an LGD. Most units are one name: one branch, one factor and one term.
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from tailcap.arrays import Floats, Ints, Records, sums_by
+from tailcap.arrays import Flags, Floats, Ints, Records, sums_by
 from tailcap.inputs.classes import classes_of, offsets
 from tailcap.kernels.products import BRANCH, FACTOR, UNIT
 
@@ -26,8 +27,20 @@ class Unsuitable(Exception):
     """`transform` cannot do this book, or not well enough. The message says why, to follow "because"."""
 
 
+class PlainNames(NamedTuple):
+    """Obligors that default once, with no ties, and then lose a sum of independent legs. The arrays cover all."""
+
+    is_plain: Flags  # by slot
+    first_leg: Ints
+    exposure: Floats  # by leg, for one member
+    lgd: Floats
+    lgd_sd: Floats  # empty if no LGD is random
+    members: Floats  # by slot; empty if there is no pool
+
+
 @dataclass(frozen=True, eq=False)
 class Units:
+    legs: Ints  # those of the book that they hold; "by leg" below means by these
     terms: Records  # see `kernels.products.TERM`
     tail_chance: Floats  # by term: roughly, in the tail
     count: Floats  # by unit: how many there are of it
@@ -77,7 +90,7 @@ class Units:
         within_term = np.arange(len(self.lgd)) - self.first_piece[self.piece_term]
         exposures = [self.exposures(rate) for rate in ((-3.0, 0.0, 3.0) if self.moves_with_rates else (0.0,))]
         losses = np.append(np.uint64(0), np.cumsum(_hashed(within_term, self.lgd, self.lgd_sd, *exposures)))
-        fields = (terms[name] for name in ("loading", "lower", "upper", "power", "closes", "based"))
+        fields = (terms[name] for name in ("loading", "scale", "lower", "upper", "power", "closes", "based"))
         within_unit = np.arange(len(terms)) - self.first_term[unit]
         hashes = _hashed(within_unit, *fields) + np.diff(losses[self.first_piece])
         kind, first = classes_of(np.add.reduceat(_mixed(hashes), self.first_term[:-1]))

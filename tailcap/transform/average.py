@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,13 +23,9 @@ class Coefficients:
     coarser: dict[str, Complexes] = field(default_factory=dict)  # by axis: what leaving out every other node adds
 
 
-@dataclass(frozen=True)
-class LegParts:
-    """Sums for the legs' parts in some figures, each [..., figure, replicate]."""
-
-    by_piece: Floats
-    mass: Floats
-    base_losses: Floats  # [leg, figure], from the losses that are certain given the factors
+class LegParts(NamedTuple):
+    sums: Parts
+    base_losses: Floats  # [leg of the units, figure], from the losses that are certain given the factors
 
 
 class Average(ABC):
@@ -46,7 +43,7 @@ class Average(ABC):
     @property
     def feels_filter(self) -> Flags:
         """By piece: whether its parts are taken under the narrower filter too, which those in tables are not."""
-        small, felt = self.conditional.small, np.ones(len(self.book.units.lgd), bool)
+        small, felt = self.conditional.small, np.ones(len(self.conditional.units.lgd), bool)
         felt[small.pieces_from(self.conditional.first_table)] = False
         return felt
 
@@ -64,12 +61,12 @@ class Average(ABC):
 
     def _over_outer(self, by_node: Iterable[tuple[Node, Parts]]) -> LegParts:
         """A leg's base loss counts at each rate with the figures' own weight there."""
-        by_piece: Floats = np.zeros(())
-        mass = moving = by_piece
-        units = self.book.units
+        units, total, base = self.conditional.units, None, np.zeros(())
         for node, parts in by_node:
-            by_piece, mass = parts.by_piece if by_piece.ndim == 0 else by_piece + parts.by_piece, mass + parts.mass
+            total = Parts(*map(np.add, total, parts)) if total else parts
             if units.moves_with_rates:
-                moving = moving + np.outer(units.base_losses(node.rate), parts.mass.sum(axis=1))
-        base = moving if units.moves_with_rates else np.outer(units.base_losses(node.rate), mass.sum(axis=1))
-        return LegParts(by_piece, mass, base)
+                base = base + np.outer(units.base_losses(node.rate), parts.mass.sum(axis=1))
+        assert total
+        return LegParts(
+            total, base if units.moves_with_rates else np.outer(units.base_losses(node.rate), total.mass.sum(axis=1))
+        )

@@ -8,17 +8,20 @@ from typing import NamedTuple
 import numpy as np
 
 from tailcap.arrays import Floats, Ints
-from tailcap.inputs.classes import classes_of
 from tailcap.models.base import FactorLossModel
 from tailcap.models.normal_laws import exact_t_shock
 from tailcap.models.units import Units
 from tailcap.schema.plans import Window
 from tailcap.transform.contour import Contour
+from tailcap.transform.granular import GRANULAR_PHASE, NONE_CHOSEN, Chosen, Granular
 
 OUTER = "shock_or_rate"  # the axis of quadrature for the one variable that moves more than the returns
 _RATE_REACH = 8.0  # deviations within which the rate factor is taken to stay; prices are valid to 10
 _MOST_LATTICE_STEPS = 2**20  # in the smallest amount
+_FINEST_LATTICE = 1e-8  # of a large book's expected loss: no figure is known so closely that a finer one would show
 _OFF_LATTICE = 5e-9  # relative: amounts that were printed to nine digits still lie on their lattice
+_OUTLINED = 4000  # about so many names are sampled for a large book's outline, beside as many of the largest
+_KEPT_SPLITS = 3  # a window's, its check's and the loss curve's
 _ROUNDING = 4e-16  # of one factor of the product
 
 
@@ -43,23 +46,60 @@ def trapezoid(count: int, reach: float) -> tuple[Floats, Floats]:
     return nodes, weights / weights.sum()
 
 
+class Split(NamedTuple):
+    """The book as granular names and units."""
+
+    granular: Chosen
+    units: Units
+    spans: Floats  # by unit: the range of its losses
+
+
+class Outline(NamedTuple):
+    """The book's ways of losing, or for a large one its largest and a sample that stands for the rest."""
+
+    amounts: Floats  # the mean loss of each
+    deviations: Floats
+    tail_chance: Floats
+    members: Floats
+
+
 class TransformBook:
-    def __init__(self, model: FactorLossModel, units: Units) -> None:
-        self.model, self.units = model, units
+    def __init__(self, model: FactorLossModel) -> None:
+        self.model, self.granular = model, Granular.of(model)
+        self._others = units = model.units(
+            np.flatnonzero(~self.granular.is_plain) if self.granular else np.arange(len(model.leader))
+        )
         centre, slope = model.rate_law
         self._rate_centre, self._rate_scale = centre, float(np.linalg.norm(slope)) * units.moves_with_rates
         # Rows: the outer variable's direction in y, if there is one.
         self.outer_axes = slope[None] / self._rate_scale if self._rate_scale else model.shock_axes
-        rates = centre + self._rate_scale * np.linspace(-_RATE_REACH, _RATE_REACH, 5 if self._rate_scale else 1)
-        least, most = np.array([units.ranges(rate) for rate in rates]).swapaxes(0, 1)
-        certain = np.array([self.certain_loss(rate) for rate in rates])
-        self.spans: Floats = (most - least).max(axis=0)  # by unit
-        self.largest_gain = float(-least.min(initial=0))
+        self._rates = centre + self._rate_scale * np.linspace(-_RATE_REACH, _RATE_REACH, 5 if self._rate_scale else 1)
+        least, most = np.array([units.ranges(rate) for rate in self._rates]).swapaxes(0, 1)
+        certain = np.array([self.certain_loss(rate) for rate in self._rates])
         self.low, self.high = float((certain + least @ units.count).min()), float((certain + most @ units.count).max())
-        self.no_loss = None if self._rate_scale else float(certain[0])
+        self.largest_gain, self.no_loss = float(-least.min(initial=0)), None if self._rate_scale else float(certain[0])
+        if self.granular:
+            self.low, self.high = self.low + self.granular.least, self.high + self.granular.most
+            self.largest_gain = max(self.largest_gain, self.granular.largest_gain)
+        self._splits = {0.0: Split(NONE_CHOSEN, units, (most - least).max(axis=0))} if not self.granular else {}
+
+    @property
+    def tied_units(self) -> Units:
+        """Among them are all whose terms belong to more than one obligor."""
+        return self._others
+
+    def split(self, top: float) -> Split:
+        """For a series with this top frequency. The cut is a power of two, so that nearby series share their split."""
+        cut = 2.0 ** math.floor(math.log2(GRANULAR_PHASE / top)) if self.granular else 0.0
+        if self.granular and cut not in self._splits:
+            chosen = self.granular.up_to(cut)
+            units = self.model.units(np.flatnonzero(~chosen.names))
+            least, most = units.ranges(self._rate_centre)
+            self._splits = dict([*self._splits.items(), (cut, Split(chosen, units, most - least))][-_KEPT_SPLITS:])
+        return self._splits[cut]
 
     def certain_loss(self, rate: float) -> float:
-        return float(self.units.base_losses(rate).sum())
+        return float(self._others.base_losses(rate).sum())
 
     @property
     def mean_certain_loss(self) -> float:
@@ -79,45 +119,45 @@ class TransformBook:
         return [Node(*numbers) for numbers in np.column_stack([values, weights, shocks, rates]).tolist()]
 
     def contour(self, window: Window) -> Contour:
-        members = self.units.count @ self.units.count + np.square(self.units.terms["power"], dtype=float).sum()
-        rounding = _ROUNDING * (10 + math.sqrt(members))
-        return Contour(window, (self.low, self.high), rounding, self.no_loss)
+        units = self.split(2 * np.pi * window.frequencies / window.period).units  # granular names lose no digits
+        factors = units.count[units.unit_of_term] * units.terms["power"]
+        return Contour(window, (self.low, self.high), _ROUNDING * (10 + float(np.linalg.norm(factors))), self.no_loss)
+
+    def _outline(self, slots: Ints, weights: Floats | float) -> Outline:
+        units = self._others
+        exposures, members = units.exposures(self._rate_centre), units.count[units.unit_of_term] * units.terms["power"]
+        deviations = np.sqrt(units.by_term((exposures * units.lgd_sd) ** 2))
+        parts = [Outline(units.by_term(exposures * units.lgd), deviations, units.tail_chance, members)]
+        if self.granular:
+            amounts, deviations, members = self.granular.moments(slots)
+            parts.append(Outline(amounts, deviations, self.model.stressed_pd_of(slots), members * weights))
+        return Outline(*map(np.concatenate, zip(*parts, strict=True)))
 
     @cached_property
-    def rows(self) -> tuple[Ints, Floats]:
-        """By row of loadings: its pattern of weights, and what that is multiplied by."""
-        model = self.model
-        position = model.leader[np.searchsorted(model.loading, np.arange(model.loadings.shape[0]))]
-        return model.terms.pattern[position], np.sqrt(model.terms.r2[position])
-
-    @cached_property
-    def amounts(self) -> Floats:
-        """By term: its mean loss, at the mean of rates."""
-        return self.units.by_term(self.units.exposures(self._rate_centre) * self.units.lgd)
+    def outline(self) -> Outline:
+        if not self.granular:
+            return self._outline(np.zeros(0, np.int64), 1.0)
+        is_plain, span, stride = self.granular.is_plain, self.granular.span, 1 + len(self.granular.span) // _OUTLINED
+        large = np.quantile(span[::stride], 1 - 1 / stride)
+        sampled = stride * np.flatnonzero(is_plain[::stride] & (span[::stride] < large))
+        slots = np.concatenate([np.flatnonzero(is_plain & (span >= large)), sampled])
+        return self._outline(slots, np.where(span[slots] < large, stride, 1.0))
 
     @cached_property
     def is_discrete(self) -> bool:
-        return self.no_loss is not None and not self.units.lgd_sd.any()
+        return self.no_loss is not None and not self.model.terms.lgd_sd.any()
 
     @cached_property
     def lattice(self) -> Lattice | None:
-        """The coarsest lattice that holds every loss, by Euclid's algorithm with a tolerance."""
-        amounts = np.abs(self.amounts[self.amounts != 0])
-        if not self.is_discrete:
+        """The coarsest that holds every loss. Most books are seen to have none from their outline."""
+        lattice = _lattice_of(self.outline.amounts) if self.is_discrete else None
+        if lattice is None or (self.granular and lattice.unit < _FINEST_LATTICE * abs(self.model.expected_loss)):
             return None
-        if not len(amounts):
-            return Lattice(1.0, 0.0)
-        amounts = amounts[classes_of(amounts)[1]]
-        smallest, steps = amounts.min(), 1
-        while True:
-            multiples = amounts * (steps / smallest)
-            off = np.abs(multiples - np.rint(multiples)) / multiples
-            if off.max() <= 2 * _OFF_LATTICE:
-                unit = float(f"{amounts.sum() / np.rint(multiples).sum():.14g}")
-                return Lattice(unit, float(np.abs(np.rint(multiples) * unit / amounts - 1).max()))
-            steps *= _denominator(float(multiples[off > 2 * _OFF_LATTICE].min()))
-            if steps > _MOST_LATTICE_STEPS:
-                return None
+        return (
+            _lattice_of(self._outline(np.flatnonzero(self.granular.is_plain), 1.0).amounts)
+            if self.granular
+            else lattice
+        )
 
     def where_to_read(self, thresholds: Floats, window: Window) -> Floats:
         """The losses at which a series gives the chance of passing these: on a lattice, the point at or below each."""
@@ -128,6 +168,22 @@ class TransformBook:
         is_smoothed = not window.unit and (steps != 0) | (window.start < self.no_loss)
         places: Floats = self.no_loss + self.lattice.unit * (steps + 0.5 * is_smoothed)
         return places
+
+
+def _lattice_of(amounts: Floats) -> Lattice | None:
+    """By Euclid's algorithm, with a tolerance."""
+    if not len(amounts := np.abs(amounts[amounts != 0])):
+        return Lattice(1.0, 0.0)
+    smallest, steps = amounts.min(), 1
+    while True:
+        multiples = amounts * (steps / smallest)
+        off = np.abs(multiples - np.rint(multiples)) / multiples
+        if off.max() <= 2 * _OFF_LATTICE:
+            unit = float(f"{amounts.sum() / np.rint(multiples).sum():.14g}")
+            return Lattice(unit, float(np.abs(np.rint(multiples) * unit / amounts - 1).max()))
+        steps *= _denominator(float(multiples[off > 2 * _OFF_LATTICE].min()))
+        if steps > _MOST_LATTICE_STEPS:
+            return None
 
 
 def _denominator(ratio: float) -> int:

@@ -46,6 +46,10 @@ def level_change(
         return T_95 * standard_error(spread) if len(spread) > 1 else 0.0, allowances
 
     sampling, allowances = paired(EXCESS, (1 / chance, 1 / chance), [old.es_allowances, new.es_allowances])
+    # On a lattice the two tails beyond VaR differ, and the change in ES moves by that much for each step that VaR does.
+    width = max(level.quantile.high - level.quantile.low for level in (old, new))
+    whole = 2 * (old.es_allowances["error_of_var"] + new.es_allowances["error_of_var"])
+    allowances["error_of_var"] += min(width * abs(new.quantile.tail - old.quantile.tail) / chance, whole)
     half = sampling + sum(allowances.values())
     var = estimate(var_change, new.var.low - old.var.high, new.var.high - old.var.low)
     if all(_is_smooth(level, chance) for level in (old, new)):

@@ -16,15 +16,16 @@ from tailcap.models.base import kernel_loadings, work_space
 from tailcap.transform.book import Node, TransformBook
 from tailcap.transform.contour import Contour
 from tailcap.transform.interpolation import SMALL_PHASE, Interpolation
+from tailcap.transform.sectors import Sectors
 from tailcap.transform.tiers import Layout
 
 # Modelled nanoseconds at one point: for a term at one s in a simple chunk and in any other, a term's chance, a
 # logarithm, a step of a power, an s of the expansion, an s at all, and a table.
 _SIMPLE, _GENERAL, _CHANCE, _LOG, _SQUARING, _EXPANSION, _COLUMN, _TABLE = 0.13, 0.4, 0.5, 1.3, 0.2, 2.0, 0.5, 6.0
 _CACHED_COLUMNS, _UNCACHED = 1024, 6.0  # past so many, each pass over φ comes from memory and is this much slower
+_CLASS = 1.1  # for a class of granular names
 _OUTCOME, _BETA = 2.0, 12.0  # and for ψ of one outcome at one s
 
-_LEAST_TABLED_TERMS = 5  # fewer are quicker to work out than to look up
 # A table's step, times the slope of the steepest default score in it. Eight taps then err by about 10⁻⁶ in a PD.
 _TABLE_STEP = 0.15
 _STEEPEST = 3.0  # a score that is steeper in its factor, at an r2 above 0.9, is not worth the nodes
@@ -43,51 +44,65 @@ class Given:
 
 
 class Conditional:
-    """Units fall in `groups`, and load on the systematic state by `loadings`.
+    """Patterns of weights load on the systematic state by `loadings`. Each of the `sectors` is a group of its own.
 
-    With `table_reach` there is one group, the factors are the model's own, and small units that share a direction go
-    into tables, over so many deviations. A `fineness` of 2 halves the small units' size and the tables' step.
+    Without sectors there is one group, the factors are the model's own, and small names that share a pattern go into
+    tables, over `table_reach` deviations. A `fineness` of 2 halves the size of small names and the tables' step.
     """
 
     def __init__(
-        self, book: TransformBook, contour: Contour, loadings: Loadings, groups: Ints,
+        self, book: TransformBook, contour: Contour, loadings: Loadings, sectors: Sectors | None,
         table_reach: float = 0.0, outer_nodes: int = 1, fineness: int = 1,
     ) -> None:  # fmt: skip
         self.book, self.contour, self._loadings = book, contour, loadings
         self.interpolation, self._lock = Interpolation(contour), Lock()
         self._outcomes: dict[float, tuple[Floats, ...]] = {}
         self._given: dict[Node, Given] = {}
-        phases, self.first_table = book.spans * contour.top, int(groups.max(initial=0)) + 1
+        self.chosen, self.units, spans = book.split(contour.top * fineness)
+        units, classes, phases = self.units, self.chosen.classes, spans * contour.top
         is_small = phases * fineness <= SMALL_PHASE
         large, small = np.flatnonzero(~is_small), np.flatnonzero(is_small)
-        self._reach, self._patterns, self.node_count, small_groups = table_reach, np.zeros(0, int), WIDTH, groups[small]
-        if table_reach and len(small):
-            small_groups = self._choose_tables(small, outer_nodes, fineness)
-        self.large = Layout(book.units, large, groups[large], self.first_table, None)
-        self.small = Layout(book.units, small, small_groups, self.first_table + len(self._patterns), phases[small])
+        self.has_small_names = bool(len(small) or len(classes))
+        self._reach, self._patterns, self.node_count = table_reach, np.zeros(0, int), WIDTH
+        if sectors:
+            self.first_table, groups = len(sectors.tie), sectors.of_units(units)
+            small_groups, class_groups = groups[small], np.maximum(sectors.of_pattern[classes["loading"]], 0)
+        else:
+            self.first_table, groups = 1, np.zeros(len(spans), np.int64)
+            small_groups, class_groups = np.split(self._choose_tables(small, outer_nodes, fineness), [len(small)])
+        count = self.first_table + self.table_count
+        self.large = Layout(units, large, groups[large], self.first_table, None)
+        self.small = Layout(units, small, small_groups, count, phases[small])
+        self.classes, self.class_order = self.chosen.laid_out(class_groups, count, self.interpolation.s)
 
     @property
     def table_count(self) -> int:
         return len(self._patterns)
 
     def _choose_tables(self, small: Ints, outer_nodes: int, fineness: int) -> Ints:
-        """Each small unit's group: 0, or 1 more than its table."""
-        units, (pattern_of_row, scale) = self.book.units, self.book.rows
-        loading, starts = units.terms["loading"], units.first_term[:-1]
-        pattern, steepness = pattern_of_row[loading], scale[loading] / units.terms["spread"]
+        """The group of each small unit and then of each class: 0, or 1 more than its table."""
+        units, classes, starts = self.units, self.chosen.classes, self.units.first_term[:-1]
+        pattern, steepness = units.terms["loading"], units.terms["scale"] / units.terms["spread"]
         if len(pattern) > len(starts):
-            steepness = np.maximum.reduceat(
-                np.where(pattern == pattern[starts][units.unit_of_term], steepness, np.inf), starts
-            )
-        pattern, steepness = pattern[starts[small]], steepness[small]
-        terms = sums_by(pattern, np.diff(units.first_term)[small] * (steepness <= _STEEPEST))
-        tabled = (terms >= _LEAST_TABLED_TERMS)[pattern] & (steepness <= _STEEPEST)
-        patterns, steepest = np.flatnonzero(terms >= _LEAST_TABLED_TERMS), steepness[tabled].max(initial=0.01)
+            is_alike = pattern == pattern[starts][units.unit_of_term]
+            steepness = np.maximum.reduceat(np.where(is_alike, steepness, np.inf), starts)
+        pattern = np.append(pattern[starts[small]], classes["loading"])
+        steepness = np.append(steepness[small], np.abs(classes["slope"]))
+        costs = np.append(
+            np.diff(units.first_term)[small] * (_CHANCE + SMALL_COLUMNS * _SIMPLE), np.full(len(classes), _CLASS)
+        )
+        is_worthwhile = sums_by(pattern, costs * (steepness <= _STEEPEST)) > _TABLE
+        tabled, patterns = is_worthwhile[pattern] & (steepness <= _STEEPEST), np.flatnonzero(is_worthwhile)
+        steepest = steepness[tabled].max(initial=0.01)
         nodes = fineness * WIDTH * math.ceil(2 * self._reach * steepest / _TABLE_STEP / WIDTH)
         if len(patterns) * nodes * outer_nodes * 8 * SMALL_COLUMNS > _MOST_TABLE_BYTES * fineness:
-            return np.zeros(len(small), np.int64)
+            return np.zeros(len(pattern), np.int64)
         self._patterns, self.node_count = patterns, nodes
         return np.where(tabled, 1 + np.searchsorted(patterns, pattern), 0)
+
+    def _small_seconds(self, groups: slice) -> float:
+        classes = self.classes.first[groups.stop] - self.classes.first[groups.start]
+        return self._seconds(self.small, groups, SMALL_COLUMNS, _LOG) + _CLASS * int(classes) * 1e-9
 
     def _seconds(self, layout: Layout, groups: slice, columns: int, per_chunk: float) -> float:
         chunks = layout.chunks[slice(*layout.first_chunk[[groups.start, groups.stop]])]
@@ -100,11 +115,9 @@ class Conditional:
         columns, count = len(self.contour.s), groups.stop - groups.start
         powers = np.log2(self.large.chunks["count"]).sum() + np.log2(self.large.terms["power"]).sum()
         passing = _COLUMN * (_UNCACHED if columns > _CACHED_COLUMNS else 1)
-        per_column = count * (passing + _EXPANSION * bool(len(self.small.terms)))
+        per_column = count * (passing + _EXPANSION * self.has_small_names)
         per_column += _SQUARING * powers * count / self.first_table
-        products = self._seconds(self.large, groups, columns, passing / 2) + self._seconds(
-            self.small, groups, SMALL_COLUMNS, _LOG
-        )
+        products = self._seconds(self.large, groups, columns, passing / 2) + self._small_seconds(groups)
         return products + float(per_column * columns + _TABLE * self.table_count) * 1e-9
 
     def setup_cost(self, outer_nodes: int) -> float:
@@ -115,10 +128,10 @@ class Conditional:
             for layout, columns in ((self.large, len(self.contour.s)), (self.small, SMALL_COLUMNS))
         )
         # A Beta law is stepped through in strides of two radians, so one far larger than the window is slow.
-        exposures = np.abs(self.book.units.exposures(0.0)[self.large.pieces[self.large.random]])
+        exposures = np.abs(self.units.exposures(0.0)[self.large.pieces[self.large.random]])
         outcomes += exposures[::-WIDTH].sum() * self.contour.top / 2 * WIDTH * _BETA * 1e-9
-        filling = self._seconds(self.small, tables, SMALL_COLUMNS, _LOG) * self.node_count
-        return float(outcomes * (outer_nodes if self.book.units.moves_with_rates else 1) + filling * outer_nodes)
+        filling = self._small_seconds(tables) * self.node_count
+        return float(outcomes * (outer_nodes if self.units.moves_with_rates else 1) + filling * outer_nodes)
 
     def work(self) -> Work:
         longest = max(self.large.longest_chunk, self.small.longest_chunk)
@@ -136,17 +149,21 @@ class Conditional:
         """Kept where it holds tables, which every line reads."""
         if node in self._given:
             return self._given[node]
-        if self.book.units.moves_with_rates:
+        if self.units.moves_with_rates:
             large, large_slopes, small, small_slopes = self._psi(node.rate)
         else:
             with self._lock:
                 self._outcomes = self._outcomes or {node.rate: self._psi(node.rate)}
             large, large_slopes, small, small_slopes = self._outcomes[node.rate]
         tabled, nodes, tables = self._tables(small, node.shock)
-        expansion = self.interpolation.of_logs if len(self.small.terms) else np.zeros((0, 2, 2 * SMALL_COLUMNS))
+        expansion = self.interpolation.of_logs if self.has_small_names else np.zeros((0, 2, 2 * SMALL_COLUMNS))
         shift = self.contour.shift(self.book.certain_loss(node.rate))
         book = Book(
-            self.large.tier(large, self._loadings), self.small.tier(small, self._loadings), tables, expansion, shift
+            self.large.tier(large, self._loadings, self.classes),
+            self.small.tier(small, self._loadings, self.classes),
+            tables,
+            expansion,
+            shift,
         )
         given = Given(book, large_slopes, small_slopes, tabled, nodes)
         if self._reach:
@@ -159,17 +176,20 @@ class Conditional:
         values = values.reshape(self.table_count, self.node_count, 2 * SMALL_COLUMNS)
         nodes = np.zeros((self.node_count // WIDTH, rows.FACTORS + 2, WIDTH), np.float32)
         if not self.table_count:
-            return self.small.tier(psi, self._loadings), nodes, Tables(values, self._loadings, np.zeros(0, np.float32))
-        factors, (pattern_of_row, scale) = self.book.model.terms.factors, self.book.rows
+            return (
+                self.small.tier(psi, self._loadings, self.classes),
+                nodes,
+                Tables(values, self._loadings, np.zeros(0, np.float32)),
+            )
+        factors = self.book.model.terms.factors
         patterns, (z, step) = (
             factors.patterns[self._patterns],
             np.linspace(-self._reach, self._reach, self.node_count, retstep=True),
         )
         mean, deviation = patterns @ factors.space.offset, np.maximum(np.sqrt(factors.space.variances(patterns)), 1e-3)
-        table = np.minimum(np.searchsorted(self._patterns, pattern_of_row), self.table_count - 1)
-        tabled = self.small.tier(
-            psi, kernel_loadings(csr_array(np.column_stack([mean, deviation])[table] * scale[:, None]))
-        )
+        by_pattern = np.zeros((factors.patterns.shape[0], 2))
+        by_pattern[self._patterns] = np.column_stack([mean, deviation])
+        tabled = self.small.tier(psi, kernel_loadings(csr_array(by_pattern)), self.classes)
         nodes[:, rows.SHOCK], nodes[:, rows.FACTORS], nodes[:, rows.FACTORS + 1] = shock, 1, z.reshape(-1, WIDTH)
         fill_tables(tabled, self.first_table, nodes, self.work(), values)
         positions = kernel_loadings(csr_array(diags_array(1 / (deviation * step)) @ patterns))

@@ -30,7 +30,7 @@ def allocate(
     threads: int,
 ) -> Allocation:
     """`blocks` is 0 under quadrature."""
-    model, units, contour = average.book.model, average.book.units, average.contour
+    model, units, contour = average.book.model, average.conditional.units, average.contour
     rows = [contour.covariance_weights(model.expected_loss)]
     for narrowing in (False,) if contour.window.unit else (False, True):
         rows += [row for level, own in levels for row in _weights(inversion, own, 1 - level.confidence, narrowing)]
@@ -39,40 +39,52 @@ def allocate(
     weights /= np.append(scales, scales[1:])[: len(weights), None]
     negligible = _NEGLIGIBLE * np.abs((weights[:count] @ inversion.phi).real) * bool(blocks)
     negligible = np.append(negligible, np.full(len(weights) - count, np.inf))
-    sums = average.parts(Wanted(weights, negligible, count, REPLICATES if blocks else 1), seed, range(blocks), threads)
-    totals, masses = sums.by_piece.sum(axis=2), sums.mass.sum(axis=1)
-    legs = model.position_of_leg
+    sums, base_losses = average.parts(
+        Wanted(weights, negligible, count, REPLICATES if blocks else 1), seed, range(blocks), threads
+    )
+    totals, masses, legs = sums.by_piece.sum(axis=2), sums.mass.sum(axis=1), model.position_of_leg
     uncertain, expected = ~model.certain[legs], model.expected_losses[legs]
-
-    def by_leg(figure: int) -> Floats:
-        return units.to_legs(totals[:, figure]) + sums.base_losses[:, figure]
+    by_leg, row = np.zeros((count, len(legs))), np.full(len(legs), -1, np.int32)
+    if average.book.granular:
+        average.book.granular.fill_parts(average.conditional.chosen, sums.by_class, by_leg, row)
+    by_leg[:, units.legs] = (units.to_legs(totals[:, :count]) + base_losses[:, :count]).T
+    row[units.legs] = len(sums.by_class) + np.arange(len(units.legs))
+    row[row < 0] = len(sums.by_class) + len(units.legs)
 
     def scatter(figure: int) -> Floats | None:
-        """By piece, in the form that `Parts` takes: how far each replicate, and the narrower filter, are off."""
-        columns = []
+        """How far each replicate, and the narrower filter, are off. A granular name errs as its class does."""
+        shares, columns, classes = sums.mass[figure] / masses[figure], [], np.zeros((len(sums.by_class), 0))
         if blocks:
-            shares = sums.mass[figure] / masses[figure]
             columns.append((sums.by_piece[:, figure] - np.outer(totals[:, figure], shares)) * REPLICATES)
+            own = sums.class_replicates[:, figure]
+            size = own.sum(axis=1, keepdims=True)
+            classes = np.clip((own / np.where(size == 0, np.inf, size) - shares) * REPLICATES, -REPLICATES, REPLICATES)
         if (narrow := figure + count - 1) < len(weights):
             moved = totals[:, narrow] - totals[:, figure] * masses[narrow] / masses[figure]
             columns.append((moved * average.feels_filter * math.sqrt(REPLICATES * (REPLICATES - 1)))[:, None])
-        return np.hstack(columns) / masses[figure] if columns else None
+        if not columns:
+            return None
+        of_legs = units.to_legs(np.hstack(columns) / masses[figure])
+        classes = np.pad(classes, ((0, 0), (0, of_legs.shape[1] - classes.shape[1])))
+        return np.vstack([classes, of_legs, np.zeros(of_legs.shape[1])])
 
     def parts(figure: int, total: Estimate, own: LevelFigures) -> Parts:
         if not masses[figure] > 0:
-            return Parts(*adding_up(expected, total.value, 1.0 * uncertain), max(total.std_error, abs(total.value)))
-        value, share = adding_up(by_leg(figure) / masses[figure], total.value, 1.0 * uncertain)
+            return Parts(*adding_up(expected, total.value, uncertain), max(total.std_error, abs(total.value)))
+        multiples = np.divide(by_leg[figure], masses[figure], out=by_leg[figure])
+        value, share = adding_up(multiples, total.value, uncertain)
+        multiples[units.legs] = 1
         # The rules of quadrature err in each part about as they do in the tail chance.
-        error, by_piece = math.hypot(total.std_error, _relative_error(own) * total.value), scatter(figure)
-        return Parts(value, share, error, None if by_piece is None else units.to_legs(by_piece))
+        error = math.hypot(total.std_error, _relative_error(own) * total.value)
+        return Parts(value, share, error, scatter(figure), rows=row, multiples=multiples)
 
     deviation = inversion.deviation(model.expected_loss).value
-    covariance = (by_leg(0) - expected * masses[0]) * uncertain * (scales[0] / (blocks * WIDTH or 1))
+    covariance = (by_leg[0] - expected * masses[0]) * uncertain * (scales[0] / (blocks * WIDTH or 1) / (deviation or 1))
     by_level = [
         (parts(1 + 2 * number, level.var, own), parts(2 + 2 * number, level.es, own))
         for number, (level, own) in enumerate(levels)
     ]
-    return Allocation(adding_up(covariance / (deviation or 1), deviation, 1.0 * uncertain)[0], by_level)
+    return Allocation(adding_up(covariance, deviation, uncertain)[0], by_level)
 
 
 def _relative_error(level: LevelFigures) -> float:

@@ -22,7 +22,7 @@ FILTER_SAFETY = 3.5
 # A difference oscillates, so its largest size nearby is taken: over a period of the narrower filter's ripple, and
 # for a rule of quadrature, whose ripple is slower, over this share of the window.
 _FILTER_CELLS, _RIPPLE_SHARE = 8, 1 / 32
-_NOISE = 2.5  # standard errors of a difference between lines that are put down to chance
+_NOISE = 3.0  # standard errors of a difference between lines that are put down to chance
 SINGLE_PRECISION = 1e-6  # conditional PDs are float32, and good to this share of themselves
 _MOST_PULL = 1e3  # times the tail chance: it moves no faster than so many PDs at once
 _SERIES_ROUNDING = 2e-14  # of the largest term of the series
@@ -118,9 +118,10 @@ class Inversion:
 
     def allowances(self, losses: Floats, order: int) -> dict[str, Floats]:
         grid = self.contour.grid
-        noise = (
-            {k: _NOISE * _std_error(v) for k, v in self.differences(losses, order).items()} if self.is_sampled else {}
-        )
+        noise: dict[str, Floats] = {}
+        if self.is_sampled:  # it grows with the tail, so it is largest at the near end of an envelope's reach
+            before = np.maximum(losses - _FILTER_CELLS * self.contour.cell, grid[0])
+            noise = {cause: _NOISE * _std_error(found) for cause, found in self.differences(before, order).items()}
         found = {
             k: np.maximum(np.interp(losses, grid, v) - noise.get(k, 0), 0) for k, v in self._envelopes(order).items()
         }

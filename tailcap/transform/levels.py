@@ -14,6 +14,7 @@ from tailcap.transform.inversion import FREQUENCIES, ROUNDING, Inversion, Quanti
 _SCAN_CELLS, _SCAN_DEVIATIONS = 2**15, 6  # the scan's cells, and how many conditional deviations they span
 _NEARLY_FIXED = 0.02  # an LGD that varies by less than this share of itself leaves the law in lumps
 _SEEN_BAND = 0.6  # of the top frequency: up to here the filter lets the law through
+_TIE = 10.0  # times the rounding: a tail chance that is known so well and still leaves VaR open is level with 1 − α
 _ATOM = 0.02  # of the tail: a smooth law's ripple stays far below this once VaR is precise
 
 
@@ -59,7 +60,7 @@ def read_level(book: TransformBook, inversion: Inversion, chance: float) -> Leve
     widest = max(value - low, high - value)
     var_allowances = {k: min(v / max(quantile.density, 1e-300), widest) for k, v in quantile.tail_allowances.items()}
     var_allowances[FREQUENCIES] = min(var_allowances.get(FREQUENCIES, 0) + lumps, widest)
-    allowed = sum(quantile.tail_allowances.values())
+    error = T_95 * quantile.tail_error + sum(quantile.tail_allowances.values())
     is_wide = high - low > (lattice.unit / 2 if lattice else 0)
     return LevelFigures(
         quantile,
@@ -71,7 +72,7 @@ def read_level(book: TransformBook, inversion: Inversion, chance: float) -> Leve
         is_on_lattice=lattice is not None,
         is_on_jump=is_wide
         and lattice is not None
-        and (high - low < 1.5 * lattice.unit or allowed < 10 * quantile.tail_allowances[ROUNDING]),
+        and (high - low < 1.5 * lattice.unit or error < _TIE * quantile.tail_allowances[ROUNDING]),
         is_between_atoms=is_wide and book.is_discrete and quantile.tail_allowances.get(FREQUENCIES, 0) > _ATOM * chance,
     )
 
@@ -83,15 +84,16 @@ def _unseen_lumps(book: TransformBook, inversion: Inversion, var: float) -> tupl
     comparison of two filters would look. A return to the height h at ω makes the density swing by 2h, and so moves
     VaR by up to 2h/ω. In Poisson's approximation log |φ| is −Σ chance · (1 − cos(ω · amount)), which one FFT gives.
     """
-    units, contour = book.units, inversion.contour
-    deviations = np.sqrt(units.by_term((units.exposures(0.0) * units.lgd_sd) ** 2))
-    is_fixed = deviations <= _NEARLY_FIXED * np.abs(book.amounts)
+    (amounts, deviations, tail_chance, members), contour = book.outline, inversion.contour
+    is_fixed = deviations <= _NEARLY_FIXED * np.abs(amounts)
     if not is_fixed.any():
         return 0.0, 1.0
-    defaults = units.tail_chance * (1 - units.tail_chance) * units.count[units.unit_of_term] * units.terms["power"]
-    defaults *= book.amounts != 0
-    size, reached = np.abs(book.amounts), abs(var - book.mean_certain_loss)
-    defaults *= min(reached / max(defaults @ np.minimum(size, reached), 1e-300), 1)  # no more than VaR has room for
+    defaults = tail_chance * (1 - tail_chance) * members
+    defaults *= amounts != 0
+    size, reached = np.abs(amounts), abs(var - book.mean_certain_loss)
+    defaults *= min(
+        reached / max(float(defaults @ np.minimum(size, reached)), 1e-300), 1
+    )  # no more than VaR has room for
     period = _SCAN_DEVIATIONS * math.sqrt(defaults @ np.minimum(size, reached) ** 2)
     if not period:
         return 0.0, 1.0

@@ -20,7 +20,7 @@ from tailcap.transform.workbench import Workbench
 _ASCENT_STEPS = 4
 # The step is this many times the distance over which the conditional mean rises by a conditional deviation. The
 # filter smooths whatever the least step would miss, and a lumpy book has narrow parts that a longer one would.
-_STEP_PER_WIDTH, _LEAST_STEP, _GREATEST_STEP = 1.4, 0.17, 0.45
+_STEP_PER_WIDTH, _LEAST_STEP, _GREATEST_STEP = 1.4, 0.12, 0.45
 _OUTSIDE_DENSE = 0.01  # of each target's tail, on either side
 _LEAD_IN, _RUN_OUT = 0.4, 0.3  # deviations added on each side, for the body's end and the curve's
 _OWN_REGION = 0.9  # deviations across the line at which a cluster gets a law of its own

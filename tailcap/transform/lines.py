@@ -15,7 +15,7 @@ from scipy.special import expit, ndtr
 from tailcap.arrays import Floats
 from tailcap.kernels import systematic as rows
 from tailcap.kernels.lanes import WIDTH
-from tailcap.models.base import work_space
+from tailcap.models.base import kernel_loadings, work_space
 from tailcap.parallel import batches, in_order, split
 from tailcap.sampling.normals import Normals, basis_from, choose, standard_normals
 from tailcap.schema.plans import Lines, Normal
@@ -39,10 +39,8 @@ class AlongLines(Average):
     ) -> None:
         super().__init__(book, contour, nodes, reach)
         model, self._lines = book.model, lines
-        groups, table_reach = np.zeros(len(book.spans), np.int64), reach + _TABLE_MARGIN
-        self.conditional = Conditional(
-            book, contour, model.kernel_loadings, groups, table_reach, len(self.outer), fineness
-        )
+        loadings, table_reach = kernel_loadings(model.terms.factors.patterns), reach + _TABLE_MARGIN
+        self.conditional = Conditional(book, contour, loadings, None, table_reach, len(self.outer), fineness)
         fixed = len(book.outer_axes)
         leading = np.vstack([book.outer_axes, lines.direction, *lines.leading])[: model.dimensions]
         basis = basis_from(leading, model.dimensions)

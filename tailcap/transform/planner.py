@@ -36,9 +36,9 @@ _LINE_FREQUENCIES = 80
 _FORCED_SECONDS, _FORCED_BLOCK_SECONDS = 60.0, 10.0  # modelled, for one trial of a `transform` that was asked for
 _NO_WINDOW = Window(start=0, stop=0, origin=0, period=0, tilt=0, frequencies=0)
 
-# A sampler reaches 0.5% in about this many scenarios on a book with few factors. Quadrature may take a few times as
-# long as those, for its far narrower intervals, within these bounds; and longer again for exact contributions.
-_USUAL_SCENARIOS, _USUAL_PRECISION, _QUADRATURE_SECONDS, _CONTRIBUTIONS_WORTH = 1e5, 0.005, (0.8, 20.0), 5.0
+# A sampler reaches 0.5% in the time of about this many plain scenarios. Quadrature may take as long, within these
+# bounds, and several times longer where it gives exact contributions too.
+_USUAL_SCENARIOS, _USUAL_PRECISION, _QUADRATURE_SECONDS, _CONTRIBUTIONS_WORTH = 3e5, 0.005, (0.8, 20.0), 5.0
 _QUICK_SECONDS = 0.3  # lines that take less are not worth fitting a sampler to compare with
 _FIT_TRIALS, _LEAST_BLOCKS = 4, 4  # a fit costs about so many trials
 # A sampler's scenarios for the median name's part of ES to 0.3%, and its second pass over its first.
@@ -212,7 +212,7 @@ class AutoPlanner(TransformPlanner):
         try:
             if effort.scenarios:
                 raise Unsuitable("the request gives a count of scenarios, and quadrature draws none")
-            seconds = self.model.cost(1) * _USUAL_SCENARIOS * (_USUAL_PRECISION / effort.precision) ** 2
+            seconds = self.model.cost() * _USUAL_SCENARIOS * (_USUAL_PRECISION / effort.precision) ** 2
             seconds = float(np.clip(seconds, *_QUADRATURE_SECONDS)) * (
                 _CONTRIBUTIONS_WORTH if effort.contributions else 1
             )

@@ -58,9 +58,10 @@ class Quadrature(Average):
         fineness: int,
     ) -> None:
         super().__init__(book, contour, nodes, reach)
-        self._sectors, self._axes, (pattern, scale) = sectors, list(nodes), book.rows
-        loadings = kernel_loadings(csr_array(sectors.loadings[pattern] * scale[:, None]))
-        self.conditional = Conditional(book, contour, loadings, sectors.of_unit, fineness=fineness)
+        self._sectors, self._axes = sectors, list(nodes)
+        self.conditional = Conditional(
+            book, contour, kernel_loadings(csr_array(sectors.loadings)), sectors, fineness=fineness
+        )
         self._count = self.conditional.first_table
         self._g, self._g_weights = trapezoid(nodes.get(COMMON, 1), reach)
         self._e, self._e_weights = trapezoid(nodes.get(OWN, 1), reach)

@@ -95,7 +95,7 @@ class Refiner:
         smooth = covering(self._book, start, stop, frequencies, tilt)
         count = lattice_frequencies(self._book, smooth)
         if count > MOST_FREQUENCIES * 0.8 or (
-            count > 1.5 * frequencies and count * len(self._book.amounts) > _MOST_LATTICE_CELLS
+            count > 1.5 * frequencies and count * len(self._book.model.leader) > _MOST_LATTICE_CELLS
         ):
             return smooth
         whole = covering(self._book, start, stop, None, tilt)
@@ -282,7 +282,7 @@ class Refiner:
         few = plan.nodes if plan.lines or not sectors else first_nodes(self._book, sectors)
         rough = plan.model_copy(update={"nodes": few | ({OUTER: _CHECK_NODES} if OUTER in few else {}), "checks": {}})
         others = {}
-        if len(self._bench.average(plan, window).conditional.small.terms):
+        if self._bench.average(plan, window).conditional.has_small_names:
             others["small_names"] = window, 2
         if window.start > self._book.low:
             start, frequencies = 2 * window.start - window.stop, None if window.unit else 2 * window.frequencies

@@ -8,8 +8,9 @@ from functools import partial
 
 import numpy as np
 
-from tailcap.arrays import Flags, Floats, Ints
+from tailcap.arrays import Flags, Floats, Ints, Records
 from tailcap.inputs.classes import classes_of
+from tailcap.models.units import Units
 from tailcap.sampling.normals import unit
 from tailcap.transform.book import TransformBook
 
@@ -28,9 +29,16 @@ class Sectors:
     that ρ, `own` is the loading on that factor, and `common` is 0. Elsewhere `tie` is NaN.
     """
 
-    of_unit: Ints
+    of_pattern: Ints  # -1 for one that moves with no factor
     tie: Floats  # by sector
     loadings: Floats  # [pattern, (offset, outer, common, own)]
+
+    def of_terms(self, terms: Records) -> Ints:
+        return np.where(terms["scale"] > 0, self.of_pattern[terms["loading"]], -1)
+
+    def of_units(self, units: Units) -> Ints:
+        of_term = self.of_terms(units.terms)
+        return np.maximum(np.maximum.reduceat(of_term, units.first_term[:-1]) if len(of_term) else of_term, 0)
 
     @property
     def is_aligned(self) -> Flags:
@@ -38,10 +46,8 @@ class Sectors:
 
 
 def find_sectors(book: TransformBook) -> Sectors | None:
-    model, units, (pattern_of_row, scale) = book.model, book.units, book.rows
-    factors = model.terms.factors
-    loading = units.terms["loading"]
-    used = np.unique(pattern_of_row[(scale > 0) & (np.bincount(loading, minlength=len(scale)) > 0)])
+    model, units, factors = book.model, book.tied_units, book.model.terms.factors
+    used = np.unique(model.row_pattern[model.row_scale > 0])
     outer = book.outer_axes[:, : model.factor_count].sum(axis=0)
     root = factors.space.root - np.outer(outer, outer @ factors.space.root)
     weights = factors.patterns[used]
@@ -51,10 +57,6 @@ def find_sectors(book: TransformBook) -> Sectors | None:
     def structure(sector: Ints, common: Floats, own: Floats, aligning: bool) -> Sectors | None:
         by_pattern = np.full(factors.patterns.shape[0], -1)
         by_pattern[used] = np.where((common == 0) & (own == 0), -1, sector)
-        of_term = np.where(scale > 0, by_pattern[pattern_of_row], -1)[loading]
-        of_unit = np.maximum.reduceat(of_term, units.first_term[:-1]) if len(of_term) else of_term
-        if ((of_term >= 0) & (of_term != of_unit[units.unit_of_term])).any():
-            return None
         tie = _ties(sector, common, own) if aligning else np.full(1, np.nan)
         aligned = ~np.isnan(tie[sector])
         loadings = np.zeros((factors.patterns.shape[0], 4))
@@ -66,7 +68,10 @@ def find_sectors(book: TransformBook) -> Sectors | None:
             common * ~aligned,
             np.where(aligned, np.sign(own) * np.hypot(common, own), own),
         )
-        return Sectors(np.maximum(of_unit, 0), tie, loadings)
+        sectors = Sectors(by_pattern, tie, loadings)
+        of_term = sectors.of_terms(units.terms)
+        spans_sectors = (of_term >= 0) & (of_term != sectors.of_units(units)[units.unit_of_term])
+        return None if spans_sectors.any() else sectors
 
     if rank > 1 and len(used) * model.factor_count <= _MOST_DIRECTIONS**2:
         slopes = weights @ root.T

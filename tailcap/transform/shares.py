@@ -5,9 +5,19 @@ from typing import NamedTuple
 import numpy as np
 
 from tailcap.arrays import Complexes, Floats, Ints
+from tailcap.kernels.granular import NUMBERS, ORDERS
 from tailcap.kernels.lanes import WIDTH
 from tailcap.kernels.products import SMALL_COLUMNS
-from tailcap.kernels.shares import COARSE_STRIDE, REPLICATES, TILE, Figures, Scratch, add_shares, add_table_shares
+from tailcap.kernels.shares import (
+    COARSE_STRIDE,
+    REPLICATES,
+    TILE,
+    Figures,
+    Probes,
+    Scratch,
+    add_shares,
+    add_table_shares,
+)
 from tailcap.models.base import work_space
 from tailcap.transform.book import Node
 from tailcap.transform.conditional import Conditional
@@ -23,8 +33,12 @@ class Wanted(NamedTuple):
 
 
 class Parts(NamedTuple):
+    """Sums that add up over points, and over the values of the outer variable."""
+
     by_piece: Floats  # [piece, figure, replicate]
     mass: Floats  # [figure, replicate]: the figures themselves
+    by_class: Floats  # [class, figure, number], for granular names
+    class_replicates: Floats  # [class, figure, replicate]: the first number's sum in each replicate
 
 
 class Shares:
@@ -33,9 +47,12 @@ class Shares:
     def __init__(self, conditional: Conditional, node: Node, wanted: Wanted) -> None:
         self._conditional, self._node, self._wanted, self._given = conditional, node, wanted, conditional.given(node)
         given, count, nodes = self._given, len(wanted.weights), conditional.table_count * conditional.node_count
+        small = conditional.small.probes(given.book.small.psi, given.small_slopes, count, wanted.replicates)
+        classes = len(conditional.class_order)
+        by_replicate = np.zeros((classes * (wanted.replicates > 1), wanted.figures, REPLICATES))
         self._probes = (
             conditional.large.probes(given.book.large.psi, given.large_slopes, count, wanted.replicates),
-            conditional.small.probes(given.book.small.psi, given.small_slopes, count, wanted.replicates),
+            small._replace(class_sums=np.zeros((classes, wanted.figures, NUMBERS)), class_replicates=by_replicate),
         )
         at_nodes = work_space(nodes * wanted.figures * 2 * SMALL_COLUMNS // WIDTH, dtype=np.float32)
         coarse_nodes = conditional.node_count // COARSE_STRIDE
@@ -58,6 +75,7 @@ class Shares:
             part,
             work_space(wanted.figures * 2 * SMALL_COLUMNS, dtype=np.float32).reshape(WIDTH, wanted.figures, -1),
             work_space(count),
+            work_space(wanted.figures * REPLICATES, ORDERS),
         )
 
     def add(self, group: int, systematic: Floats, weights: Floats, places: Ints, outside: Floats) -> None:
@@ -65,8 +83,9 @@ class Shares:
         add_shares(book, self._probes, figures, group, systematic, weights, places, outside, self._work, self._scratch)
 
     def _sums(self) -> list[Floats]:
-        figures = self._figures
-        return [self._probes[0].parts, self._probes[1].parts, figures.mass, figures.at_nodes, figures.by_replicate]
+        (large, small), figures = self._probes, self._figures
+        by_name = [large.parts, small.parts, small.class_sums, small.class_replicates]
+        return [*by_name, figures.mass, figures.at_nodes, figures.by_replicate]
 
     def absorb(self, other: "Shares") -> None:
         for ours, theirs in zip(self._sums(), other._sums(), strict=True):
@@ -75,19 +94,24 @@ class Shares:
     def parts(self) -> Parts:
         conditional, (large, small) = self._conditional, self._probes
         if conditional.table_count:
-            small.parts[:, : self._wanted.figures] += self._from_tables()
-        by_piece = np.zeros((len(conditional.book.units.lgd), *large.parts.shape[1:]))
+            self._add_from_tables(small)
+        by_piece = np.zeros((len(conditional.units.lgd), *large.parts.shape[1:]))
         for layout, probes in ((conditional.large, large), (conditional.small, small)):
             by_piece[layout.pieces] = layout.parts_of_pieces(probes.parts, self._node.rate)
+        mass = self._figures.mass.reshape(len(self._wanted.weights), -1, self._wanted.replicates).sum(axis=1)
+        back = np.argsort(conditional.class_order)
         return Parts(
-            by_piece, self._figures.mass.reshape(len(self._wanted.weights), -1, self._wanted.replicates).sum(axis=1)
+            by_piece, mass, small.class_sums[back], small.class_replicates[back[: len(small.class_replicates)]]
         )
 
-    def _from_tables(self) -> Floats:
+    def _add_from_tables(self, small: Probes) -> None:
         """The totals are exact. Their scatter between replicates is that of the mean loss times the figure's weight."""
         tables, figures, nodes = self._conditional.table_count, self._wanted.figures, self._given.table_nodes
         at_nodes = self._figures.at_nodes.reshape(tables, -1, WIDTH, figures, SMALL_COLUMNS, 2)
         totals = self._table_parts(nodes, at_nodes.transpose(0, 1, 4, 3, 5, 2))
+        small.parts[:, :figures] += totals.parts / REPLICATES
+        small.class_sums[:] += totals.class_sums
+        small.class_replicates[:] += totals.class_sums[:, :, :1] / REPLICATES
 
         sums = self._figures.by_replicate
         blocks = -(-sums.shape[1] // WIDTH)
@@ -96,17 +120,17 @@ class Shares:
         weights = np.zeros((tables, blocks * WIDTH, 1, (figures - 1) * REPLICATES, 2), np.float32)
         weights[:, : sums.shape[1], 0, :, 0] = sums.reshape(*sums.shape[:2], -1)
         weights = np.moveaxis(weights.reshape(tables, blocks, WIDTH, 1, -1, 2), 2, -1)
-        rough = self._table_parts(np.ascontiguousarray(coarse.swapaxes(0, 1)), weights).reshape(
-            -1, figures - 1, REPLICATES
-        )
-        parts = np.repeat(totals / REPLICATES, REPLICATES, axis=2)
-        parts[:, 1:] += rough - rough.mean(axis=2, keepdims=True)
-        return parts
+        rough = self._table_parts(np.ascontiguousarray(coarse.swapaxes(0, 1)), weights)
+        for sum_, found in ((small.parts, rough.parts), (small.class_replicates, rough.class_sums[:, :, 0])):
+            found = found.reshape(-1, figures - 1, REPLICATES)
+            sum_[:, 1:figures] += found - found.mean(axis=2, keepdims=True)
 
-    def _table_parts(self, nodes: Floats, multipliers: Floats) -> Floats:
-        probes = self._probes[1]._replace(parts=np.zeros((len(self._probes[1].row), multipliers.shape[3], 1)))
+    def _table_parts(self, nodes: Floats, multipliers: Floats) -> Probes:
+        small, figures = self._probes[1], multipliers.shape[3]
+        parts, sums = np.zeros((len(small.row), figures, 1)), np.zeros((len(small.class_sums), figures, NUMBERS))
+        probes = small._replace(parts=parts, class_sums=sums, class_replicates=small.class_replicates[:0])
         aligned = work_space(*multipliers.shape[:-1])
         aligned[:] = multipliers
         first = self._conditional.first_table
         add_table_shares(self._given.tabled, probes, first, nodes, aligned, self._work, self._scratch)
-        return probes.parts
+        return probes

@@ -6,6 +6,7 @@ import numpy as np
 
 from tailcap.arrays import Complexes, Floats, Ints, sums_by
 from tailcap.inputs.classes import classes_of, offsets
+from tailcap.kernels.granular import NUMBERS, Classes
 from tailcap.kernels.lanes import WIDTH
 from tailcap.kernels.outcomes import beta_transforms, fixed_transforms, multiply_in
 from tailcap.kernels.products import CHUNK, Tier
@@ -99,8 +100,8 @@ class Layout:
         psi[NO_LOSS, 0], slopes[NO_LOSS] = np.where(loses, _ANY_LOSS, 1), 0
         return psi, slopes
 
-    def tier(self, psi: Floats, loadings: Loadings) -> Tier:
-        return Tier(self.terms, self.chunks, self.first_chunk, psi, loadings)
+    def tier(self, psi: Floats, loadings: Loadings, classes: Classes) -> Tier:
+        return Tier(self.terms, self.chunks, self.first_chunk, psi, loadings, classes)
 
     @cached_property
     def _probes(self) -> tuple[Ints, Ints, Ints]:
@@ -119,7 +120,14 @@ class Layout:
         row[of_random] = psi.shape[2] + np.arange(len(of_random))
         moments = np.concatenate([psi, slopes], axis=2) if len(of_random) else psi
         first = offsets(np.bincount(owner, minlength=len(self.terms)))
-        return Probes(first, row, moments, np.zeros((len(row), figures, replicates)))
+        return Probes(
+            first,
+            row,
+            moments,
+            np.zeros((len(row), figures, replicates)),
+            np.zeros((0, 1, NUMBERS)),
+            np.zeros((0, 1, WIDTH // 4)),
+        )
 
     def parts_of_pieces(self, by_probe: Floats, rate: float) -> Floats:
         """From [probe, figure, replicate] to the same by piece."""

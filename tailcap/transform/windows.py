@@ -58,11 +58,10 @@ def round_up(count: float) -> int:
 
 def first_guess(book: TransformBook) -> float:
     """A loss somewhat beyond VaR, within a factor of a few: twice the mean at stressed PDs, and five deviations."""
-    units = book.units
-    rates = units.tail_chance * units.count[units.unit_of_term] * units.terms["power"]
-    losses = np.maximum(book.amounts, 0)
+    amounts, _, tail_chance, members = book.outline
+    rates, losses = tail_chance * members, np.maximum(amounts, 0)
     market = max(book.certain_loss(node.rate) for node in book.nodes(2, 9.0))
-    return market + float(2 * rates @ losses + 5 * math.sqrt(rates @ book.amounts**2))
+    return market + float(2 * rates @ losses + 5 * math.sqrt(rates @ amounts**2))
 
 
 def lowest_likely(book: TransformBook, stop: float) -> float:

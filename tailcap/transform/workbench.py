@@ -24,7 +24,7 @@ _KEPT = 16  # a window, its checks and the auxiliary ones, each as an average, a
 
 class Workbench:
     def __init__(self, model: FactorLossModel) -> None:
-        self.book = TransformBook(model, model.units())
+        self.book = TransformBook(model)
         self._kept: dict[Hashable, Any] = {}
 
     @cached_property

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtr, ndtri, stdtrit
 
-from tailcap.arrays import Floats, Ints, sums_by
+from tailcap.arrays import Floats, Ints, Records, sums_by
 from tailcap.inputs.classes import classes_of, offsets, size_classes
 from tailcap.inputs.terms import Terms
 from tailcap.kernels.allocate import TailSample, allocate_copula
@@ -16,7 +16,7 @@ from tailcap.models.conditional_pd import default_score
 from tailcap.models.copula.moments import copula_log_moment
 from tailcap.models.copula.units import copula_units
 from tailcap.models.normal_laws import both_below, exact_t_shock, normal_nodes
-from tailcap.models.units import Units
+from tailcap.models.units import PlainNames, Units, Unsuitable, spans
 from tailcap.schema.models import Copula, StudentT
 
 _SHOCK_NODES = 161  # for expected losses under the t copula: 0.1 deviations apart
@@ -32,43 +32,58 @@ class CopulaModel(FactorLossModel):
         fixed = (terms.guarantor < 0) & (terms.lgd_sd == 0)
         slot = self._lay_out(self._order_by_loading(terms.pd), later_legs=fixed)
         self.threshold = self._thresholds(terms.pd[self.leader])
-        self._exposure = terms.ead * terms.guarantor_lgd
         self._guaranteed = np.flatnonzero(terms.guarantor >= 0)
         self._pairs = np.column_stack(
             [slot[self._guaranteed], self._slot_of_obligor[terms.guarantor[self._guaranteed]]]
         )
-        self.tied = np.bincount(self._pairs.ravel(), minlength=len(self.leader)) > 0
+        self.tied = np.zeros(len(self.leader), bool)
+        self.tied[self._pairs.ravel()] = True
 
         member_loss = self._exposure * terms.lgd / terms.count
-        self._own = sums_by(slot, member_loss * (terms.guarantor < 0))
-        self.size = self._own + self._shares_of_guarantees(member_loss[self._guaranteed])
-        # A guaranteed position that hedges the obligor's others is no hedge when its guarantor stands.
-        self.stake = np.maximum(np.abs(self.size), np.abs(self._own)) + self._random_stakes(slot)
-        legs, obligors = np.zeros(len(slot), LEG), np.zeros(len(self.leader), OBLIGOR)
-        order = self.position_of_leg
-        guarantor = np.full(len(slot), -1)
-        guarantor[self._guaranteed] = self._pairs[:, 1]
-        legs["exposure"], legs["lgd"] = (self._exposure / terms.count)[order], terms.lgd[order]
-        legs["lgd_sd"], legs["key"], legs["owner"] = terms.lgd_sd[order], order, slot[order]
-        legs["guarantor"] = guarantor = guarantor[order]
-        backed = np.flatnonzero(guarantor >= 0)
+        backed = member_loss[self._guaranteed]
+        member_loss[self._guaranteed] = 0
+        self._own = self.size = sums_by(slot, member_loss)
+        self.stake = np.abs(self._own)
+        if len(backed):
+            self.size = self._own + self._shares_of_guarantees(backed)
+            # A guaranteed position that hedges the obligor's others is no hedge when its guarantor stands.
+            self.stake = np.maximum(np.abs(self.size), self.stake)
+        self.stake += self._random_stakes(slot)
+        self._has_normal_pools = terms.model.pools == "normal"
+        self.bounded = not (self._has_normal_pools and (terms.count > 1).any())
+        self.certain = fixed & (terms.pd == 1)
+
+    @property
+    def _exposure(self) -> Floats:
+        return self.terms.ead * self.terms.guarantor_lgd if len(self._guaranteed) else self.terms.ead
+
+    def _legs(self, places: Ints) -> Records:
+        """Some of the legs, without their keys."""
+        terms, position, legs = self.terms, self.position_of_leg[places], np.zeros(len(places), LEG)
+        legs["exposure"] = terms.ead[position] * terms.guarantor_lgd[position] / terms.count[position]
+        legs["lgd"], legs["lgd_sd"] = terms.lgd[position], terms.lgd_sd[position]
+        legs["owner"], guarantor = self._slot_of_obligor[terms.obligor[position]], terms.guarantor[position]
+        legs["guarantor"] = np.where(guarantor < 0, -1, self._slot_of_obligor[guarantor])
+        return legs
+
+    @cached_property
+    def book(self) -> CopulaBook:
+        """Only the samplers need it, and it is most of a prepared book's time and memory."""
+        legs, obligors = self._legs(np.arange(self.first_leg[-1])), np.zeros(len(self.leader), OBLIGOR)
+        legs["key"], guarantor, count = self.position_keys(), legs["guarantor"], self.terms.count[self.leader]
+        backed, fixed = np.flatnonzero(guarantor >= 0), (guarantor < 0) & (legs["lgd_sd"] == 0)
         first_backed = offsets(np.bincount(guarantor[backed], minlength=len(obligors)))
-        count, special = terms.count[self.leader], np.bincount(slot[~fixed], minlength=len(obligors))
-        obligors["amount"], obligors["count"] = sums_by(slot, member_loss * fixed), count
-        obligors["key"], obligors["loading"] = terms.obligor[self.leader], self.loading
+        special = np.bincount(legs["owner"][~fixed], minlength=len(obligors))
+        obligors["amount"], obligors["count"] = sums_by(legs["owner"], legs["exposure"] * legs["lgd"] * fixed), count
+        obligors["key"], obligors["loading"] = self.obligor_keys(), self.loading
         obligors["threshold"], obligors["spread"] = self.threshold, self.spread
-        obligors["is_normal"] = (count > 1) & (terms.model.pools == "normal")
+        obligors["is_normal"] = (count > 1) & self._has_normal_pools
         obligors["is_simple"] = (count == 1) & (special == 0)
         obligors["first_leg"], obligors["end_leg"] = self.first_leg[:-1], self.first_leg[1:]
         obligors["first_fixed"] = self.first_leg[:-1] + special
         obligors["first_backed"], obligors["end_backed"] = first_backed[:-1], first_backed[1:]
-        obligors["tilt"] = self.size
-        obligors["bucket"], self._buckets = self._bucketed(count)
-        self.book = CopulaBook(
-            obligors, legs, backed[np.argsort(guarantor[backed], kind="stable")], self.kernel_loadings
-        )
-        self.bounded = not obligors["is_normal"].any()
-        self.certain = fixed & (terms.pd == 1)
+        obligors["tilt"], obligors["bucket"] = self.size, self._bucket_of_slot
+        return CopulaBook(obligors, legs, backed[np.argsort(guarantor[backed], kind="stable")], self.kernel_loadings)
 
     def _thresholds(self, pd: Floats) -> Floats:
         if self.dof is None:
@@ -84,8 +99,6 @@ class CopulaModel(FactorLossModel):
         That is the amount times the other party's chance of default in the tail, which is high for a large amount.
         """
         slots = len(self.leader)
-        if not len(amount):
-            return np.zeros(slots)
         (borrower, guarantor), pd, count = self._pairs.T, self.stressed_pd, self.terms.count[self.leader]
         sizes = np.concatenate([self._own, amount])
         chances = np.concatenate([pd * count, pd[borrower] * pd[guarantor] * count[borrower]])
@@ -99,15 +112,19 @@ class CopulaModel(FactorLossModel):
         stake = np.maximum(np.abs(self._own + backing)[guarantor], np.abs(amount))
         return backing + sums_by(borrower, amount * in_tail(guarantor, stake), slots)
 
-    def _bucketed(self, count: Floats) -> tuple[Ints, Buckets]:
-        pd = self.terms.pd[self.leader]
-        bucket = _exact_or_sized(self.size, pd, self.loading)
+    @cached_property
+    def _bucket_of_slot(self) -> Ints:
+        return _exact_or_sized(self.size, self.terms.pd[self.leader], self.loading)
+
+    @cached_property
+    def _buckets(self) -> Buckets:
+        bucket, count = self._bucket_of_slot, self.terms.count[self.leader]
         total = sums_by(bucket, self.size * count)
         own_share = np.divide(sums_by(bucket, self._own * count), total, np.zeros(len(total)), where=total != 0)
         ends = bucket[self._pairs]
         link, first = classes_of(ends[:, 0], ends[:, 1])
         link_amount = sums_by(link, (self._exposure * self.terms.lgd)[self._guaranteed])
-        return bucket, Buckets(1, sums_by(bucket, count), own_share, np.ascontiguousarray(ends[first]), link_amount)
+        return Buckets(1, sums_by(bucket, count), own_share, np.ascontiguousarray(ends[first]), link_amount)
 
     @cached_property
     def expected_losses(self) -> Floats:
@@ -154,15 +171,13 @@ class CopulaModel(FactorLossModel):
     @cached_property
     def census(self) -> dict[str, float]:
         """How many there are of each thing that takes a kernel time."""
-        obligors, legs = self.book.obligors, self.book.legs
-        pools = obligors["count"][obligors["count"] > 1]
         return {
-            "obligors": len(obligors),
+            "obligors": len(self.leader),
             "conditional_pds": 1 + int(((np.diff(self.loading) != 0) | (np.diff(self.threshold) != 0)).sum()),
             "weights": self.loadings.nnz,
-            "pools": len(pools),
+            "pools": int((self.terms.count[self.leader] > 1).sum()),
             "guaranteed": len(self._guaranteed),
-            "severities": int((legs["lgd_sd"] > 0).sum()),
+            "severities": int((self.terms.lgd_sd > 0).sum()),
         }
 
     def cost(self, twists: int = 0) -> float:
@@ -175,8 +190,19 @@ class CopulaModel(FactorLossModel):
             nanoseconds += solving + (0.6 + twists) * count["obligors"]
         return nanoseconds * 1e-9
 
-    def units(self) -> Units:
-        return copula_units(self, self.book)
+    def units(self, slots: Ints) -> Units:
+        if not self.bounded:
+            raise Unsuitable('the model has "pools": "normal", which only a sampler draws')
+        places = spans(self.first_leg[slots], self.first_leg[slots + 1] - self.first_leg[slots])
+        return copula_units(self, slots, places, self._legs(places))
+
+    def plain_names(self) -> PlainNames:
+        terms, order = self.terms, self.position_of_leg
+        exposure = (terms.ead / terms.count if (terms.count > 1).any() else terms.ead)[order]
+        deviation = terms.lgd_sd[order] if terms.lgd_sd.any() else np.zeros(0)
+        count = terms.count[self.leader] if (terms.count > 1).any() else np.zeros(0)
+        is_plain = ~self.tied & (np.abs(self.threshold) < NEVER)
+        return PlainNames(is_plain, self.first_leg, exposure, terms.lgd[order], deviation, count)
 
     def _log_moment(self, beta: float) -> LogMoment:
         return copula_log_moment(self, self.book, beta)

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.sparse import csr_array
 
-from tailcap.arrays import Flags, Ints
-from tailcap.kernels.copula import CopulaBook
+from tailcap.arrays import Flags, Ints, Records
+from tailcap.inputs.classes import offsets
 from tailcap.kernels.products import BRANCH, FACTOR, TERM, UNIT
 from tailcap.models.base import NEVER, FactorLossModel
 from tailcap.models.units import Units, Unsuitable, spans, summing_to_legs
@@ -12,13 +12,15 @@ from tailcap.models.units import Units, Unsuitable, spans, summing_to_legs
 _MOST_GUARANTORS = 5  # in one web of guarantees; each doubles its branches
 
 
-def copula_units(model: FactorLossModel, book: CopulaBook) -> Units:
-    obligors, legs = book.obligors, book.legs
-    if obligors["is_normal"].any():
-        raise Unsuitable('the model has "pools": "normal", which only a sampler draws')
-    certain, amount = model.certain[model.position_of_leg], legs["exposure"] * legs["lgd"]
-    live = (amount != 0) & ~certain & (model.threshold > -NEVER)[legs["owner"]]
-    web, guarantors, bit = _webs(book, live)
+def copula_units(model: FactorLossModel, slots: Ints, places: Ints, legs: Records) -> Units:
+    """Of some obligors, whose legs are these. From here on a slot or a leg is a place among them."""
+    legs["owner"] = np.searchsorted(slots, legs["owner"])
+    legs["guarantor"] = np.where(legs["guarantor"] < 0, -1, np.searchsorted(slots, legs["guarantor"]))
+    first_leg = offsets(np.bincount(legs["owner"], minlength=len(slots)))
+    threshold, count = model.threshold[slots], model.terms.count[model.leader[slots]]
+    certain, amount = model.certain[model.position_of_leg[places]], legs["exposure"] * legs["lgd"]
+    live = (amount != 0) & ~certain & (threshold > -NEVER)[legs["owner"]]
+    web, guarantors, bit = _webs(legs[live & (legs["guarantor"] >= 0)], len(slots))
 
     # A term for every obligor of a web in every branch. Bit j of a branch says that the web's guarantor j defaults.
     slot = np.repeat(np.arange(len(web)), 1 << guarantors)
@@ -28,26 +30,28 @@ def copula_units(model: FactorLossModel, book: CopulaBook) -> Units:
         slot, branch = slot[order], branch[order]
     is_guarantor = bit[slot] >= 0
     survives = is_guarantor & ~_is_set(branch, bit[slot])
-    sizes = np.diff(model.first_leg)[slot]
-    term, leg = np.repeat(np.arange(len(slot)), sizes), spans(model.first_leg[slot], sizes)
+    sizes = np.diff(first_leg)[slot]
+    term, leg = np.repeat(np.arange(len(slot)), sizes), spans(first_leg[slot], sizes)
     backer = legs["guarantor"][leg]
     lost = live[leg] & ~survives[term] & ((backer < 0) | _is_set(branch[term], bit[backer]))
     term, leg = term[lost], leg[lost]
     kept = is_guarantor | (np.bincount(term, minlength=len(slot)) > 0)
     slot, branch, is_guarantor, survives = slot[kept], branch[kept], is_guarantor[kept], survives[kept]
 
-    terms, members, in_web = np.zeros(len(slot), TERM), obligors["count"][slot], guarantors[slot] > 0
-    terms["loading"], terms["spread"], terms["based"] = model.loading[slot], model.spread[slot], ~is_guarantor
-    terms["lower"] = np.where(survives, model.threshold[slot], -NEVER)
-    terms["upper"] = np.where(survives, NEVER, model.threshold[slot])
+    terms, members, in_web = np.zeros(len(slot), TERM), count[slot], guarantors[slot] > 0
+    model.fill_loadings(terms, slots[slot])
+    terms["based"], stressed = ~is_guarantor, model.stressed_pd_of(slots[slot])
+    terms["lower"] = np.where(survives, threshold[slot], -NEVER)
+    terms["upper"] = np.where(survives, NEVER, threshold[slot])
     terms["power"] = np.where(in_web, members, 1)
     ends_unit = np.diff(web[slot], append=-1) != 0
     terms["closes"] = np.where(ends_unit, UNIT, np.where(np.diff(branch, append=-1) != 0, BRANCH, FACTOR))
-    exposures, leg_members = legs["exposure"][leg], obligors["count"][legs["owner"]]
+    exposures, leg_members = legs["exposure"][leg], count[legs["owner"]]
     base_losses = amount * leg_members * certain
     return Units(
+        legs=places,
         terms=terms,
-        tail_chance=model.stressed_pd[slot] * np.where(in_web, model.stressed_pd.mean(), 1),
+        tail_chance=stressed * np.where(in_web, stressed.sum() / max(len(stressed), 1), 1),
         count=np.where(in_web, 1, members)[ends_unit],
         piece_term=(np.cumsum(kept) - 1)[term],
         lgd=legs["lgd"][leg],
@@ -63,9 +67,8 @@ def _is_set(branch: Ints, bit: Ints) -> Flags:
     return is_set
 
 
-def _webs(book: CopulaBook, live: Flags) -> tuple[Ints, Ints, Ints]:
+def _webs(backed: Records, size: int) -> tuple[Ints, Ints, Ints]:
     """By slot: the web of guarantees that it is in, how many guarantors that has, and which of them it is, or -1."""
-    size, backed = len(book.obligors), book.legs[book.backed[live[book.backed]]]
     bit = np.full(size, -1)
     if not len(backed):
         return np.arange(size), np.zeros(size, np.int64), bit

@@ -27,7 +27,7 @@ class CreditRiskPlusModel(LossModel):
         self.bounded, self.certain = self.law.mean == 0, np.zeros(len(terms.ead), bool)
         counters, key = np.zeros(len(leader), COUNTER), terms.obligor[self.leader]
         counters["amount"], counters["intensity"] = self.law.amount[key], (terms.pd * terms.count)[self.leader]
-        counters["key"], counters["loading"] = key, terms.pattern[self.leader]
+        counters["key"], counters["loading"] = self.obligor_keys(), terms.pattern[self.leader]
         counters["first_leg"], counters["end_leg"] = self.first_leg[:-1], self.first_leg[1:]
         self.amounts = terms.ead * terms.lgd / terms.count
         self._book = PoissonBook(counters, self.amounts[self.position_of_leg], kernel_loadings(self.shares))

@@ -65,9 +65,9 @@ class MigrationModel(FactorLossModel):
 
         holdings, issuers = np.zeros(len(slot), HOLDING), np.zeros(len(leader), ISSUER)
         holdings["face"], holdings["lgd"] = (terms.ead / terms.count)[order], terms.lgd[order]
-        holdings["lgd_sd"], holdings["key"] = terms.lgd_sd[order], order
+        holdings["lgd_sd"], holdings["key"] = terms.lgd_sd[order], self.position_keys()
         holdings["valuation"] = valuations.of_position[order]
-        issuers["count"], issuers["key"] = terms.count[leader], terms.obligor[leader]
+        issuers["count"], issuers["key"] = terms.count[leader], self.obligor_keys()
         issuers["loading"], issuers["row"], issuers["spread"] = self.loading, self.row, self.spread
         issuers["first_leg"], issuers["end_leg"] = self.first_leg[:-1], self.first_leg[1:]
         issuers["rating"] = terms.rating[leader]
@@ -155,7 +155,7 @@ class MigrationModel(FactorLossModel):
     def moment_cells(self) -> int:
         return len(self.slot) * self.states
 
-    def units(self) -> Units:
+    def units(self, slots: Ints) -> Units:
         return migration_units(self, self.book, self.valuations, self.thresholds)
 
     def _log_moment(self, beta: float) -> LogMoment:

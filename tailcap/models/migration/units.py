@@ -24,10 +24,11 @@ def migration_units(model: FactorLossModel, book: MigrationBook, valuations: Val
     slot, state = np.nonzero(can_move[:, ::-1])
     state = default - state  # worst first, so that each term starts at the threshold where the last one ended
     terms = np.zeros(len(slot), TERM)
-    terms["loading"], terms["spread"], terms["power"], terms["based"] = model.loading[slot], model.spread[slot], 1, True
+    model.fill_loadings(terms, slot)
+    terms["power"], terms["based"] = 1, True
     terms["lower"], terms["upper"] = edges[slot, state + 1], edges[slot, state]
     terms["closes"] = UNIT * (np.diff(slot, append=-1) != 0)
-    drift = -_TAIL_DEPTH * np.sqrt(model.terms.r2[model.leader[slot]])
+    drift = -_TAIL_DEPTH * terms["scale"]
     below, above = (conditional_pd(edges[slot, edge], drift, model.spread[slot]) for edge in (state + 1, state))
 
     # A random recovery is two pieces: the fall to the default-free value, and the LGD's share of that value.
@@ -50,6 +51,7 @@ def migration_units(model: FactorLossModel, book: MigrationBook, valuations: Val
         return by_valuation_and_state
 
     return Units(
+        legs=np.arange(len(holdings)),
         terms=terms,
         tail_chance=above - below,
         count=issuers["count"][np.unique(slot)],

@@ -54,7 +54,7 @@ class EigenSampler(FactorSampler):
         if length < 1e-9:  # pools with no correlation: nothing to stretch
             self._sigma, length = 1.0, 1.0
         self._on_factors, self._on_noise = on_factors / length, (on_noise / length).astype(np.float32)
-        self._keys = model.terms.obligor[model.leader].astype(np.int64)
+        self._keys = model.obligor_keys()
 
     def _weights(self, stretched: Floats) -> Floats:
         return self._sigma * np.exp(-(1 - self._sigma**-2) * stretched**2 / 2)
