@@ -7,14 +7,30 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from tailcap.analyses.calibration import calibrate_defaults, calibrate_returns
     from tailcap.errors import InputError
     from tailcap.notebook import calculate, portfolio_from_table, read_portfolio
     from tailcap.portfolio import ReadOptions
     from tailcap.schema.request import Request
 
-__all__ = ["InputError", "ReadOptions", "Request", "calculate", "portfolio_from_table", "read_portfolio"]
+__all__ = [
+    "InputError",
+    "ReadOptions",
+    "Request",
+    "calculate",
+    "calibrate_defaults",
+    "calibrate_returns",
+    "portfolio_from_table",
+    "read_portfolio",
+]
 
-_HOMES = {"InputError": "errors", "Request": "schema.request", "ReadOptions": "portfolio"}
+_HOMES = {
+    "InputError": "errors",
+    "Request": "schema.request",
+    "ReadOptions": "portfolio",
+    "calibrate_defaults": "analyses.calibration",
+    "calibrate_returns": "analyses.calibration",
+}
 
 
 def __getattr__(name: str) -> Any:

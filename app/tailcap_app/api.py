@@ -12,6 +12,7 @@ from fastapi_offline import FastAPIOffline
 from tailcap.version import VERSION
 from tailcap_app import dashboard
 from tailcap_app.audit import routes as audit
+from tailcap_app.calibrations import routes as calibrations
 from tailcap_app.fits import routes as fits
 from tailcap_app.health import routes as health
 from tailcap_app.http import errors, openapi
@@ -56,7 +57,7 @@ def create_app(context: Context) -> FastAPI:
     )
     app.state.context, app.state.polls = context, Polls(context)
     # Jobs first: routes are tried in order, and polls are most of the traffic.
-    for module in (jobs, portfolios, models, results, fits, audit, health, dashboard):
+    for module in (jobs, portfolios, models, results, fits, calibrations, audit, health, dashboard):
         app.include_router(module.router)
     for kind in KINDS.values():
         app.include_router(router_of(kind))

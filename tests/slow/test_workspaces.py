@@ -5,6 +5,7 @@ import re
 import pytest
 from sqlalchemy import select
 
+from tailcap_app.calibrations.openapi import EXAMPLE_RETURNS
 from tailcap_app.store import workspaces
 from tailcap_app.store.tables import Base, KeyRow
 from tests.support import loan_book, until
@@ -29,6 +30,8 @@ def posts(own, other):
     return {
         "/v1/portfolios": upload,
         "/v1/portfolios/columns": upload,
+        "/v1/calibrations/defaults": {},
+        "/v1/calibrations/returns": {},
         "/v1/models": {},
         "/v1/models/tables": {},
         "/v1/jobs": {name: job(**{name: other[name]}) for name in ("portfolio_id", "model_id", "fit_id")},
@@ -48,7 +51,8 @@ class Unit:
         self.service, self.key = service, service.new_key(f"{label}-key", "--workspace", name)
         portfolio_id = self.call("POST", "/v1/portfolios", content=BOOK, params={"name": label}).json()["id"]
         model_id = self.call("POST", "/v1/models", json={"name": label, "model": {}}).json()["id"]
-        self.ids = {"portfolio_id": portfolio_id, "model_id": model_id}
+        calibration = self.call("POST", "/v1/calibrations/returns", json={"rows": EXAMPLE_RETURNS, "name": label})
+        self.ids = {"portfolio_id": portfolio_id, "model_id": model_id, "calibration_id": calibration.json()["id"]}
         self.result = self.run()
         self.ids |= {"job_id": self.result["job_id"], "fit_id": self.result["run"]["fit_id"]}
 

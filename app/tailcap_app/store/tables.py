@@ -115,6 +115,20 @@ class ModelRow(Resource):
     model: Mapped[Json]
 
 
+class CalibrationRow(Resource):
+    """Parameters fitted to a history. The history is not kept, only its hash."""
+
+    __tablename__ = "calibrations"
+    noun = "calibration"
+
+    created_by: Mapped[str]
+    name: Mapped[str | None]
+    kind: Mapped[str]
+    sha256: Mapped[str]
+    options: Mapped[Json]
+    fit: Mapped[Json]
+
+
 class FitRow(Resource):
     """A fit outlives its job and its portfolio, since it may serve tomorrow's book."""
 

@@ -1,0 +1,1 @@
+"""/v1/calibrations: parameters fitted to a history."""
