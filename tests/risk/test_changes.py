@@ -62,11 +62,14 @@ def test_one_small_loans_marginal_capital_is_estimated_directly():
 
 @pytest.mark.parametrize("method", ["line", "mixture", "two_step"])
 def test_a_highly_rated_loan_that_no_scenario_defaults_is_not_called_free(method):
-    loan = {"id": "new", "ead": 5, "pd": 1e-6, "lgd": 1, "r2": 0.04}
-    truth = homogeneous_law(1000, 0.01, 0.09, loan).es(0.999) - homogeneous_law(1000, 0.01, 0.09).es(0.999)
-    change = result(homogeneous(), changes={"add": [loan]}, method=method, scenarios=2048).change.levels[0].es
-    assert agrees(change, truth)
-    assert method != "line" or change.std_error < 0.02 * truth
+    """At 99.9% this book's VaR is all but tied between 73 and 74, and the loan's part differs by 7% between them."""
+    loan, levels = {"id": "new", "ead": 5, "pd": 1e-6, "lgd": 1, "r2": 0.04}, [0.999, 0.99904]
+    before, after = homogeneous_law(1000, 0.01, 0.09), homogeneous_law(1000, 0.01, 0.09, loan)
+    answer = result(homogeneous(), changes={"add": [loan]}, method=method, scenarios=2048, confidence=levels)
+    for level in answer.change.levels:
+        truth = after.es(level.confidence) - before.es(level.confidence)
+        assert agrees(level.es, truth)
+    assert method != "line" or level.es.std_error < 0.02 * truth
 
 
 def test_a_tiny_change_in_var_is_far_finer_than_either_var():
