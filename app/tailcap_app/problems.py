@@ -78,6 +78,8 @@ def invalid(errors: Sequence[Mapping[str, Any]], document: Any) -> InputError:
 def _message(error: Mapping[str, Any]) -> str:
     if error["type"] == "extra_forbidden":
         return "There is no such field"
+    if error["type"] == "string_pattern_mismatch":  # all that the API's patterns forbid
+        return "Must not hold control characters, such as a tab or a line break"
     return str(error["msg"]).removeprefix("Value error, ")
 
 

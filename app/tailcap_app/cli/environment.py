@@ -12,11 +12,11 @@ from pydantic_core import ErrorDetails
 
 from tailcap_app import processes
 from tailcap_app.problems import SetupError
-from tailcap_app.settings import Settings
 
 if TYPE_CHECKING:
     from sqlalchemy.orm import Session
 
+    from tailcap_app.settings import Settings
     from tailcap_app.store.database import Database
 
 
@@ -24,8 +24,10 @@ Data = Annotated[Path | None, typer.Option(help="The folder of the SQLite store.
 Threads = Annotated[int | None, typer.Option(min=1, help="Threads in each worker.", show_default="all cores")]
 
 
-def settings_with(**options: object) -> Settings:
+def settings_with(**options: object) -> "Settings":
     """Options go into the environment, where every process of the service finds them."""
+    from tailcap_app.settings import Settings  # slow to load, and `tailcap run` has no use for it
+
     os.environ.update({f"TAILCAP_{name.upper()}": str(value) for name, value in options.items() if value is not None})
     try:
         return Settings()
