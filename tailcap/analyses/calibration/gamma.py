@@ -67,4 +67,5 @@ def _log_rising(shape: float, counts: Floats) -> Floats:
     """log Γ(k + n) / (Γ(k) kⁿ). For a large k the difference of two log-gammas would be mostly rounding."""
     if shape < _STIRLING_SHAPE:
         return np.asarray(gammaln(shape + counts) - gammaln(shape) - counts * math.log(shape))
-    return (shape + counts - 0.5) * np.log1p(counts / shape) - counts - counts / (12 * shape * (shape + counts))
+    leading = (shape + counts - 0.5) * np.log1p(counts / shape) - counts
+    return np.asarray(leading - counts / (12 * shape * (shape + counts)))
