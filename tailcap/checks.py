@@ -5,7 +5,7 @@ import json
 
 from tailcap.errors import InputError
 from tailcap.inputs.changes import Books, resolve_books
-from tailcap.inputs.names import index_by_name, place_of
+from tailcap.inputs.names import index_by_name, named_column, place_of
 from tailcap.inputs.resolve import check_model
 from tailcap.portfolio import Portfolio
 from tailcap.schema.fit import Fit
@@ -35,12 +35,26 @@ def check_books(books: Books, request: Request) -> None:
                     f"/method/{name}", f"under creditrisk_plus the twist follows from target, not {name}"
                 )
         _check_finite_shortfall(books, request)
+    _check_limits(books, request)
     names = books.main.factors.names
     index_by_name(method.mu or {}, "method", "mu")
     for name in method.mu or {}:
         place_of(name, names, "factor", "method", "mu", name)
     if method.components is not None and method.components > len(names):
         raise InputError.at("/method/components", f"there are only {len(names)} factors")
+
+
+def _check_limits(books: Books, request: Request) -> None:
+    index_by_name((limit.name for limit in request.limits), "limits")
+    for number, limit in enumerate(request.limits):
+        for tag in limit.where:
+            named_column(books.portfolio, tag, "limits", number, "where", tag)
+        if limit.by is not None:
+            named_column(books.portfolio, limit.by, "limits", number, "by")
+        if limit.confidence is not None and not (limit.is_on_tail and limit.confidence in request.confidence):
+            levels = f"the request's levels are {', '.join(map(str, request.confidence))}"
+            detail = levels if limit.is_on_tail else f"{limit.measure} has no confidence; es and allocated_capital do"
+            raise InputError.at(f"/limits/{number}/confidence", detail)
 
 
 def _check_finite_shortfall(books: Books, request: Request) -> None:

@@ -11,12 +11,11 @@ from tailcap.engine.outcome import Outcome
 from tailcap.engine.prepared import prepare
 from tailcap.engine.run import Run
 from tailcap.engine.schedule import Shard
-from tailcap.engine.summary import add_exponential_shortfalls, contribution_tables, result_of
+from tailcap.engine.summary import add_exponential_shortfalls, contribution_tables, not_converged, result_of
 from tailcap.engine.threads import available_cores, one_blas_thread
 from tailcap.kernels.lanes import WIDTH
 from tailcap.measures.law import CURVE_DEPTH
 from tailcap.portfolio import Portfolio
-from tailcap.schema.base import Notice
 from tailcap.schema.fit import BASE, Fit
 from tailcap.schema.request import Request
 from tailcap.schema.result import Distribution, Progress, RunRecord, Seconds
@@ -27,7 +26,10 @@ class Calculation:
     """Every step is a pure function of its arguments, so any process may take any of them."""
 
     def __init__(self, portfolio: Portfolio, request: Request, threads: int | None = None) -> None:
-        self._request, self._sha256, self._threads = request, portfolio.sha256, threads or available_cores()
+        self._sha256, self._threads = portfolio.sha256, threads or available_cores()
+        # Limits on the tail take the fit and the second pass of contributions, but not their tables.
+        self._request = request.model_copy(update={"contributions": request.needs_allocation})
+        self._wants_tables = request.contributions
         with one_blas_thread():
             self._prepared = prepare(portfolio, request)
         check_books(self._prepared.books, request)
@@ -97,11 +99,11 @@ class Calculation:
             add_exponential_shortfalls(prepared.main, request, found)
             curve, tables = found.law.curve((1 - max(request.confidence)) / CURVE_DEPTH), None
             if request.contributions:
-                allocation = found.law.allocation(found.levels, request.seed, self._threads)
-                tables = contribution_tables(prepared, request, allocation)
+                found.allocation = found.law.allocation(found.levels, request.seed, self._threads)
+                tables = contribution_tables(prepared, request, found.allocation) if self._wants_tables else None
             unmet = list(dict.fromkeys(found.rule.unmet))
             ran_as_told, cut_short = run.fixed_blocks == state.blocks, state.blocks < (run.fixed_blocks or 0)
-            warnings = [self._not_converged(unmet, state.blocks)] if cut_short or (unmet and not ran_as_told) else []
+            warnings = [not_converged(request, unmet, state.blocks)] if cut_short or (unmet and not ran_as_told) else []
             warnings += [notice for stream in fit.streams().values() for notice in stream.warnings]
             record = RunRecord(
                 method=fit.method,
@@ -118,11 +120,6 @@ class Calculation:
             result = result_of(prepared, request, found, warnings, record)
         result.run.seconds.total = fit_seconds + state.seconds + time.perf_counter() - started
         return Outcome(result, Distribution(points=curve), tables, fit)
-
-    def _not_converged(self, unmet: list[str], blocks: int) -> Notice:
-        cause = f"The run stopped at {blocks * WIDTH:,} scenarios" if blocks else "The approximations are too coarse"
-        effect = f"the precision of {100 * self._request.precision:g}% is not met for {', '.join(unmet)}"
-        return Notice(code="not_converged", detail=f"{cause}, and {effect if unmet else 'more were asked for'}.")
 
 
 def calculate(

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from tailcap.inputs.changes import Books
+from tailcap.measures.allocation import Allocation
 from tailcap.measures.law import LossLaw
 from tailcap.measures.stopping import StoppingRule, percent, shortness
 from tailcap.schema.fit import BASE, MAIN, shortfall_role
@@ -26,6 +27,7 @@ class Findings:
     shortfalls: dict[int, Estimate] = field(default_factory=dict)
     base: list[Level] = field(default_factory=list)
     change: list[Level] = field(default_factory=list)
+    allocation: Allocation | None = None
 
 
 def read_findings(laws: Mapping[str, LossLaw], request: Request, books: Books, rule: StoppingRule) -> Findings:

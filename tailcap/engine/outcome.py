@@ -62,6 +62,11 @@ class Outcome:
                 figures += [
                     (prefix + name, at.confidence, getattr(at, name)) for at in book.levels for name in _MEASURES
                 ]
+                figures += [
+                    ("stressed_capital", at.confidence, at.stressed_capital)
+                    for at in book.levels
+                    if at.stressed_capital
+                ]
                 figures.append((f"{prefix}expected_loss", None, book.expected_loss))
         return [*figures, ("unexpected_loss", None, result.unexpected_loss)]
 
@@ -70,7 +75,10 @@ class Outcome:
         lines = [f"Outcome: exposure {_amount(result.exposure)}, expected loss {_amount(result.expected_loss.value)}"]
         for level in sorted(result.levels, key=lambda level: -level.confidence)[:_LEVELS_SHOWN]:
             figures = (f"{title} {_amount(getattr(level, name).value)}" for name, title in _MEASURES.items())
-            lines.append(f"  at {percent(level.confidence)}: {', '.join(figures)}")
+            stressed = f", Stressed capital {_amount(level.stressed_capital.value)}" if level.stressed_capital else ""
+            lines.append(f"  at {percent(level.confidence)}: {', '.join(figures)}{stressed}")
+        if breached := [limit.name for limit in result.limits if limit.breached]:
+            lines.append(f"  see result.limits, breached: {', '.join(breached)}")
         lines.append(f"  {self._run_in_words()}")
         if codes := dict.fromkeys(warning.code for warning in result.warnings):
             lines.append(f"  see result.warnings: {', '.join(codes)}")

@@ -50,7 +50,9 @@ class Stakes:
 
 def _stakes(base: Terms, changed: Terms) -> Stakes:
     before, after = (terms.ead * terms.lgd * terms.guarantor_lgd / terms.count for terms in (base, changed))
-    moved = (base.pd != changed.pd) | (base.r2 != changed.r2)
+    moved = np.zeros(len(before), bool)
+    for name in ("pd", "r2", "rating", "obligor", "pattern", "count", "guarantor"):
+        moved |= getattr(base, name) != getattr(changed, name)
     moved |= np.isin(base.guarantor, base.obligor[moved])
     amount = sums_by(base.obligor, np.where(moved, np.maximum(np.abs(before), np.abs(after)), np.abs(after - before)))
     chance = np.zeros(len(amount))
@@ -70,6 +72,11 @@ def resolve_books(portfolio: Portfolio, model: ModelSpec, changes: Changes | Non
     terms = replace(terms, warnings=(*warnings, *terms.warnings))
     if changes is None:
         return Books(portfolio, np.ones(own, bool), terms, None)
+    return with_changes(portfolio, terms, changes, own)
+
+
+def with_changes(portfolio: Portfolio, terms: Terms, changes: Changes, own: int) -> Books:
+    """For a book that is already resolved, with any added positions after its `own`."""
     base = replace(terms, ead=np.where(np.arange(len(portfolio)) < own, terms.ead, 0.0))
     held = _kept(portfolio, changes.remove)
     terms = replace(terms, ead=np.where(held, terms.ead, 0.0), factors=_stressed(terms, changes))

@@ -43,7 +43,7 @@ def unused_rating_map(portfolio: Portfolio, model: ModelSpec) -> list[Notice]:
     return []
 
 
-def _by_rating(portfolio: Portfolio, model: Copula | CreditRiskPlus | Migration, table: Mapping[str, float]) -> Floats:
+def by_rating(portfolio: Portfolio, model: Copula | CreditRiskPlus | Migration, table: Mapping[str, float]) -> Floats:
     """The table's entry for each row's rating once it is mapped, and NaN for an empty or unknown one."""
     names = portfolio.rating.names.to_pylist()
     if model.rating_map == "notches":
@@ -67,7 +67,7 @@ def default_chances(portfolio: Portfolio, model: Copula | CreditRiskPlus, faults
     missing = np.isnan(portfolio.pd)
     if not missing.any():
         return portfolio.pd
-    pd = _by_rating(portfolio, model, model.pd_by_rating)
+    pd = by_rating(portfolio, model, model.pd_by_rating)
     np.copyto(pd, portfolio.pd, where=~missing)
     if (unknown := np.isnan(pd)).any():
         detail = 'no pd, and the model has no pd_by_rating. Give it one, such as {"BBB": 0.002}, or add a pd column'
@@ -82,7 +82,7 @@ def default_chances(portfolio: Portfolio, model: Copula | CreditRiskPlus, faults
 
 
 def rating_places(portfolio: Portfolio, model: Migration, faults: PositionFaults) -> Ints:
-    place = _by_rating(portfolio, model, {rating: i for i, rating in enumerate(model.ratings)})
+    place = by_rating(portfolio, model, {rating: i for i, rating in enumerate(model.ratings)})
     if (unknown := np.isnan(place)).any():
         detail = f"missing or unknown rating; the model's ratings are {listing(model.ratings)}. "
         faults.add(unknown, "rating", detail + _way_out(portfolio, model), portfolio.rating)

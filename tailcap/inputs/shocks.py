@@ -8,72 +8,26 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from tailcap.arrays import Flags, Floats, Ints
 from tailcap.errors import InputError
 from tailcap.inputs.classes import classes_of
-from tailcap.inputs.names import named_column
+from tailcap.inputs.notches import Notches
+from tailcap.inputs.selection import Selection
 from tailcap.inputs.terms import Terms
 from tailcap.portfolio import Portfolio
 from tailcap.portfolio.vocabulary import QUANTITIES
-from tailcap.schema.base import Notice, fold
+from tailcap.schema.base import Notice
 from tailcap.schema.models import CreditRiskPlus
 from tailcap.schema.request import Shock
 
-_IDENTIFIERS = ("id", "position", "obligor")  # matched as exact text
 _LARGEST_FACTOR = 1e280  # keeps a product of factors finite, so that 0 times it is 0
-
-
-def _wanted(tag: str, cells: str | list[str]) -> list[str]:
-    values = [cells] if isinstance(cells, str) else cells
-    return values if fold(tag) in _IDENTIFIERS else [fold(value) for value in values]
-
-
-def _folded(names: pa.Array) -> pa.Array:
-    if pc.all(pc.string_is_ascii(names)).as_py():
-        return pc.ascii_lower(pc.ascii_trim_whitespace(names))
-    return pa.array([fold(name) for name in names.to_pylist()], names.type)
-
-
-class _Selection:
-    """Classes of positions, by the values that any shock asks for."""
-
-    def __init__(self, portfolio: Portfolio, shocks: Sequence[Shock]) -> None:
-        self._places: dict[str, dict[str, int]] = {}
-        columns = {}
-        for number, shock in enumerate(shocks):
-            for tag, cells in shock.where.items():
-                if fold(tag) not in columns:
-                    columns[fold(tag)] = named_column(portfolio, tag, "changes", "shocks", number, "where", tag)
-                places = self._places.setdefault(fold(tag), {})
-                for value in _wanted(tag, cells):
-                    places.setdefault(value, len(places))
-        by_row = {}
-        for tag, labels in columns.items():
-            names = labels.names if tag in _IDENTIFIERS else _folded(labels.names)
-            found = pc.index_in(names, pa.array(list(self._places[tag]), names.type)).fill_null(-1).to_numpy()
-            by_row[tag] = np.append(found, -1).take(labels.codes)
-        self.codes, first = classes_of(np.zeros(len(portfolio), bool), *by_row.values())
-        self.size = len(first)
-        self._values = {tag: values[first] for tag, values in by_row.items()}
-
-    def matches(self, shock: Shock) -> Flags:
-        """By class."""
-        matched = np.ones(self.size, bool)
-        for tag, cells in shock.where.items():
-            places = self._places[fold(tag)]
-            asked = np.zeros(len(places) + 1, bool)
-            asked[[places[value] for value in _wanted(tag, cells)]] = True
-            matched &= asked[self._values[fold(tag)]]
-        return matched
 
 
 class _Obligors:
     """Classes of obligors that have rows in the same classes. PD and r2 move in all rows if any of them matches."""
 
-    def __init__(self, obligor: Ints, rows: _Selection) -> None:
+    def __init__(self, obligor: Ints, rows: Selection) -> None:
         count = int(obligor.max()) + 1
         some_class = np.empty(count, np.int64)
         some_class[obligor] = rows.codes
@@ -140,14 +94,15 @@ class _Moves:
 def shocked(portfolio: Portfolio, terms: Terms, shocks: Sequence[Shock]) -> Terms:
     if not shocks:
         return terms
-    rows = _Selection(portfolio, shocks)
+    rows = Selection(portfolio, {("changes", "shocks", n, "where"): shock.where for n, shock in enumerate(shocks)})
     obligors = _Obligors(terms.obligor, rows)
+    terms = _notched(portfolio, terms, shocks, rows, obligors)
     pd, r2 = (_Moves(name, getattr(terms, name), obligors.codes, obligors.size) for name in ("pd", "r2"))
     lgd = _Moves("lgd", terms.lgd, rows.codes, rows.size)
     ead_factor, largest, limit = np.ones(rows.size), np.zeros(rows.size), QUANTITIES["ead"].high
     np.maximum.at(largest, rows.codes, np.abs(terms.ead))
     for number, shock in enumerate(shocks):
-        place, matched = f"/changes/shocks/{number}", rows.matches(shock)
+        place, matched = f"/changes/shocks/{number}", rows.matches(shock.where)
         if not matched.any():
             raise InputError.at(f"{place}/where", f"no position matches {shock.where}")
         if shock.r2_factor != 1 and isinstance(terms.model, CreditRiskPlus):
@@ -172,6 +127,20 @@ def shocked(portfolio: Portfolio, terms: Terms, shocks: Sequence[Shock]) -> Term
         ead=terms.ead * ead_factor[rows.codes],
         warnings=tuple(warnings),
     )
+
+
+def _notched(
+    portfolio: Portfolio, terms: Terms, shocks: Sequence[Shock], rows: Selection, obligors: _Obligors
+) -> Terms:
+    """Ratings move before anything else does, so that a `pd_factor` multiplies the new rating's PD."""
+    if not any(shock.notches for shock in shocks):
+        return terms
+    ratings, warnings = Notches(portfolio, terms), list(terms.warnings)
+    for number, shock in enumerate(shocks):
+        if shock.notches and (matched := rows.matches(shock.where)).any():
+            ratings.move(obligors.matches(matched)[obligors.codes], shock.notches, f"/changes/shocks/{number}/notches")
+    pd, rating = ratings.applied(warnings)
+    return replace(terms, pd=pd, rating=rating, warnings=tuple(warnings))
 
 
 def _feasible_deviation(lgd: Floats, lgd_sd: Floats) -> Floats:

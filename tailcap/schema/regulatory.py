@@ -27,6 +27,11 @@ class IrbCapital(BaseModel):
     maturity: str = Field(description="The maturity used, in words.")
     classes: list[IrbClass] = Field([], description="Empty in a result of 0.1.0, which is all corporate.")
     notes: list[str] = []
+    not_moved_by: list[str] = Field(
+        [],
+        exclude_if=lambda names: not names,
+        description="The parts of `changes` that the formula cannot see: `factors`, `r2_factor`.",
+    )
 
 
 class GranularLevel(BaseModel):

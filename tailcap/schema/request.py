@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from tailcap.schema.base import MAX_AMOUNT, Amount, Confidence, Input, Name, Precision
+from tailcap.schema.limits import Limit
 from tailcap.schema.models import Gaussian, ModelSpec
 
 MAX_SEED = 2**53 - 1
@@ -76,6 +77,12 @@ class ExponentialShortfall(Shortfall):
 ShortfallSpec = Annotated[PolynomialShortfall | ExponentialShortfall, Field(discriminator="loss")]
 
 
+def _not_a_flag(given: object) -> object:
+    if isinstance(given, bool):
+        raise ValueError("true and false are not taken for numbers")
+    return given
+
+
 class Shock(Input):
     """A change to every position whose tags match. PDs, LGDs and r2 are then kept within 0 and 1."""
 
@@ -84,12 +91,11 @@ class Shock(Input):
     lgd_add: float = Field(0.0, ge=-1, le=1)
     ead_factor: Multiplier = 1.0
     r2_factor: Multiplier = 1.0
-
-
-def _not_a_flag(given: object) -> object:
-    if isinstance(given, bool):
-        raise ValueError("true and false are not taken for numbers")
-    return given
+    notches: Annotated[int, Field(ge=-100, le=100), BeforeValidator(_not_a_flag)] = Field(
+        0,
+        exclude_if=lambda notches: not notches,
+        description="Steps down the model's scale, or up if negative: its `ratings`, or `pd_by_rating` in order of PD.",
+    )
 
 
 class Changes(Input):
@@ -126,6 +132,12 @@ class Request(Input):
     thresholds: list[Amount] = Field([], max_length=100, description="Losses x for which to give P(L > x).")
     shortfall_risk: list[ShortfallSpec] = Field([], max_length=10)
     changes: Changes | None = None
+    limits: list[Limit] = Field([], max_length=1000, exclude_if=lambda limits: not limits)
+
+    @property
+    def needs_allocation(self) -> bool:
+        """Whether the tail must be split among the positions."""
+        return self.contributions or any(limit.is_on_tail for limit in self.limits)
 
     @model_validator(mode="after")
     def _levels_differ(self) -> Self:

@@ -6,6 +6,7 @@ from pydantic import BaseModel, Field
 
 from tailcap.schema.base import Notice
 from tailcap.schema.estimate import Estimate as Estimate
+from tailcap.schema.limits import LimitUse
 from tailcap.schema.regulatory import Benchmarks as Benchmarks
 
 
@@ -16,9 +17,17 @@ class Level(BaseModel):
     var: Estimate
     es: Estimate
     economic_capital: Estimate
+    stressed_capital: Estimate | None = Field(
+        None,
+        exclude_if=lambda figure: figure is None,
+        description="Of a changed book: its VaR less the base book's expected loss.",
+    )
     variance_gain: float | None = Field(None, description="Plain scenarios that one scenario is worth for P(L > VaR).")
     effective_tail_size: float | None = Field(None, description="(Σw)² / Σw² over the points at or beyond VaR.")
     largest_weight_share: float | None = Field(None, description="The largest weight's share of those points.")
+
+    def stressed(self, base_expected_loss: float) -> "Level":
+        return self.model_copy(update={"stressed_capital": self.var.shifted(-base_expected_loss)})
 
 
 class TailProbability(BaseModel):
@@ -110,6 +119,7 @@ class Result(BaseModel):
     benchmarks: Benchmarks
     base: Figures | None = Field(None, exclude_if=lambda figures: figures is None)
     change: Figures | None = Field(None, exclude_if=lambda figures: figures is None)
+    limits: list[LimitUse] = Field([], exclude_if=lambda limits: not limits)
     warnings: list[Notice]
     run: RunRecord
 

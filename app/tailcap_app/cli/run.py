@@ -192,6 +192,7 @@ def _write_contributions(outcome: "Outcome", by: str, path: Path) -> None:
 
 
 def _write_report(source: "ReportSource", path: Path) -> None:
-    from tailcap_app.report import render_html, render_xlsx
+    from tailcap_app.report.page import render_html
+    from tailcap_app.report.workbook import render_xlsx
 
     write(path, render_xlsx(source) if path.suffix.lower() == ".xlsx" else render_html(source).encode())

@@ -6,7 +6,7 @@ from typing import Any
 from tailcap.measures.contribution_tables import ContributionTables
 from tailcap.schema.base import Notice
 from tailcap.schema.fit import Fit
-from tailcap.schema.result import Distribution, Level, Result
+from tailcap.schema.result import Distribution, Estimate, Level, Result
 from tailcap_app.report.cells import counted
 
 
@@ -33,6 +33,16 @@ class ReportSource:
     def top(self) -> Level:
         """The highest confidence level, which the report leads with."""
         return max(self.result.levels, key=lambda level: level.confidence)
+
+    @property
+    def headline(self) -> tuple[str, Estimate]:
+        """A stress's own expected loss is part of what it costs, so a changed book leads with stressed capital."""
+        top = self.top
+        return (
+            ("Stressed capital", top.stressed_capital)
+            if top.stressed_capital
+            else ("Economic capital", top.economic_capital)
+        )
 
     @property
     def warnings(self) -> list[Notice]:

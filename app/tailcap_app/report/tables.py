@@ -14,7 +14,9 @@ _ESTIMATE = ("Estimate", "95% from", "95% to", "Std. error")
 _MEASURES = {"economic_capital": "Economic capital", "var": "Value at risk", "es": "Expected shortfall"}
 _IRB_CONFIDENCE = 0.999
 _ADD_ONS = {"Names": "name_add_on", "Sectors": "sector_add_on", "Net": "concentration_add_on"}
-_SHOCKS_SPELT_OUT = 5
+_SHOCKS_SPELT_OUT, _BREACHES_SHOWN = 5, 20
+_LIMIT_MEASURES = {"ead": "Exposure", "expected_loss": "Expected loss", "es": "ES", "allocated_capital": "Capital"}
+STRESSED_CAPITAL = "Stressed capital is the changed book's value at risk less the base book's expected loss. "
 _ADDITIVE = ("ead", "expected_loss", "unexpected_loss", "var", "es", "economic_capital")
 
 
@@ -31,15 +33,21 @@ def _measures(figures: Result | Figures) -> Iterator[tuple[str, Cell, Estimate]]
 
 
 def capital(result: Result) -> Table:
-    rows = [[name, level, *_estimate(estimate)] for name, level, estimate in _measures(result)]
+    rows: list[list[Cell]] = [
+        ["Stressed capital", Number(level.confidence, "level"), *_estimate(level.stressed_capital)]
+        for level in sorted(result.levels, key=lambda level: -level.confidence)
+        if level.stressed_capital
+    ]
+    stressed = STRESSED_CAPITAL if rows else ""
+    rows += [[name, level, *_estimate(estimate)] for name, level, estimate in _measures(result)]
     rows.append(["Unexpected loss", None, *_estimate(result.unexpected_loss)])
     return Table(
         "Capital and loss",
         ["Measure", "Level", *_ESTIMATE],
         rows,
-        "Economic capital is value at risk less expected loss. Expected shortfall is the mean loss in the tail beyond "
-        "the level, and unexpected loss the standard deviation. Intervals cover the error of the calculation, not of "
-        "the model or its inputs.",
+        f"{stressed}Economic capital is value at risk less expected loss. Expected shortfall is the mean loss in the "
+        "tail beyond the level, and unexpected loss the standard deviation. Intervals cover the error of the "
+        "calculation, not of the model or its inputs.",
     )
 
 
@@ -55,12 +63,12 @@ def what_if(source: ReportSource) -> Table:
         "What if",
         ["Measure", "Level", "Base", "Changed", "Change", *_ESTIMATE[1:]],
         rows,
-        f"Changes: {'; '.join(_in_words(changes)) or 'none'}. The interval is that of the change itself. "
+        f"Changes: {'; '.join(changes_in_words(changes)) or 'none'}. The interval is that of the change itself. "
         "All other tables are of the changed book.",
     )
 
 
-def _in_words(changes: Changes) -> Iterator[str]:
+def changes_in_words(changes: Changes) -> Iterator[str]:
     for positions, verb in ((changes.add, "added"), (changes.remove, "removed")):
         if positions:
             yield f"{counted(len(positions), 'position')} {verb}"
@@ -68,6 +76,8 @@ def _in_words(changes: Changes) -> Iterator[str]:
         factors = {"PD": shock.pd_factor, "exposure": shock.ead_factor, "r2": shock.r2_factor}
         moves = [f"{name} × {factor:g}" for name, factor in factors.items() if factor != 1]
         moves += [f"LGD {shock.lgd_add:+g}"] if shock.lgd_add else []
+        if shock.notches:
+            moves.append(f"ratings {'down' if shock.notches > 0 else 'up'} by {abs(shock.notches)}")
         tests = [f"{tag} is {one if isinstance(one, str) else ' or '.join(one)}" for tag, one in shock.where.items()]
         where = f"where {' and '.join(tests)}" if tests else "everywhere"
         yield f"{', '.join(moves) or 'no move'} {where}"
@@ -75,6 +85,21 @@ def _in_words(changes: Changes) -> Iterator[str]:
         yield counted(len(more), "more shock")
     for name, value in changes.factors.items():
         yield f"factor {name} held at {value:g}"
+
+
+def limits(result: Result) -> Table:
+    """A row for each breach, and for the largest group of a limit that holds."""
+    rows: list[list[Cell]] = []
+    for limit in result.limits:
+        measure = _LIMIT_MEASURES[limit.measure] + (f" at {percent(limit.confidence)}" if limit.confidence else "")
+        for group in limit.breaches[:_BREACHES_SHOWN] or [limit]:
+            key = "All" if group.key is None else group.key or "(none)"
+            figures = [number(limit.max), *_estimate(group.amount)[:3], number(group.use, "share")]
+            rows.append([limit.name, measure, key, "Breached" if limit.breached else "Within", *figures])
+        if more := len(limit.breaches[_BREACHES_SHOWN:]):
+            rows.append([limit.name, measure, f"{more:,} more", "Breached", number(limit.max), *[None] * 4])
+    columns = ["Limit", "Measure", "Group", "Status", "Maximum", "Amount", *_ESTIMATE[1:3], "Use"]
+    return Table("Limits", columns, rows, "A limit that holds is shown with the group that uses most of it.")
 
 
 def tail_probabilities(result: Result) -> Table:
@@ -113,12 +138,16 @@ def basel(result: Result) -> Table:
     nearest = min(result.levels, key=lambda level: abs(level.confidence - _IRB_CONFIDENCE))
     classes = ", ".join(_in_plain_words(part.name) for part in irb.classes) or "corporate"
     by_class = irb.classes if len(irb.classes) > 1 else []
+    unstressed = ", not stressed" if irb.not_moved_by else ""
     rows = [
         row(f"Economic capital at {percent(nearest.confidence)}", nearest.economic_capital.value),
-        row(f"IRB capital at {percent(_IRB_CONFIDENCE)} ({'all classes' if by_class else classes})", irb.capital),
+        row(
+            f"IRB capital at {percent(_IRB_CONFIDENCE)} ({'all classes' if by_class else classes}){unstressed}",
+            irb.capital,
+        ),
         *(row(f"Of which {_in_plain_words(part.name)}", part.capital) for part in by_class),
-        row("IRB expected loss", irb.expected_loss, is_capital=False),
-        row("Risk-weighted assets", irb.risk_weighted_assets, is_capital=False),
+        row(f"IRB expected loss{unstressed}", irb.expected_loss, is_capital=False),
+        row(f"Risk-weighted assets{unstressed}", irb.risk_weighted_assets, is_capital=False),
     ]
     floors = ", ".join(f"{_floor(part.pd_floor)} for {_in_plain_words(part.name)}" for part in by_class)
     assumptions = [*irb.notes, f"PD floor: {floors or _floor(irb.pd_floor)}", f"Maturity: {irb.maturity}"]
@@ -206,7 +235,9 @@ def warnings(source: ReportSource) -> Table:
 def requested(source: ReportSource) -> list[Table]:
     """The figures that the request asked for."""
     result = source.result
-    return _applying(capital(result), what_if(source), tail_probabilities(result), shortfall_risk(result))
+    return _applying(
+        capital(result), what_if(source), limits(result), tail_probabilities(result), shortfall_risk(result)
+    )
 
 
 def benchmarks(result: Result) -> list[Table]:

@@ -38,9 +38,8 @@ def show(source: ReportSource, by: str) -> None:
 
     result, run = source.result, source.result.run
     currency = f"{result.currency} " if result.currency else ""
-    capital = (
-        f"Economic capital at {percent(source.top.confidence)}: {currency}{spoken(source.top.economic_capital.value)}"
-    )
+    title, figure = source.headline
+    capital = f"{title} at {percent(source.top.confidence)}: {currency}{spoken(figure.value)}"
     console.print(text(capital), style="bold")
     console.print(text(f"{source.name}: {source.size}, exposure {spoken(result.exposure)}, {audit.model_name(source)}"))
 

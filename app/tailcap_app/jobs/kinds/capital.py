@@ -14,10 +14,12 @@ from tailcap_app.http.context import Context
 from tailcap_app.jobs import queries as jobs
 from tailcap_app.jobs.kind import Kind, Operation, ReportFormat
 from tailcap_app.jobs.schemas import JobBase, JobRequest, Submission
-from tailcap_app.models.checks import check_factor_count
+from tailcap_app.models.checks import check_factor_count, check_model_size
 from tailcap_app.models.schemas import Model
 from tailcap_app.portfolios.schemas import Portfolio
-from tailcap_app.report import ReportSource, render_html, render_xlsx
+from tailcap_app.report import ReportSource
+from tailcap_app.report.page import render_html
+from tailcap_app.report.workbook import render_xlsx
 from tailcap_app.store import blobs, resources
 from tailcap_app.store.tables import FitRow, ModelRow, PortfolioRow, ResultRow
 
@@ -44,6 +46,7 @@ def check(request: JobRequest, service: Context) -> Submission:
             if "model" in request.model_fields_set and request.model != model:
                 raise InputError.at("/model_id", "model and model_id name different models. Give only one of them.")
             request = request.model_copy(update={"model": model})
+    check_model_size(request.model, service.settings)
     books = resolve_books(service.books.load(portfolio), request.model, request.changes)
     check_factor_count(len(books.main.factors.names), service.settings)
     check_books(books, request.question())
