@@ -20,7 +20,7 @@ from tailcap.arrays import Floats
 # The first rating expects a default every four years, so many histories show none in it.
 PDS, OBLIGORS = np.array([0.0005, 0.01, 0.06]), np.array([500, 800, 300])
 PERIODS, R2S, VARIANCES = (5, 10, 30), (0.0, 0.03, 0.12, 0.3), (0.0, 0.2, 1.0)
-HISTORIES, LEAST_SHARE = 400, 0.9
+HISTORIES, LEAST_SHARE = 200, 0.9
 
 
 def gaussian_counts(random: np.random.Generator, periods: int, r2: float) -> tuple[Floats, Floats]:

@@ -139,3 +139,12 @@ def test_a_history_that_cannot_be_fitted_is_refused(defaults, cause):
 def test_the_example_gives_back_the_r2_that_it_was_drawn_with():
     found = calibrate_defaults(Path(__file__).parents[2] / "examples/default_counts.csv")
     assert found.r2.low < 0.12 < found.r2.high
+
+
+def test_a_misspelt_label_does_not_pass_unnoticed(fit):
+    first, *rest = rows(OBLIGORS, DEFAULTS)
+    as_text = [row | {"period": str(row["period"])} for row in rest]
+    assert calibrate_defaults([first | {"period": "2,000.0"}, *as_text]).sha256 == fit.sha256
+    assert "rating_seen_once" in codes(calibrate_defaults([first | {"rating": "A."}, *rest]))
+    with pytest.raises(InputError, match="as the other periods are"):
+        calibrate_defaults([first | {"period": "n/a"}, *as_text])

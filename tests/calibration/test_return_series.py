@@ -89,3 +89,9 @@ def test_doubtful_series_are_named():
 def test_bad_series_are_refused_with_their_cause(text, cause):
     with pytest.raises(InputError, match=cause):
         calibrate_returns(text.encode())
+
+
+@pytest.mark.parametrize("separator", [";", "\t"])
+def test_decimal_commas_are_not_taken_for_separators(separator):
+    returns = drawn(12).round(4)
+    assert calibrate_returns(returns.to_csv(sep=separator, decimal=",").encode()) == calibrate_returns(returns)

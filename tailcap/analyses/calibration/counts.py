@@ -3,6 +3,7 @@
 import hashlib
 import json
 import re
+import unicodedata
 from dataclasses import dataclass
 from datetime import date
 
@@ -21,6 +22,7 @@ COLUMNS = ("period", "rating", "obligors", "defaults")
 MAX_RATINGS, MAX_CELLS = 30, 2500
 _MAX_OBLIGORS = 1e8
 _MAX_NAME = 200
+_YEAR_AS_AMOUNT = re.compile(r"([12])[ ,.']?(\d{3})(?:[.,]0+)?")
 _TOTAL = re.compile(r"(?:grand |sub-?)?totals?\b.*|.* total|sum|all(?: ratings| rated| years)?|average|summe|gesamt")
 
 
@@ -50,7 +52,10 @@ class Counts:
 
 
 def read_counts(table: Columns, options: ReadOptions) -> Counts:
-    periods, ratings = ([text or "" for text in table.text(name)] for name in ("period", "rating"))
+    periods, ratings = (
+        [_plain_year(text or "") for text in table.text("period")],
+        [text or "" for text in table.text("rating")],
+    )
     obligors, defaults = (table.numbers(name, 0, _MAX_OBLIGORS, whole=True) for name in ("obligors", "defaults"))
     table.refuse(defaults > obligors, "defaults", lambda row: f"is more than the {obligors[row]:.0f} obligors")
     table.refuse(np.array([len(rating) > _MAX_NAME for rating in ratings]), "rating", f"is over {_MAX_NAME} characters")
@@ -61,9 +66,12 @@ def read_counts(table: Columns, options: ReadOptions) -> Counts:
         if options.totals is None:
             detail = "looks like a total, which would count its obligors twice. Set the option `totals` to drop or keep"
             table.refuse(is_total, name, detail)
+    dated = np.array([period_start(period) is not None for period in periods])
+    if 2 * dated[kept].sum() > kept.sum():
+        table.refuse(kept & ~dated, "period", "is not a year, quarter or month, as the other periods are")
     first: dict[tuple[str, str], int] = {}
     repeated = [
-        bool(kept[row] and period and rating) and first.setdefault((fold(period), fold(rating)), row) != row
+        bool(kept[row] and period and rating) and first.setdefault((_key(period), _key(rating)), row) != row
         for row, (period, rating) in enumerate(zip(periods, ratings, strict=True))
     ]
     detail = "comes twice in this period. Add the rows up, or choose among them with the option `where`"
@@ -85,10 +93,20 @@ def read_counts(table: Columns, options: ReadOptions) -> Counts:
     return counts
 
 
+def _plain_year(label: str) -> str:
+    """A spreadsheet that takes 2024 for an amount writes 2024.0 or 2,024."""
+    match = _YEAR_AS_AMOUNT.fullmatch(label := unicodedata.normalize("NFKC", label))
+    return match[1] + match[2] if match else label
+
+
+def _key(label: str) -> str:
+    return fold(unicodedata.normalize("NFKC", label))
+
+
 def _coded(labels: list[str]) -> tuple[list[str], list[int]]:
     """The distinct labels as first spelt, and the place of each label among them."""
     seen: dict[str, tuple[int, str]] = {}
-    codes = [seen.setdefault(fold(label), (len(seen), label))[0] for label in labels]
+    codes = [seen.setdefault(_key(label), (len(seen), label))[0] for label in labels]
     return [label for _, label in seen.values()], codes
 
 

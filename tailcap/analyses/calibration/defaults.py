@@ -95,6 +95,8 @@ def _of_periods(counts: Counts, fit: GaussianFit) -> Iterator[tuple[str, str]]:
 
 def _of_pds(counts: Counts) -> Iterator[tuple[str, str]]:
     totals = dict(zip(counts.ratings, counts.defaults.sum(axis=0), strict=True))
+    if once := [counts.ratings[r] for r in np.flatnonzero(np.count_nonzero(counts.obligors, axis=0) == 1)]:
+        yield "rating_seen_once", f"Only one period has {named(once)}. Is that another rating, spelt differently?"
     if none := [rating for rating, total in totals.items() if not total]:
         yield (
             "no_defaults",

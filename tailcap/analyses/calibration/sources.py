@@ -15,7 +15,7 @@ from tailcap.errors import Fault, InputError
 from tailcap.inputs.faults import pointer
 from tailcap.portfolio import Columns, Limits, ReadOptions, columns_from_records, read_columns
 from tailcap.portfolio.formats.columnar import read_table
-from tailcap.portfolio.formats.files import content_of
+from tailcap.portfolio.formats.files import PARQUET, WORKBOOK, content_of
 
 Options = ReadOptions | Mapping[str, Any] | None
 
@@ -24,6 +24,7 @@ _PERIOD = re.compile(
     r"(?P<year>(?:1[89]|2[01])\d\d)(?:[-/ ]?q(?P<quarter>[1-4])|(?:[-/m]|(?=\d\d))(?P<month>0?[1-9]|1[0-2]))?", re.I
 )
 _NAMES_SHOWN = 8
+_SAMPLE_BYTES = 1 << 16
 
 
 def options_of(given: Options) -> ReadOptions:
@@ -50,7 +51,7 @@ def columns_of(source: Any, expected: Sequence[str], options: ReadOptions, limit
     if isinstance(source, bytes | bytearray | memoryview | str | os.PathLike):
         content = content_of(bytes(source) if isinstance(source, bytearray | memoryview) else source, limits)
         if not _JSON_OBJECT.match(content.removeprefix(codecs.BOM_UTF8)):
-            return read_columns(content, expected, options, limits)
+            return read_columns(content, expected, options if expected else _with_separator(content, options), limits)
         limits.check_json_bytes(len(content))
         rows = rows_in(document := parse_json(content))
         for other in sorted(document.keys() - {"rows"}):
@@ -66,6 +67,17 @@ def columns_of(source: Any, expected: Sequence[str], options: ReadOptions, limit
     except (pa.ArrowException, TypeError, ValueError, OverflowError) as error:
         raise InputError(f"The history is not a table with one type to a column: {error}") from error
     return Columns(read_table(table, options, limits), expected, options)
+
+
+def _with_separator(content: bytes, options: ReadOptions) -> ReadOptions:
+    """With no known header to go by, the reader would take decimal commas for separators."""
+    if options.separator or content.startswith((PARQUET, WORKBOOK)):
+        return options
+    lines = [line for line in content[:_SAMPLE_BYTES].splitlines() if line.strip(b" \0")]
+    for separator in ";\t|":
+        if 2 * sum(separator.encode() in line for line in lines) > len(lines):
+            return options.model_copy(update={"separator": separator})
+    return options
 
 
 def period_start(label: str | None) -> date | None:
