@@ -100,3 +100,10 @@ def test_two_lenders(ask, option):
 def test_mortgages(ask):
     answer = ask("mortgages.csv", fields={"basel": {"class": "mortgage"}})
     assert answer.figures["benchmarks"]["irb"]["capital"] == pytest.approx(20_053, abs=1)
+
+
+def test_a_pd_that_is_exactly_the_tails_chance(ask):
+    """P(L ≤ 0) is 99.9%, so by the definition VaR is 0, however the two round."""
+    answer = ask("tie.csv")
+    assert answer.var == 0
+    assert answer.figures["levels"][0]["es"]["value"] == pytest.approx(100, rel=1e-4)

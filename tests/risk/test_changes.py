@@ -62,10 +62,13 @@ def test_one_small_loans_marginal_capital_is_estimated_directly():
 
 @pytest.mark.parametrize("method", ["line", "mixture", "two_step"])
 def test_a_highly_rated_loan_that_no_scenario_defaults_is_not_called_free(method):
-    """At 99.9% this book's VaR is all but tied between 73 and 74, and the loan's part differs by 7% between them."""
+    """At 99.9% this book's VaR is all but tied between 73 and 74, and the loan's part differs by 7% between them.
+
+    At the second level so many lines leave no doubt that it is 74, and only there can the change be sharp.
+    """
     loan, levels = {"id": "new", "ead": 5, "pd": 1e-6, "lgd": 1, "r2": 0.04}, [0.999, 0.99904]
     before, after = homogeneous_law(1000, 0.01, 0.09), homogeneous_law(1000, 0.01, 0.09, loan)
-    answer = result(homogeneous(), changes={"add": [loan]}, method=method, scenarios=2048, confidence=levels)
+    answer = result(homogeneous(), changes={"add": [loan]}, method=method, scenarios=16_384, confidence=levels)
     for level in answer.change.levels:
         truth = after.es(level.confidence) - before.es(level.confidence)
         assert agrees(level.es, truth)
