@@ -5,9 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
-from scipy.sparse import csr_array
 
-from tailcap.arrays import Floats, Ints
+from tailcap.arrays import Floats, Ints, sums_by
 from tailcap.inputs.changes import Books
 from tailcap.inputs.names import named_column
 from tailcap.inputs.selection import matching
@@ -31,14 +30,15 @@ class Holdings:
     levels: list[Level]
     allocation: Allocation | None
 
-    def amounts(self, measure: str, confidence: float, members: csr_array) -> tuple[Floats, Floats]:
-        """Each group's amount and its standard error, from a [group, position] matrix of ones."""
-        exact = members @ (np.asarray(self.books.main.ead, float) if measure == "ead" else self.expected_losses)
+    def amounts(self, measure: str, confidence: float, group: Ints, size: int) -> tuple[Floats, Floats]:
+        """The amounts of `size` groups and their standard errors. A position in none has the group `size`."""
+        exact = sums_by(group, self.books.main.ead if measure == "ead" else self.expected_losses, size + 1)[:-1]
         if measure in ("ead", "expected_loss"):
             return exact, np.zeros(len(exact))
         assert self.allocation
         place = [level.confidence for level in self.levels].index(confidence)
-        es, error = self.allocation.levels[place][1].summed(members[:, self.position_of_leg])
+        parts = self.allocation.levels[place][1].of_groups(group[self.position_of_leg], size + 1)
+        es, error = (column[:-1] for column in parts)
         if measure == "es":
             return es, error
         level = self.levels[place]
@@ -53,8 +53,8 @@ def limit_uses(limits: Sequence[Limit], holdings: Holdings, warnings: list[Notic
     return [_use(number, limit, holdings, warnings) for number, limit in enumerate(limits)]
 
 
-def limit_groups(number: int, limit: Limit, books: Books) -> tuple[pa.Array, csr_array]:
-    """The keys that the limit applies to, and a [group, position] matrix of ones. An empty cell is the key ""."""
+def limit_groups(number: int, limit: Limit, books: Books) -> tuple[pa.Array, Ints]:
+    """The keys that it applies to, with "" for an empty cell; and each position's, or one more if it is in none."""
     portfolio = books.portfolio
     positions = np.flatnonzero(books.held & matching(portfolio, limit.where, "limits", number, "where"))
     keys, rows = pa.array([None], pa.string()), np.zeros(len(positions), np.int64)
@@ -63,13 +63,15 @@ def limit_groups(number: int, limit: Limit, books: Books) -> tuple[pa.Array, csr
         if len(positions):
             used, rows = np.unique(labels.codes[positions] + 1, return_inverse=True)
             keys = pa.concat_arrays([pa.array([""], labels.names.type), labels.names]).take(used)
-    return keys, csr_array((np.ones(len(rows), np.float32), (rows, positions)), shape=(len(keys), len(portfolio)))
+    group = np.full(len(portfolio), len(keys))
+    group[positions] = rows
+    return keys, group
 
 
 def _use(number: int, limit: Limit, holdings: Holdings, warnings: list[Notice]) -> LimitUse:
     confidence = limit.confidence or max(level.confidence for level in holdings.levels)
-    keys, members = limit_groups(number, limit, holdings.books)
-    amounts, errors = holdings.amounts(limit.measure, confidence, members)
+    keys, of_position = limit_groups(number, limit, holdings.books)
+    amounts, errors = holdings.amounts(limit.measure, confidence, of_position, len(keys))
 
     def group(place: int) -> GroupUse:
         amount = around(float(amounts[place]), float(errors[place]))
@@ -79,7 +81,7 @@ def _use(number: int, limit: Limit, holdings: Holdings, warnings: list[Notice]) 
         warnings.append(Notice(code=code, detail=f"The limit {limit.name!r} {what}."))
 
     over = np.flatnonzero(amounts > limit.max * (1 + _ROUNDING))
-    if not members.nnz:
+    if (of_position == len(keys)).all():
         warn("limit_unused", f"applies to no position: none matches {limit.where}")
     if len(close := np.flatnonzero(np.abs(amounts - limit.max) < T_95 * errors)):
         whose = f"{len(close):,} of its groups, such as {keys[int(close[0])].as_py()!r}" if limit.by else "its amount"
