@@ -14,6 +14,7 @@ import reference.book
 from benchmarks.books import Book
 from benchmarks.markdown import table
 from benchmarks.speed import seconds_to
+from reference.book import ids, names
 from reference.exact import LatticeBook, exact_law
 
 _CONFIDENCE, _PRECISION = 0.999, 0.001
@@ -26,7 +27,7 @@ def _whole_losses(size: int) -> reference.book.Book:
     random = np.random.default_rng(size)
     loss = np.append(1, np.ceil(random.lognormal(1.5, 1, size - 1)))
     pd = random.choice([0.001, 0.003, 0.01, 0.03], size)
-    return reference.book.Book(reference.book.names(size, ead=loss, pd=pd, lgd=1.0, r2=0.2, sector="all"))
+    return reference.book.Book(names(size, id=ids(size), ead=loss, pd=pd, lgd=1.0, r2=0.2, sector="all"))
 
 
 def _rows(program: Path, size: int) -> Iterator[list[object]]:

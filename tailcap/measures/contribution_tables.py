@@ -22,8 +22,15 @@ class ContributionTables:
     def __init__(self, tables: Mapping[tuple[str, float], pa.Table]) -> None:
         members: dict[int, str] = {}
         self._members = {key: members.setdefault(id(table), str(len(members))) for key, table in tables.items()}
-        unsorted = {self._members[key]: table for key, table in tables.items()}
-        self._load: Callable[[str], pa.Table] = lambda member: unsorted[member].sort_by([("es", "descending")])
+        by_member, is_sorted = {self._members[key]: table for key, table in tables.items()}, set()
+
+        def load(member: str) -> pa.Table:
+            if member not in is_sorted:
+                by_member[member] = _largest_first(by_member[member])
+                is_sorted.add(member)
+            return by_member[member]
+
+        self._load: Callable[[str], pa.Table] = load
 
     @property
     def groupings(self) -> list[str]:
@@ -63,6 +70,16 @@ class ContributionTables:
         stored._members = {(by, level): member for by, level, member in archive.details["tables"]}
         stored._load = archive.table
         return stored
+
+
+def _largest_first(table: pa.Table) -> pa.Table:
+    """By ES, with ties in their order. Two of NumPy's vectorised sorts take a third of the time of one stable sort."""
+    es = table["es"].to_numpy()
+    order = np.argsort(-es)
+    ranked = es[order]
+    order[1:] += np.cumsum(ranked[1:] != ranked[:-1]) * len(es)
+    order.sort()
+    return table.take(order % max(len(es), 1))
 
 
 def _with_allocated_capital(table: pa.Table) -> pa.Table:

@@ -137,6 +137,7 @@ class Lines(BaseModel):
     dense_from: float
     dense_to: float
     step: float
+    blur: float = 0.0  # in the same units: what the conditional law lacks of being wide enough for that step
     across: list[Normal]
     shares: list[float]
     leading: list[Vector]

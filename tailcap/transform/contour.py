@@ -29,6 +29,7 @@ _MEAN_PHASE = 1e-9  # that the whole range of losses turns through at the first
 # unbiased, and the depth leaves nothing at the top frequency that float64 would see.
 _FILTER_ORDER, _FILTER_DEPTH = 8, 33.0
 _NARROW_BAND = 0.6  # of the frequencies: a second filter, whose difference from the first measures what both miss
+_WIDER_BLUR = 1.3  # times a blur: the difference that this makes is about twice the first one's bias
 _GRID_PER_FREQUENCY = 4
 
 
@@ -70,7 +71,13 @@ class Contour:
         whole = self._filter(1.0)
         return whole, self._filter(_NARROW_BAND) - whole
 
-    def _kernel(self, order: float, narrowing: bool) -> Complexes:
+    def _blurred(self, blur: float, narrowing: bool) -> Complexes:
+        """The filter, and a kernel like a normal law of this deviation but with no moments below the fourth."""
+        whole, wider = ((1 - u) * np.exp(u) for u in np.outer([blur, _WIDER_BLUR * blur], self.series) ** 2 / 2)
+        blurred: Complexes = self._filters[0] * (wider - whole if narrowing else whole)
+        return blurred
+
+    def _kernel(self, order: float, narrowing: bool, blur: float = 0.0) -> Complexes:
         """The transform of max(x, 0)^order, filtered; an order of −1 stands for the density."""
         s, unit = self.series, self.window.unit
         if unit:
@@ -79,7 +86,8 @@ class Contour:
                 not narrowing
             )
         else:
-            kernel = self._filters[narrowing] * math.gamma(max(order, 0) + 1) / s ** (order + 1)
+            smoothing = self._blurred(blur, narrowing) if blur else self._filters[narrowing]
+            kernel = smoothing * math.gamma(max(order, 0) + 1) / s ** (order + 1)
         return kernel
 
     def _closed_form(self, losses: Floats, order: float) -> tuple[Floats, Floats]:
@@ -90,14 +98,14 @@ class Contour:
             return -share * x - self.window.period * damping / (1 - damping) ** 2, share
         return (share if order == 0 else nothing), nothing
 
-    def weights(self, losses: Floats, order: float, narrowing: bool = False) -> Complexes:
+    def weights(self, losses: Floats, order: float, narrowing: bool = False, blur: float = 0.0) -> Complexes:
         """[loss, column]: Re(weights @ φ) is E[max(L − loss, 0)^order]; or what the narrower filter adds to that."""
         weights = np.zeros((len(losses), len(self.s)), complex)
         if self.window.unit and order not in (-1, 0, 1):
             weights[:, SERIES:] = self._summed_on_lattice(losses, order) * (not narrowing)
         else:
             turns = np.exp(-np.outer(losses - self.window.origin, self.series))
-            weights[:, SERIES:] = turns * (self._kernel(order, narrowing) * self._folding / self.window.period)
+            weights[:, SERIES:] = turns * (self._kernel(order, narrowing, blur) * self._folding / self.window.period)
         mass, mean = self._closed_form(losses, order)
         weights[:, MEAN] = (mass - 1j * mean / self._mean_step) * (not narrowing)
         if self.no_loss is not None:

@@ -2,27 +2,51 @@
 
 For VaR, g is the density at VaR, or on a lattice the mass there. For ES it is the tail beyond VaR, with as much of
 VaR's own atom as the tail lacks. No default is drawn, so a name's part is about as precise as the total.
+
+In a very granular book the conditional law is narrower than the step between a line's points, and few points would
+land where g is. There g is blurred to the width of a step, which also leaves nothing of the higher frequencies.
 """
 
 import math
 
 import numpy as np
+from scipy.special import ndtri
 
 from tailcap.arrays import Complexes, Floats
 from tailcap.kernels.lanes import WIDTH
 from tailcap.measures.allocation import REPLICATES, Allocation, Parts, adding_up
+from tailcap.schema.plans import TransformPlan, Window
 from tailcap.schema.result import Estimate, Level
 from tailcap.transform.average import Average
-from tailcap.transform.contour import NO_LOSS
+from tailcap.transform.contour import NO_LOSS, Contour
 from tailcap.transform.inversion import DENSITY, TAIL, Inversion
 from tailcap.transform.levels import LevelFigures
 from tailcap.transform.shares import Wanted
+from tailcap.transform.windows import LEAST_FREQUENCIES, round_up
 
 _NEGLIGIBLE = 1e-6  # of a figure: what one point of a line may add to it and be left out of its parts
+_BLURRED_BAND = 8.0  # radians over a blur's deviation: where the filter sets in, the blur has left 10⁻⁴
+
+
+def blur_at(plan: TransformPlan, level: LevelFigures) -> float:
+    """The lines' blur as a loss. Along them VaR rises at the rate of a normal hazard times the tail's own scale."""
+    quantile = level.quantile
+    if not plan.lines or plan.window.unit or level.is_on_jump or not (0 < quantile.tail < 1 and quantile.density > 0):
+        return 0.0
+    return plan.lines.blur * math.exp(-(ndtri(quantile.tail) ** 2) / 2) / math.sqrt(2 * math.pi) / quantile.density
+
+
+def window_for_parts(plan: TransformPlan, levels: list[LevelFigures]) -> Window:
+    window, blur = plan.window, min(blur_at(plan, level) for level in levels)
+    needed = (
+        round_up(max(_BLURRED_BAND * window.period / (2 * math.pi * blur), LEAST_FREQUENCIES)) if blur else math.inf
+    )
+    return window.model_copy(update={"frequencies": needed}) if needed < window.frequencies else window
 
 
 def allocate(
     average: Average,
+    plan: TransformPlan,
     inversion: Inversion,
     levels: list[tuple[Level, LevelFigures]],
     seed: int,
@@ -33,11 +57,12 @@ def allocate(
     model, units, contour = average.book.model, average.conditional.units, average.contour
     rows = [contour.covariance_weights(model.expected_loss)]
     for narrowing in (False,) if contour.window.unit else (False, True):
-        rows += [row for level, own in levels for row in _weights(inversion, own, 1 - level.confidence, narrowing)]
+        for level, own in levels:
+            rows += _weights(contour, inversion, own, 1 - level.confidence, narrowing, blur_at(plan, own))
     count, weights = 1 + 2 * len(levels), np.array(rows)
     scales = np.maximum(np.abs(weights[:count]).max(axis=1), 1e-300)
     weights /= np.append(scales, scales[1:])[: len(weights), None]
-    negligible = _NEGLIGIBLE * np.abs((weights[:count] @ inversion.phi).real) * bool(blocks)
+    negligible = _NEGLIGIBLE * np.abs((weights[:count] @ inversion.phi[: len(contour.s)]).real) * bool(blocks)
     negligible = np.append(negligible, np.full(len(weights) - count, np.inf))
     sums, base_losses = average.parts(
         Wanted(weights, negligible, count, REPLICATES if blocks else 1), seed, range(blocks), threads
@@ -95,11 +120,13 @@ def _relative_error(level: LevelFigures) -> float:
     )
 
 
-def _weights(inversion: Inversion, level: LevelFigures, chance: float, narrowing: bool) -> tuple[Complexes, Complexes]:
+def _weights(
+    contour: Contour, inversion: Inversion, level: LevelFigures, chance: float, narrowing: bool, blur: float
+) -> tuple[Complexes, Complexes]:
     """For VaR and for ES."""
-    contour, quantile = inversion.contour, level.quantile
+    quantile = level.quantile
     at = np.array([quantile.root])
-    at_var, beyond = (contour.weights(at, order, narrowing)[0] for order in (DENSITY, TAIL))
+    at_var, beyond = (contour.weights(at, order, narrowing, blur)[0] for order in (DENSITY, TAIL))
     mass = quantile.density
     if quantile.root == contour.no_loss:
         at_var, mass = np.eye(1, len(at_var), NO_LOSS, dtype=complex)[0] * (not narrowing), inversion.phi[NO_LOSS].real

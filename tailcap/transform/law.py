@@ -20,7 +20,7 @@ from tailcap.schema.plans import TransformPlan, Window
 from tailcap.schema.request import PolynomialShortfall, Request
 from tailcap.schema.result import CurvePoint, Estimate, Level
 from tailcap.transform.changes import level_change
-from tailcap.transform.contributions import allocate
+from tailcap.transform.contributions import allocate, window_for_parts
 from tailcap.transform.inversion import TAIL, Inversion
 from tailcap.transform.levels import LevelFigures, estimate
 from tailcap.transform.shortfall import read_shortfall
@@ -199,12 +199,12 @@ class TransformLaw(LossLaw):
 
     def allocation(self, levels: list[Level], seed: int, threads: int) -> Allocation:
         source, blocks = self._source, self._scenarios // WIDTH
-        average = source.bench.average(source.plan, source.plan.window)
+        figures = [(level, self._levels[level.confidence]) for level in levels]
+        average = source.bench.average(source.plan, window_for_parts(source.plan, [own for _, own in figures]))
         if blocks:
             wanted = blocks if source.request.scenarios else _SHARE_BLOCKS * _SHARE_PRECISION / source.request.precision
             blocks = share_blocks(average.cost, wanted)
-        figures = [(level, self._levels[level.confidence]) for level in levels]
-        return allocate(average, self._inversion, figures, seed, blocks, threads)
+        return allocate(average, source.plan, self._inversion, figures, seed, blocks, threads)
 
 
 def share_blocks(block_cost: float, wanted: float = _SHARE_BLOCKS) -> int:

@@ -1,5 +1,7 @@
 """Placing `transform`'s lines by the pilot, and checking that they reach all of the tail that it found."""
 
+import math
+
 import numpy as np
 
 from tailcap.arrays import Floats
@@ -57,11 +59,13 @@ def fit_lines(book: TransformBook, pilot: Pilot, reach: float) -> Lines:
     nearest = np.linalg.norm(places[:, None] - regions, axis=2).argmin(axis=1)
     shares = np.sqrt(np.bincount(nearest, np.sort(weights)[::-1], len(regions)))
     shares[0] = max(shares[0], _CENTRAL_SHARE * shares.sum())
+    step = float(np.clip(_STEP_PER_WIDTH * width, _LEAST_STEP, _GREATEST_STEP))
     return Lines(
         direction=direction.tolist(),
         dense_from=max(float(np.min(ends)) - _LEAD_IN, -reach),
         dense_to=min(float(np.max(ends)) + _RUN_OUT, reach),
-        step=float(np.clip(_STEP_PER_WIDTH * width, _LEAST_STEP, _GREATEST_STEP)),
+        step=step,
+        blur=math.sqrt(max((_LEAST_STEP / _STEP_PER_WIDTH) ** 2 - width**2, 0)),
         across=[Normal.at(regions[0], axes, deviations), *map(Normal.at, regions[1:])],
         shares=shares.tolist(),
         leading=[*unit(regions[1:4]).tolist(), *axes.tolist()],
