@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from tailcap.analyses.calibration import calibrate_defaults, calibrate_returns
     from tailcap.errors import InputError
-    from tailcap.notebook import calculate, portfolio_from_table, read_portfolio
+    from tailcap.notebook import attribute, calculate, portfolio_from_table, read_portfolio, stress
     from tailcap.portfolio import ReadOptions
     from tailcap.schema.request import Request
 
@@ -17,11 +17,13 @@ __all__ = [
     "InputError",
     "ReadOptions",
     "Request",
+    "attribute",
     "calculate",
     "calibrate_defaults",
     "calibrate_returns",
     "portfolio_from_table",
     "read_portfolio",
+    "stress",
 ]
 
 _HOMES = {

@@ -11,9 +11,11 @@ from tailcap import portfolio as books
 from tailcap.errors import Fault, InputError
 from tailcap.inputs.faults import pointer
 from tailcap.portfolio import Limits, Portfolio, ReadOptions
+from tailcap.schema.attribution import Attribution
 from tailcap.schema.fit import Fit
 from tailcap.schema.request import Request
 from tailcap.schema.result import Progress
+from tailcap.schema.stress import StressRequest, StressResult
 
 if TYPE_CHECKING:
     from tailcap.engine import Outcome
@@ -35,14 +37,55 @@ def calculate(
     `fit` reuses the plan of an earlier outcome. Raises `InputError` for bad input.
     """
     question, stored = _parsed(Request, request, "request"), _parsed(Fit, fit, "fit")
-    if threads is not None and not (isinstance(threads, Integral) and threads >= 0):
-        raise TypeError(f"threads must be a whole number of cores, or None for all, not {threads!r}")
-    if on_progress is not None and not callable(on_progress):
-        raise _wrong_type("on_progress", "a function", on_progress)
-    book = portfolio if isinstance(portfolio, Portfolio) else _from_rows_or_columns(portfolio)
+    _check_run(threads, on_progress)
+    book = _as_book(portfolio)
     from tailcap import engine  # brings in numba
 
     return engine.calculate(book, question, fit=stored, threads=threads, on_progress=on_progress)
+
+
+def stress(
+    portfolio: object,
+    request: Mapping[str, Any],
+    *,
+    fit: Fit | Mapping[str, Any] | None = None,
+    threads: int | None = None,
+    on_progress: Callable[[Progress], None] | None = None,
+) -> StressResult:
+    """Set named cases beside a book. The request is that of `calculate`, with `cases`: `[{name, changes, model}]`."""
+    question, stored = _parsed(StressRequest, request, "request"), _parsed(Fit, fit, "fit")
+    if question is None:
+        raise _wrong_type("request", "a dict with cases", request)
+    _check_run(threads, on_progress)
+    book = _as_book(portfolio)
+    from tailcap.engine import stress as engine
+
+    return engine.stress(book, question, fit=stored, threads=threads, on_progress=on_progress)
+
+
+def attribute(
+    earlier: object,
+    later: object,
+    request: Request | Mapping[str, Any] | None = None,
+    *,
+    to_model: Mapping[str, Any] | None = None,
+    by: str | None = None,
+    threads: int | None = None,
+    on_progress: Callable[[Progress], None] | None = None,
+) -> Attribution:
+    """Explain why capital moved from one book to another, whose positions are matched by `id`.
+
+    The request, with one level, is for both. `to_model` is the later book's model, and `by` a tag to split the move by.
+    """
+    question = _parsed(Request, request, "request") or Request()
+    swapped = _parsed(Request, None if to_model is None else {"model": to_model}, "later model")
+    if not isinstance(by, str | None):
+        raise _wrong_type("by", "the name of a column", by)
+    _check_run(threads, on_progress)
+    before, after, model = _as_book(earlier), _as_book(later), swapped.model if swapped else None
+    from tailcap.engine import attribution as engine
+
+    return engine.attribute(before, after, question, to_model=model, by=by, threads=threads, on_progress=on_progress)
 
 
 def read_portfolio(
@@ -66,7 +109,16 @@ def portfolio_from_table(
     return books.portfolio_from_table(table, _parsed(ReadOptions, options, "options"), _checked(limits))
 
 
-def _from_rows_or_columns(positions: object) -> Portfolio:
+def _check_run(threads: object, on_progress: object) -> None:
+    if threads is not None and not (isinstance(threads, Integral) and int(threads) >= 0):
+        raise TypeError(f"threads must be a whole number of cores, or None for all, not {threads!r}")
+    if on_progress is not None and not callable(on_progress):
+        raise _wrong_type("on_progress", "a function", on_progress)
+
+
+def _as_book(positions: object) -> Portfolio:
+    if isinstance(positions, Portfolio):
+        return positions
     if isinstance(positions, list | tuple):
         return books.portfolio_from_records(positions)
     if isinstance(positions, Mapping):

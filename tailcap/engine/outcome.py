@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass
 from html import escape
-from importlib import import_module
 from typing import Any, Literal
 
 from tailcap.errors import InputError
 from tailcap.measures.contribution_tables import ContributionTables
 from tailcap.measures.stopping import percent
 from tailcap.schema.fit import Fit
+from tailcap.schema.frames import data_frame
 from tailcap.schema.result import Distribution, Estimate, Result
 
 _MEASURES = {"var": "VaR", "es": "ES", "economic_capital": "Economic capital"}
@@ -32,25 +32,19 @@ class Outcome:
         confidence: float | None = None,
     ) -> Any:
         """A data frame of the figures with their intervals, of the loss curve, or of the contributions `by` a tag."""
-        try:
-            pandas = import_module("pandas")
-        except ImportError:
-            raise ImportError("to_pandas needs pandas: pip install pandas") from None
         if not isinstance(by, str):
             raise TypeError(f"by must be the name of a column, not {type(by).__name__}")
         if table == "contributions":
             if self.contributions is None:
                 raise InputError('There are no contributions. Ask for them with "contributions": True in the request.')
-            return self.contributions.table(by, confidence).to_pandas()
+            return data_frame(self.contributions.table(by, confidence))
         if table not in ("figures", "distribution"):
             raise InputError(f"There is no table {table!r}. Choose from: figures, contributions, distribution.")
         if by != "position" or confidence is not None:
             raise InputError('by and confidence belong to to_pandas("contributions").')
         if table == "distribution":
-            return pandas.DataFrame(
-                [{"loss": point.loss, **dict(point.probability)} for point in self.distribution.points]
-            )
-        return pandas.DataFrame(
+            return data_frame([{"loss": point.loss, **dict(point.probability)} for point in self.distribution.points])
+        return data_frame(
             [{"measure": name, "confidence": level, **dict(figure)} for name, level, figure in self._figures()]
         )
 

@@ -14,6 +14,7 @@ from tests.support.service import figures
 
 BOOK = loan_book(20)
 JOB = {"scenarios": 1000, "contributions": True, "seed": 1}
+CASES = [{"name": "Worse", "changes": {"shocks": [{"pd_factor": 2}]}}]
 MARK = "corporate-only"
 QUEUE_CAP = 2
 # The name of a field or parameter that holds the id of something stored.
@@ -26,6 +27,10 @@ def posts(own, other):
     def job(**named):
         return {"json": {"portfolio_id": own["portfolio_id"], **JOB, **named}}
 
+    def attribution(name):
+        return {"json": {"from_job": own["job_id"], "to_job": own["job_id"], name: other["job_id"]}}
+
+    named = ("portfolio_id", "model_id", "fit_id")
     upload = {"like": {"content": BOOK, "params": {"like": other["portfolio_id"]}}}
     return {
         "/v1/portfolios": upload,
@@ -34,7 +39,9 @@ def posts(own, other):
         "/v1/calibrations/returns": {},
         "/v1/models": {},
         "/v1/models/tables": {},
-        "/v1/jobs": {name: job(**{name: other[name]}) for name in ("portfolio_id", "model_id", "fit_id")},
+        "/v1/jobs": {name: job(**{name: other[name]}) for name in named},
+        "/v1/stresses": {name: job(**{name: other[name]}, contributions=False, cases=CASES) for name in named},
+        "/v1/attributions": {name: attribution(name) for name in ("from_job", "to_job")},
     }
 
 
@@ -53,6 +60,7 @@ class Unit:
         model_id = self.call("POST", "/v1/models", json={"name": label, "model": {}}).json()["id"]
         calibration = self.call("POST", "/v1/calibrations/returns", json={"rows": EXAMPLE_RETURNS, "name": label})
         self.ids = {"portfolio_id": portfolio_id, "model_id": model_id, "calibration_id": calibration.json()["id"]}
+        self.ids["name"] = f"{label}-series"
         self.result = self.run()
         self.ids |= {"job_id": self.result["job_id"], "fit_id": self.result["run"]["fit_id"]}
 
@@ -63,7 +71,7 @@ class Unit:
         return self.call("POST", "/v1/jobs", json={"portfolio_id": self.ids["portfolio_id"], **request})
 
     def run(self):
-        job_id = self.submit(**JOB).json()["id"]
+        job_id = self.submit(**JOB, series=self.ids["name"]).json()["id"]
         until(lambda: self.call("GET", f"/v1/jobs/{job_id}", params={"wait": 10}).json()["finished_at"])
         return self.call("GET", f"/v1/jobs/{job_id}/result").json()
 

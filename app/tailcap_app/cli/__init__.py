@@ -8,12 +8,14 @@ from typing import Annotated
 import typer
 
 from tailcap.version import VERSION
-from tailcap_app.cli import calibrate, keys, migrate, run, serve, worker
+from tailcap_app.cli import analyses, calibrate, keys, migrate, run, serve, worker
 from tailcap_app.cli.process import Commands
 
 # Plain tracebacks: the pretty ones print local variables, and those may hold a key.
 main = Commands(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 main.command()(run.run)
+main.command()(analyses.stress)
+main.command()(analyses.attribute)
 main.command()(calibrate.calibrate)
 main.command()(serve.serve)
 main.command()(worker.worker)

@@ -68,8 +68,8 @@ def parse(schema: type[Shape], document: Mapping[str, Any], what: str) -> Shape:
 def overridden(asked: dict[str, Any], overrides: Mapping[str, Any], has_fit: bool) -> dict[str, Any]:
     """A request from a file and flags. The file may be a job's own request, which names things in a service's store."""
     asked = asked | {name: value for name, value in overrides.items() if value is not None}
-    asked.pop("portfolio_id", None)
-    asked.pop("callback_url", None)
+    for name in ("portfolio_id", "callback_url", "name", "series"):
+        asked.pop(name, None)
     if asked.pop("model_id", None) and "model" not in asked:
         raise InputError("The request names a stored model. Save that model as a file, and give it with --model.")
     if (fit_id := asked.pop("fit_id", None)) and not has_fit:

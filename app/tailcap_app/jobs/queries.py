@@ -43,6 +43,8 @@ def accept(session: Session, kind: str, submission: Submission, actor: str, max_
         created_by=actor,
         request_id=logs.request_id(),
         kind=kind,
+        name=submission.request.name,
+        series=submission.series,
         portfolio_id=submission.portfolio_id,
         fit_id=submission.fit_id,
         callback_url=submission.request.callback_url,

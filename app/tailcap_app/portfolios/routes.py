@@ -3,11 +3,13 @@
 import asyncio
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
+from datetime import date
 from threading import Event
-from typing import IO, Any
+from typing import IO, Annotated, Any
 
 from anyio import to_thread
-from fastapi import APIRouter, Request, Response
+from fastapi import APIRouter, Query, Request, Response
+from pydantic import Field
 from sqlalchemy.orm import Session
 from starlette.requests import ClientDisconnect
 
@@ -16,7 +18,7 @@ from tailcap_app.http.bodies import ReceivedUpload, Upload
 from tailcap_app.http.context import Caller, Context, Service
 from tailcap_app.http.idempotency import Answer, Once, Post
 from tailcap_app.http.openapi import problems
-from tailcap_app.http.paging import PageQuery
+from tailcap_app.http.paging import PageQuery, Paging
 from tailcap_app.portfolios import ingest
 from tailcap_app.portfolios import queries as portfolios
 from tailcap_app.portfolios.openapi import upload_operation
@@ -126,10 +128,15 @@ async def _watching(request: Request) -> AsyncIterator[Event]:
         watcher.cancel()
 
 
+class PortfolioQuery(Paging):
+    as_of: date | None = Field(None, description="Only the portfolios of this day.")
+
+
 @router.get("")
-def list_portfolios(paging: PageQuery, service: Service) -> Page[Portfolio]:
+def list_portfolios(query: Annotated[PortfolioQuery, Query()], service: Service) -> Page[Portfolio]:
     """Newest first."""
-    return paging.of_rows(service.database, PortfolioRow, Portfolio.model_validate)
+    filters = [PortfolioRow.as_of == query.as_of] if query.as_of else []
+    return query.of_rows(service.database, PortfolioRow, Portfolio.model_validate, *filters)
 
 
 @router.get("/{portfolio_id}")

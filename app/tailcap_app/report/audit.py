@@ -28,39 +28,45 @@ def moment(timestamp: str | None) -> str | None:
     return timestamp and f"{datetime.fromisoformat(timestamp).astimezone(UTC):%Y-%m-%d %H:%M:%S} UTC"
 
 
-def _facts(title: str, facts: Mapping[str, Cell]) -> Table:
-    return Table(title, [], [[label, fact] for label, fact in facts.items() if fact is not None])
+def facts(title: str, by_label: Mapping[str, Cell]) -> Table:
+    return Table(title, [], [[label, fact] for label, fact in by_label.items() if fact is not None])
 
 
-def portfolio(source: ReportSource) -> Table:
-    book = source.portfolio
-    return _facts(
-        "Input",
+def portfolio(title: str, book: Mapping[str, Any], currency: str | None, sha256: str) -> Table:
+    return facts(
+        title,
         {
-            "Portfolio": source.name,
+            "Portfolio": book.get("name") or "Unnamed portfolio",
             "Portfolio id": book.get("id"),
             "As of": book.get("as_of"),
-            "Currency": source.result.currency,
+            "Currency": currency,
             "Positions": number(book.get("positions"), "count"),
             "Obligors": number(book.get("obligors"), "count"),
             "Exposure": number(book.get("exposure")),
             "Uploaded": moment(book.get("created_at")),
             "Uploaded by": book.get("created_by"),
-            "SHA-256 of the positions": source.result.run.portfolio_sha256,
+            "SHA-256 of the positions": sha256,
         },
     )
+
+
+def job_facts(job: Mapping[str, Any]) -> dict[str, Cell]:
+    return {
+        "Job name": job.get("name"),
+        "Job id": job.get("id"),
+        "Submitted": moment(job.get("created_at")),
+        "Submitted by": job.get("created_by"),
+        "Finished": moment(job.get("finished_at")),
+    }
 
 
 def run(source: ReportSource) -> Table:
     job, record = source.job, source.result.run
     request, seconds = job["request"], record.seconds
-    return _facts(
+    return facts(
         "Run",
         {
-            "Job id": job.get("id"),
-            "Submitted": moment(job.get("created_at")),
-            "Submitted by": job.get("created_by"),
-            "Finished": moment(job.get("finished_at")),
+            **job_facts(job),
             "Model": model_name(source),
             "Method": record.method,
             "Why this method": record.method_reason,
@@ -105,7 +111,8 @@ def convergence(result: Result) -> Table:
 
 
 def record(source: ReportSource) -> list[Table]:
-    tables = (portfolio(source), run(source), sampling(source.result), convergence(source.result))
+    book = portfolio("Input", source.portfolio, source.result.currency, source.result.run.portfolio_sha256)
+    tables = (book, run(source), sampling(source.result), convergence(source.result))
     return [table for table in tables if table.rows]
 
 
@@ -116,7 +123,7 @@ def documents(source: ReportSource) -> dict[str, list[str]]:
         "Read options": source.portfolio.get("options"),
         "Fit": source.fit and source.fit.model_dump(mode="json"),
     }
-    return {title: list(_json_lines(value)) for title, value in found.items() if value}
+    return {title: list(json_lines(value)) for title, value in found.items() if value}
 
 
 def how_to_repeat(result: Result) -> str:
@@ -129,7 +136,7 @@ def how_to_repeat(result: Result) -> str:
     )
 
 
-def _json_lines(value: Any, indent: str = "", label: str = "", end: str = "") -> Iterator[str]:
+def json_lines(value: Any, indent: str = "", label: str = "", end: str = "") -> Iterator[str]:
     """JSON with one line to each row of a matrix, where `json.dumps` would give one to each number."""
     text = json.dumps(value, ensure_ascii=False)
     is_object = isinstance(value, dict)
@@ -140,5 +147,5 @@ def _json_lines(value: Any, indent: str = "", label: str = "", end: str = "") ->
     yield f"{indent}{label}{text[0]}"
     for place, item in enumerate(value, 1):
         name = f"{json.dumps(item, ensure_ascii=False)}: " if is_object else ""
-        yield from _json_lines(value[item] if is_object else item, f"{indent}  ", name, "," * (place < len(value)))
+        yield from json_lines(value[item] if is_object else item, f"{indent}  ", name, "," * (place < len(value)))
     yield f"{indent}{text[-1]}{end}"

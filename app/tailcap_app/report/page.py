@@ -27,14 +27,17 @@ _templates = Environment(
 _templates.filters.update(percent=percent, spoken=spoken, spoken_range=spoken_range, moment=audit.moment)
 
 
+def rendered(template: str, **content: object) -> str:
+    return _templates.get_template(template).render(content, style=_STYLE, style_hash=STYLE_HASH)
+
+
 def render_html(source: ReportSource) -> str:
-    return _templates.get_template("report.html").render(
+    return rendered(
+        "report.html",
         source=source,
         result=source.result,
         top=source.top,
         model=audit.model_name(source),
-        style=_STYLE,
-        style_hash=STYLE_HASH,
         frame=chart,
         curve=chart.loss_curve(source),
         requested=tables.requested(source),

@@ -23,7 +23,7 @@ class ReportSource:
 
     @property
     def name(self) -> str:
-        return str(self.portfolio.get("name") or "Unnamed portfolio")
+        return str(self.job.get("name") or self.portfolio.get("name") or "Unnamed portfolio")
 
     @property
     def size(self) -> str:

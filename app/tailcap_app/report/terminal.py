@@ -1,13 +1,16 @@
-"""The report's main tables as text, for `tailcap run`."""
+"""The report's main tables as text, for the command line."""
 
 import re
 import sys
+from collections.abc import Iterable
 
 from rich import box
 from rich.console import Console
 from rich.table import Table as Grid
 
+from tailcap.schema.base import Notice
 from tailcap_app.report import audit, tables
+from tailcap_app.report.analyses import Document
 from tailcap_app.report.cells import Table, percent, spoken
 from tailcap_app.report.source import ReportSource
 
@@ -20,40 +23,52 @@ def printable(text: str) -> str:
     return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], text)
 
 
+class _Screen:
+    def __init__(self) -> None:
+        # Wide enough for any table: a terminal may wrap a long line, but no digit is ever cut off.
+        self._console = Console(markup=False, emoji=False, highlight=False, width=10_000)
+
+    def _text(self, line: str) -> str:
+        return printable(line).encode(sys.stdout.encoding, "replace").decode(sys.stdout.encoding)
+
+    def say(self, line: str, style: str | None = None) -> None:
+        self._console.print(self._text(line), style=style)
+
+    def tables(self, shown: Iterable[Table]) -> None:
+        for table in (table for table in shown if table.rows):
+            grid = Grid(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
+            for place, column in enumerate(table.columns):
+                grid.add_column(self._text(column), justify="right" if table.is_numeric(place) else "left")
+            for row in table.rows:
+                grid.add_row(*(self._text(table.text(cell)) for cell in row))
+            self.say(f"\n{table.title}", "bold")
+            self._console.print(grid)
+
+    def warn(self, warnings: Iterable[Notice]) -> None:
+        for warning in warnings:
+            self.say(f"Warning ({warning.code}): {warning.detail}", "yellow")
+
+
 def show(source: ReportSource, by: str) -> None:
-    # Wide enough for any table: a terminal may wrap a long line, but no digit is ever cut off.
-    console = Console(markup=False, emoji=False, highlight=False, width=10_000)
-    encoding = sys.stdout.encoding
-
-    def text(line: str) -> str:
-        return printable(line).encode(encoding, "replace").decode(encoding)
-
-    def grid(table: Table) -> Grid:
-        laid_out = Grid(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
-        for place, column in enumerate(table.columns):
-            laid_out.add_column(text(column), justify="right" if table.is_numeric(place) else "left")
-        for row in table.rows:
-            laid_out.add_row(*(text(table.text(cell)) for cell in row))
-        return laid_out
-
-    result, run = source.result, source.result.run
+    screen, result, run = _Screen(), source.result, source.result.run
     currency = f"{result.currency} " if result.currency else ""
     title, figure = source.headline
-    capital = f"{title} at {percent(source.top.confidence)}: {currency}{spoken(figure.value)}"
-    console.print(text(capital), style="bold")
-    console.print(text(f"{source.name}: {source.size}, exposure {spoken(result.exposure)}, {audit.model_name(source)}"))
-
-    shown = [*tables.requested(source), tables.basel(result)]
+    screen.say(f"{title} at {percent(source.top.confidence)}: {currency}{spoken(figure.value)}", "bold")
+    screen.say(f"{source.name}: {source.size}, exposure {spoken(result.exposure)}, {audit.model_name(source)}")
+    screen.tables([*tables.requested(source), tables.basel(result)])
     if source.contributions:
-        shown.append(tables.contributions(source, by, _LARGEST_GROUPS, _GROUP_COLUMNS))
-    for table in shown:
-        if table.rows:
-            console.print(f"\n{text(table.title)}", style="bold")
-            console.print(grid(table))
-
+        screen.tables([tables.contributions(source, by, _LARGEST_GROUPS, _GROUP_COLUMNS)])
     ending = "" if run.converged else ", not converged"
-    console.print(
+    screen.say(
         f"\nMethod {run.method}, {run.scenarios:,} scenarios, seed {run.seed}, {run.seconds.total:.2f} s{ending}."
     )
-    for warning in source.warnings:
-        console.print(text(f"Warning ({warning.code}): {warning.detail}"), style="yellow")
+    screen.warn(source.warnings)
+
+
+def show_document(document: Document) -> None:
+    screen = _Screen()
+    screen.say(document.headline, "bold")
+    screen.say(document.name)
+    screen.tables(document.main)
+    screen.say("")
+    screen.warn(document.warnings)

@@ -28,7 +28,7 @@ def render_xlsx(source: ReportSource) -> bytes:
     output, result = io.BytesIO(), source.result
     with xlsxwriter.Workbook(output, {"in_memory": True}) as workbook:
         workbook.set_properties({"title": "Credit capital report"})
-        book = _Book(workbook, f"Amounts in {result.currency}" if result.currency else "")
+        book = Sheets(workbook, f"Amounts in {result.currency}" if result.currency else "")
         book.add_tables("Summary", source.name, [*tables.requested(source), tables.warnings(source)])
         book.add_tables("Benchmarks", "Benchmarks", tables.benchmarks(result))
         curve = tables.loss_curve(source.distribution)
@@ -50,7 +50,7 @@ def render_xlsx(source: ReportSource) -> bytes:
     return output.getvalue()
 
 
-class _Book:
+class Sheets:
     """Lays tables out on sheets, one below the other."""
 
     def __init__(self, workbook: Any, subtitle: str) -> None:

@@ -147,12 +147,18 @@ class FitRow(Resource):
 class JobRow(Resource):
     __tablename__ = "jobs"
     # SQLite keeps added columns behind `request`, and reads all of that to reach them. Polls find theirs in the index.
-    __table_args__ = (Index(None, "status", "workspace"), Index(None, "workspace", "id", "kind"))
+    __table_args__ = (
+        Index(None, "status", "workspace"),
+        Index(None, "workspace", "id", "kind", "name"),
+        Index(None, "workspace", "series"),
+    )
     noun = "job"
 
     created_by: Mapped[str]
     request_id: Mapped[str | None]
     kind: Mapped[str] = mapped_column(server_default="capital")
+    name: Mapped[str | None]
+    series: Mapped[str | None]
     portfolio_id: Mapped[str] = mapped_column(ForeignKey("portfolios.id"), index=True)
     fit_id: Mapped[str | None]  # the one that its request names
     callback_url: Mapped[str | None]

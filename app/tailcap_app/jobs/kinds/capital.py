@@ -1,13 +1,14 @@
 """A capital job: one question about one portfolio."""
 
-from typing import Literal
+from typing import Literal, TypeVar
 
 from pydantic import Field
 
 from tailcap.checks import check_books, check_fit
 from tailcap.errors import InputError
-from tailcap.inputs.changes import resolve_books
+from tailcap.inputs.changes import Books, resolve_books
 from tailcap.measures.contribution_tables import ContributionTables
+from tailcap.portfolio import Portfolio as Positions
 from tailcap.schema.fit import Fit
 from tailcap.schema.result import Distribution, Result
 from tailcap_app.http.context import Context
@@ -21,7 +22,9 @@ from tailcap_app.report import ReportSource
 from tailcap_app.report.page import render_html
 from tailcap_app.report.workbook import render_xlsx
 from tailcap_app.store import blobs, resources
-from tailcap_app.store.tables import FitRow, ModelRow, PortfolioRow, ResultRow
+from tailcap_app.store.tables import FitRow, Json, ModelRow, PortfolioRow, ResultRow
+
+Asked = TypeVar("Asked", bound=JobRequest)
 
 
 class Job(JobBase):
@@ -32,7 +35,11 @@ class Job(JobBase):
 
 
 def check(request: JobRequest, service: Context) -> Submission:
-    """Also fills in the request's model and its time limit."""
+    return Submission(checked(request, service)[0], request.portfolio_id, request.fit_id, series=request.series)
+
+
+def checked(request: Asked, service: Context) -> tuple[Asked, Positions, Books]:
+    """The request with its model and its time limit filled in, and its book as read and as resolved."""
     limit = service.settings.max_job_seconds
     if (request.max_seconds or 0) > limit:
         raise InputError.at("/max_seconds", f"This service lets a job simulate for at most {limit:g} seconds.")
@@ -47,12 +54,18 @@ def check(request: JobRequest, service: Context) -> Submission:
                 raise InputError.at("/model_id", "model and model_id name different models. Give only one of them.")
             request = request.model_copy(update={"model": model})
     check_model_size(request.model, service.settings)
-    books = resolve_books(service.books.load(portfolio), request.model, request.changes)
+    positions = service.books.load(portfolio)
+    books = resolve_books(positions, request.model, request.changes)
     check_factor_count(len(books.main.factors.names), service.settings)
     check_books(books, request.question())
     if fit:
         check_fit(Fit.model_validate_json(fit.plan), request.question())
-    return Submission(request, request.portfolio_id, request.fit_id)
+    return request, positions, books
+
+
+def described(portfolio_id: str, service: Context) -> Json:
+    with service.database.read() as session:
+        return Portfolio.model_validate(resources.get(session, PortfolioRow, portfolio_id)).model_dump(mode="json")
 
 
 def contribution_tables(job_id: str, service: Context) -> ContributionTables | None:
@@ -69,11 +82,9 @@ def contribution_tables(job_id: str, service: Context) -> ContributionTables | N
 def report(job: Job, row: ResultRow, format: ReportFormat, service: Context) -> bytes:
     assert row.distribution and row.plan
     tables = contribution_tables(job.id, service)
-    with service.database.read() as session:
-        portfolio = Portfolio.model_validate(resources.get(session, PortfolioRow, job.portfolio_id))
     source = ReportSource(
         job=job.model_dump(mode="json"),
-        portfolio=portfolio.model_dump(mode="json"),
+        portfolio=described(job.portfolio_id, service),
         result=Result.model_validate_json(row.result),
         distribution=Distribution.model_validate_json(row.distribution),
         contributions=tables,

@@ -1,0 +1,1 @@
+"""Series: the jobs that follow one book from day to day."""
