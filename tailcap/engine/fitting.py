@@ -13,7 +13,7 @@ from tailcap.engine.families import FAMILIES, NewPlanner
 from tailcap.engine.prepared import Prepared
 from tailcap.models.units import Unsuitable
 from tailcap.sampling.estimands import Measures
-from tailcap.sampling.planners import Effort
+from tailcap.sampling.planners import FIT_CUT_SHORT, Effort
 from tailcap.schema.base import fold
 from tailcap.schema.fit import BASE, MAIN, Fit, FitParameters, StreamFit, shortfall_role
 from tailcap.schema.methods import methods_for
@@ -67,6 +67,8 @@ def fit_streams(prepared: Prepared, request: Request, sha256: str, stored: Fit |
         if isinstance(asked, PolynomialShortfall):
             planner = family.planner(request.method)(model, Measures(shortfall=asked), effort)
             streams[shortfall_role(number)] = planner.fit(request.method)
+    if effort.is_cut_short:
+        streams[MAIN].warnings.append(FIT_CUT_SHORT)
     fit = _stored_form(streams, prepared, request, sha256, method)
     if tuned := tuning(request) | ({"cut_short": True} if effort.is_cut_short else {}):
         fit.parameters["tuned_for"] = tuned

@@ -59,6 +59,11 @@ STALE_FIT = Notice(
     detail="The stored fit has gone stale: this book's tail has moved from the one that it was fitted on. The figures "
     "are still right, but a new fit, made by leaving out fit_id, may reach the precision much sooner.",
 )
+FIT_CUT_SHORT = Notice(
+    code="fit_cut_short",
+    detail="max_seconds cut the fit short. The intervals allow for what it had found by then, but its search may have "
+    "missed a way to large losses. Allow more time before you rely on these figures.",
+)
 
 
 @dataclass
@@ -72,11 +77,11 @@ class Effort:
     deadline: float = math.inf  # by `time.monotonic`
     is_cut_short: bool = False  # the deadline has changed a fit
 
-    def seconds_left(self, wanted: float) -> float:
-        """As many of these as the deadline leaves."""
-        left = self.deadline - time.monotonic()
-        self.is_cut_short |= left < wanted
-        return min(wanted, left)
+    def has_time_for(self, seconds: float = 0.0) -> bool:
+        """To be asked only of a step that would otherwise be taken."""
+        has_time = time.monotonic() + seconds <= self.deadline
+        self.is_cut_short |= not has_time
+        return has_time
 
 
 class Planner(ABC):
@@ -162,7 +167,7 @@ class FactorPlanner(SamplerPlanner):
 
     @cached_property
     def pilot(self) -> Pilot:
-        return run_pilot(self.model, self.measures)
+        return run_pilot(self.model, self.measures, self.effort.has_time_for)
 
     @cached_property
     def empirical(self) -> EmpiricalLaw:

@@ -124,7 +124,9 @@ class Request(Input):
     max_scenarios: int | None = Field(
         None, ge=1, le=MAX_SCENARIOS, description="A cap on the count; by default some ten minutes' worth on one core."
     )
-    max_seconds: float | None = Field(None, gt=0, le=1e7, description="Stop simulating after this long.")
+    max_seconds: float | None = Field(
+        None, gt=0, le=1e7, description="Stop fitting, and then simulating, after this long."
+    )
     seed: Annotated[int, BeforeValidator(_not_a_flag)] = Field(
         default_factory=lambda: secrets.randbelow(MAX_SEED + 1), ge=0, le=MAX_SEED
     )

@@ -17,15 +17,15 @@ from tailcap.sampling.estimands import Measures
 from tailcap.sampling.planners import STALE_FIT, STORED_REASON, Effort, FactorPlanner, Planner
 from tailcap.schema.fit import StreamFit
 from tailcap.schema.methods import methods_for
-from tailcap.schema.plans import Lines, TransformPlan, Window
+from tailcap.schema.plans import TransformPlan, Window
 from tailcap.schema.request import Method
 from tailcap.transform.book import OUTER
 from tailcap.transform.law import share_blocks
 from tailcap.transform.line_fit import fit_lines, line_coverage
-from tailcap.transform.quadrature import first_nodes
+from tailcap.transform.quadrature import first_nodes, node_multiple
 from tailcap.transform.refinement import Refined, Refiner
 from tailcap.transform.shortfall import read_shortfall, search_range
-from tailcap.transform.windows import first_guess
+from tailcap.transform.windows import LEAST_FREQUENCIES, first_guess
 from tailcap.transform.workbench import Workbench, workbench
 
 NAME = "transform"
@@ -45,6 +45,7 @@ _FIT_TRIALS, _LEAST_BLOCKS = 4, 4  # a fit costs about so many trials
 _SAMPLED_SHARE_SCENARIOS, _SHARE_COST = 4e5, 4.0
 _FIXED_COUNT_SECONDS, _FIXED_COUNT_RATIO = 5.0, 4.0  # a given count of lines may take this long, or this much longer
 _STALE_GAIN = 2.0
+_SAME_SCALE = 4.0  # a first guess is good to this factor, so a stored window within it is the better start
 
 
 class TransformPlanner(Planner):
@@ -70,16 +71,17 @@ class TransformPlanner(Planner):
             ) from None
 
     def adopt(self, stored: StreamFit, method: Method, same_levels: bool) -> StreamFit:
-        """Only the lines carry over. A series must suit the book at hand, and is quick to fit."""
-        assert isinstance(stored.plan, TransformPlan)
-        if stored.plan.lines is None or not self.has_room_for_lines:
-            return self.fit(method).model_copy(update={"reason": STORED_REASON})
+        """Lines carry over, and the counts of nodes and frequencies are tried first. Errors are measured anew."""
+        old = stored.plan
+        assert isinstance(old, TransformPlan)
         try:
-            fit = self._stream(
-                self.along_lines(self.line_plan(stored.plan.lines), _FORCED_BLOCK_SECONDS), STORED_REASON
-            )
-        except Unsuitable:
-            return self.fit(method)
+            if old.lines is None or not self.has_room_for_lines:
+                return self._stream(_good(self.by_quadrature(_FORCED_SECONDS, old)), STORED_REASON)
+            fit = self._stream(_good(self.along_lines(self.line_plan(old), _FORCED_BLOCK_SECONDS)), STORED_REASON)
+        except Unsuitable as cause:
+            fit = AutoPlanner(self.model, self.measures, self.effort).fit(Method(name="auto"))
+            reason = f"The stored fit cannot serve this book, because {cause}. {fit.reason}"
+            return fit.model_copy(update={"reason": reason, "warnings": [*fit.warnings, STALE_FIT]})
         gains = [
             (old.variance_gain or math.inf, new.variance_gain or math.inf)
             for old, new in zip(stored.coverage, fit.coverage, strict=False)
@@ -139,8 +141,12 @@ class TransformPlanner(Planner):
             )
         return TransformPlan(window=_NO_WINDOW, reach=round(reach, 1), nodes=nodes)
 
-    def _with_window(self, plan: TransformPlan, stop: float, frequencies: int = 64) -> TransformPlan:
+    def _with_window(
+        self, plan: TransformPlan, stop: float, frequencies: int, like: TransformPlan | None
+    ) -> TransformPlan:
         refiner, asked = self.refiner(0), self.measures.shortfall
+        if like and not like.window.unit:
+            frequencies = like.window.frequencies
         window = (
             refiner.deep_window(plan, *search_range(self.bench.book, asked))
             if asked
@@ -148,14 +154,22 @@ class TransformPlanner(Planner):
         )
         return plan.model_copy(update={"window": window})
 
-    def by_quadrature(self, seconds: float) -> Refined:
+    def by_quadrature(self, seconds: float, like: TransformPlan | None = None) -> Refined:
         book, sectors = self.bench.book, self.bench.sectors
         if sectors is None:
             raise Unsuitable("its factors are too many for quadrature")
-        stop = first_guess(book)
-        return self.refiner(seconds).refine(self._with_window(self._plan(first_nodes(book, sectors), stop, True), stop))
+        stop, nodes = first_guess(book), first_nodes(book, sectors)
+        if like and like.nodes.keys() == nodes.keys():
+            nodes = {
+                axis: count if count % node_multiple(axis, sectors) == 0 else nodes[axis]
+                for axis, count in like.nodes.items()
+            }
+            stop = like.window.stop if stop / _SAME_SCALE < like.window.stop < stop * _SAME_SCALE else stop
+        return self.refiner(seconds).refine(
+            self._with_window(self._plan(nodes, stop, True), stop, LEAST_FREQUENCIES, like)
+        )
 
-    def line_plan(self, lines: Lines | None = None) -> TransformPlan:
+    def line_plan(self, like: TransformPlan | None = None) -> TransformPlan:
         book, pilot = self.bench.book, self.samplers.pilot
         deepest = min(
             (target for target in pilot.empirical.targets if target.binding), key=lambda target: target.chance
@@ -163,8 +177,8 @@ class TransformPlanner(Planner):
         end = pilot.empirical.quantile(deepest.chance / CURVE_DEPTH)
         stop = min(end + 0.15 * abs(end - book.model.expected_loss), deepest.loss + 2 * abs(deepest.loss))
         plan = self._plan({OUTER: _LINE_NODES} if len(book.outer_axes) else {}, stop, False)
-        plan.lines = lines or fit_lines(book, pilot, plan.reach)
-        return self._with_window(plan, stop, _LINE_FREQUENCIES)
+        plan.lines = (like and like.lines) or fit_lines(book, pilot, plan.reach)
+        return self._with_window(plan, stop, _LINE_FREQUENCIES, like)
 
     def along_lines(self, plan: TransformPlan, seconds: float) -> Refined:
         return self.refiner(seconds).refine(plan)

@@ -36,6 +36,7 @@ _CHANCE_WANTED = 5.0  # times that, for a tail chance, which moves so much faste
 # Modelled seconds that a step may take if it is only wanted, and that make the whole lattice worth its exactness.
 # A block of lines gets a fraction of either, since a run takes many.
 _WANTED_SECONDS, _LATTICE_SECONDS, _BLOCK_SHARE = 0.4, 0.06, 0.1
+_BRIEF_SECONDS = 0.02  # such a trial is made even past the deadline: a sampler's pilot would take longer
 _MOST_LATTICE_CELLS = 2e7  # of (term, frequency), past which the lattice is not even costed
 _BLAME = 0.2  # of a figure's allowances: causes with less are left as they are
 _FAR_OFF = 30  # times what is wanted: below that, half as many nodes again suffice
@@ -88,7 +89,8 @@ class Refiner:
     def _affords(self, plan: TransformPlan, window: Window, seconds: float) -> bool:
         if window.frequencies > MOST_FREQUENCIES or max(plan.nodes.values(), default=0) > _MOST_NODES:
             return False
-        return self._bench.trial_cost(plan, window) <= self._effort.seconds_left(seconds)
+        cost = self._bench.trial_cost(plan, window)
+        return cost <= seconds and (cost <= _BRIEF_SECONDS or self._effort.has_time_for(cost))
 
     def _window(self, plan: TransformPlan, start: float, stop: float, frequencies: int, tilt: float) -> Window:
         """The whole lattice if that has hardly more frequencies, or is cheap anyway."""

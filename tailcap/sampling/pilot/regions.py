@@ -100,7 +100,9 @@ def starting_directions(model: FactorLossModel, surface: Surface, extra: Floats)
     return distinct(starts[starts.any(axis=1)], apart=_DISTINCT_DIRECTION)
 
 
-def loss_directions(model: FactorLossModel, radius: float, extra: Floats) -> tuple[Floats, Floats]:
+def loss_directions(
+    model: FactorLossModel, radius: float, extra: Floats, has_time: Callable[[], bool]
+) -> tuple[Floats, Floats]:
     """The directions in which a high conditional loss peaks on the sphere of this radius, best first; and that loss."""
 
     def surface(y: Floats) -> Floats:
@@ -122,7 +124,7 @@ def loss_directions(model: FactorLossModel, radius: float, extra: Floats) -> tup
         alike = np.triu(directions[order] @ directions[order].T > _SAME_DIRECTION, 1)
         kept = order[~alike.any(axis=0)]
         directions, heights, slopes, stride = directions[kept], heights[kept], slopes[kept], stride[kept]
-        if moved[kept].max() < _SETTLED_MOVE:
+        if moved[kept].max() < _SETTLED_MOVE or not has_time():
             break
     centre = float(surface(np.zeros((model.dimensions, 1)))[0])
     matters = (heights - centre >= _LEAST_PEAK * (heights[0] - centre)) | (np.arange(len(heights)) == 0)

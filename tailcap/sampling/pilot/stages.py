@@ -4,6 +4,8 @@ It starts from every loss region that a search can find, under a ladder of twist
 well sampled. Its seed is fixed, so a fit depends on the book, the model and the measures alone.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.special import ndtri
 
@@ -43,11 +45,12 @@ _ALL_FORCED, _EACH_FORCED = 0.5, 0.08  # at most, beside 1 for the scenarios tha
 _FORCED_NEARBY, _FORCED_ANYWHERE = 0.7, 0.3  # under the law nearest the event, and under all laws
 
 
-def run_pilot(book: FactorLossModel, measures: Measures) -> Pilot:
+def run_pilot(book: FactorLossModel, measures: Measures, has_time: Callable[[], bool]) -> Pilot:
+    """Once there is no time, the search and the stages stop where they are."""
     model = sketch(book)
     ceiling = book.loss_range[1]
     rare = rare_events(model)
-    starts, twists = _starting_points(model, measures, rare.points, ceiling)
+    starts, twists = _starting_points(model, measures, rare.points, ceiling, has_time)
     wide = principal_directions(model)[:_WIDE_AXES]
     always = [Normal.at(np.zeros(model.dimensions), wide, np.full(len(wide), _WIDE_DEVIATION)), *map(Normal.at, starts)]
     pilot, reached = None, -np.inf
@@ -71,6 +74,8 @@ def run_pilot(book: FactorLossModel, measures: Measures) -> Pilot:
         rising, reached = empirical.climbing and top > reached, max(top, reached)
         if stage and not rising and ((sampled and _alike(twists, pilot.twists)) or stage + 1 >= _STAGES):
             break
+        if stage and not has_time():
+            break
     assert pilot is not None
     return pilot
 
@@ -82,14 +87,14 @@ def _alike(wanted: list[tuple[float, float]], used: list[tuple[float, float]]) -
 
 
 def _starting_points(
-    model: FactorLossModel, measures: Measures, names: Floats, ceiling: float
+    model: FactorLossModel, measures: Measures, names: Floats, ceiling: float, has_time: Callable[[], bool]
 ) -> tuple[Floats, list[tuple[float, float]]]:
     """Points in every loss region, the origin first, and a ladder of twists."""
     radii = np.maximum(ndtri(np.array(measures.confidence or (_DEFAULT_LEVEL,))), 1.0)
     origin = np.zeros((1, model.dimensions))
     mean, spread = model.summary_at(origin.T)[[MEAN, SPREAD], 0]
     radius = float(radii.max() + radii.min()) / 2
-    directions, heights = loss_directions(model, radius, names)
+    directions, heights = loss_directions(model, radius, names, has_time)
     remote = remote_points(model, directions, radius, float(heights[0]))
     steps = np.linspace(_INNER_RADIUS * radii.min(), radii.max(), 2 + (radii.max() > radii.min() + _DISTINCT_RADII))
     starts = distinct(
