@@ -1,6 +1,6 @@
 """Measure tailcap, and print the tables of docs/performance.md and docs/validation.md.
 
-    python -m benchmarks [--books FOLDER]... [--ccruncher PROGRAM] [PART]...
+    python -m benchmarks [--books FOLDER]... [--ccruncher PROGRAM] [--released PROGRAM] [PART]...
 
 Run it from the project's root with nothing else running. Without parts it runs all the speed parts.
 """
@@ -9,12 +9,13 @@ import argparse
 import platform
 from pathlib import Path
 
-from benchmarks import coverage, scale, service, speed, validation
+from benchmarks import analytic_peer, coverage, reading, scale, service, speed, validation
 from benchmarks.books import Shelf
 from tailcap.engine import warm_up
 from tailcap.engine.threads import available_cores
 
-SPEED = ("peers", "vectors", "books", "methods", "scale", "cores", "service")
+SPEED = ("peers", "vectors", "books", "methods", "scale", "cores", "reading", "service")
+OTHERS = ("released", "quantlib", "validation", "coverage")
 
 
 def processor() -> str:
@@ -24,10 +25,13 @@ def processor() -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of: {', '.join(SPEED)}, validation, coverage")
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of: {', '.join(SPEED + OTHERS)}")
     parser.add_argument("--books", type=Path, action="append", default=[], help="a folder of other people's books")
     parser.add_argument("--ccruncher", type=Path, help="the path of ccruncher-cmd; without it the peer is NumPy")
+    parser.add_argument("--released", type=Path, help="the path of an earlier release's tailcap, for `released`")
     options = parser.parse_args()
+    if "released" in options.parts and not options.released:
+        parser.error("the part `released` needs --released")
     if bare := [folder for folder in options.books if not (folder / "references.json").is_file()]:
         parser.error(f"{bare[0]} has no references.json")
     shelf = Shelf(tuple(options.books))
@@ -38,6 +42,9 @@ def main() -> None:
         "methods": lambda: speed.methods(shelf),
         "scale": scale.large_books,
         "cores": lambda: speed.cores(shelf),
+        "released": lambda: scale.against_release(options.released),
+        "quantlib": analytic_peer.main,
+        "reading": reading.main,
         "service": service.main,
         "validation": lambda: validation.main(shelf),
         "coverage": lambda: coverage.main([]),

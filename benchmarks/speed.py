@@ -13,10 +13,11 @@ import numpy as np
 from benchmarks.books import Book, Shelf
 from benchmarks.markdown import table
 from benchmarks.peer import ccruncher_losses, numpy_losses
-from reference.books import USUAL
+from reference.books import DEMANDING, USUAL
 from tailcap.engine.prepared import forget
 from tailcap.kernels.copula import copula_losses
 from tailcap.kernels.line import line_losses
+from tailcap.kernels.products import add_transforms
 from tailcap.schema.methods import methods_for
 from tailcap.schema.request import Request
 
@@ -63,14 +64,13 @@ def peers(shelf: Shelf, ccruncher: Path | None) -> None:
     # Plain sampling has P(L > VaR) to a relative error of √(α / (n (1 − α))). The curve's slope makes that VaR's.
     below, level, above = book.run(confidence=[0.9988, 0.999, 0.9992], precision=0.0003).result.levels
     slope = (above.var.value - below.var.value) / np.log(0.0012 / 0.0008) / level.var.value
-    needed = 999 * (1.96 * slope / 0.001) ** 2
-    ours = seconds_to(book, seeds=15, precision=0.001, threads=1)
-    count = statistics.median(book.run(seed=seed, precision=0.001).result.run.scenarios for seed in range(15))
-    rows = [
-        [peer, needed, needed * peer_seconds, 1.0],
-        ["`auto`, fit included", count, ours, needed * peer_seconds / ours],
-    ]
-    table("99.9% VaR within 0.1% on `sectors`, on one core", ["engine", "scenarios", "seconds", "times sooner"], rows)
+
+    def row(precision: float) -> list[object]:
+        needed, ours = 999 * (1.96 * slope / precision) ** 2, seconds_to(book, 15, precision=precision, threads=1)
+        return [f"{100 * precision:g}%", needed, needed * peer_seconds, ours, needed * peer_seconds / ours]
+
+    header = ["precision", f"scenarios for {peer}", "its seconds", "`auto`'s, fit included", "times sooner"]
+    table("99.9% VaR of `sectors`, on one core", header, map(row, (0.001, 0.0001)))
 
 
 def vectors() -> None:
@@ -86,33 +86,30 @@ def vectors() -> None:
         return [f"`{kernel.__name__}`", packed, scalar, widest, len(re.findall(r"\b(?:exp|log|erfc)f?\b", code))]
 
     header = ["kernel", "vector arithmetic instructions", "scalar ones", "register bits", "calls to libm"]
-    table("The kernels' assembly", header, map(row, (copula_losses, line_losses)))
+    table("The kernels' assembly", header, map(row, (add_transforms, copula_losses, line_losses)))
 
 
 def books(shelf: Shelf) -> None:
     def row(name: str) -> list[object]:
         book = shelf[name]
+        forget()
         tracemalloc.start()
-        first = book.run().result
+        first = book.run(threads=1)
         peak = tracemalloc.get_traced_memory()[1] / 2**20
         tracemalloc.stop()
-        method, speed, gain = first.run.method, "", ""
-        if first.run.scenarios:
-            speed = 1e9 * scenario_seconds(book, method) / len(book.portfolio)
-            gains = [book.run(seed=seed, scenarios=4096).result.levels[0].variance_gain for seed in range(4)]
-            gain = float(f"{statistics.harmonic_mean(gains):.2g}")
-        return [f"`{name}`", len(book.portfolio), f"`{method}`", speed, gain, seconds_to(book), peak]
+        method = f"`{first.result.run.method}` {first.fit.parameters.get('averaged_by', '')}".strip()
+        times = [seconds_to(book, 3, precision=precision, threads=1) for precision in (0.005, 0.001)]
+        return [
+            f"`{name}`",
+            len(book.portfolio),
+            method,
+            *times,
+            seconds_to(book, 3, contributions=True, threads=1),
+            peak,
+        ]
 
-    header = [
-        "book",
-        "positions",
-        "`auto` runs",
-        "ns per position and scenario",
-        "variance gain",
-        "seconds to 0.5%",
-        "peak MiB",
-    ]
-    table("Each book at 99.9%", header, map(row, USUAL))
+    header = ["book", "positions", "`auto` runs", "to 0.5%", "to 0.1%", "to 0.5%, with contributions", "peak MiB"]
+    table("Seconds for each book at 99.9%, on one core", header, map(row, USUAL + DEMANDING))
 
 
 def methods(shelf: Shelf) -> None:
@@ -133,14 +130,19 @@ def methods(shelf: Shelf) -> None:
 def cores(shelf: Shelf) -> None:
     def row(name: str, method: str, scenarios: int) -> list[object]:
         book, best = shelf[name], {1: np.inf, 2: np.inf}
-        fit = book.run(method=method, scenarios=64).fit
+        fit = book.run(method=method, scenarios=scenarios).fit
         for threads in (1, 2) * 3:
             started = time.perf_counter()
             book.run(method=method, scenarios=scenarios, threads=threads, fit=fit)
             best[threads] = min(best[threads], time.perf_counter() - started)
         return [f"`{name}`", f"`{method}`", scenarios, best[1], best[2], best[1] / best[2]]
 
-    cases = [("sectors", "plain", 500_000), ("sectors", "line", 200_000), ("long_short", "mixture", 400_000)]
+    cases = [
+        ("concentrated", "transform", 60_000),
+        ("sectors", "plain", 500_000),
+        ("sectors", "line", 200_000),
+        ("long_short", "mixture", 400_000),
+    ]
     table(
         "Two threads against one",
         ["book", "method", "scenarios", "one, s", "two, s", "speed-up"],

@@ -51,7 +51,7 @@ def coverage(shelf: Shelf) -> None:
     def row(name: str) -> list[object]:
         book, known = shelf[name], figures()[name]["levels"]["0.999"]
         var, es = known["var"], known["es"]
-        fit = book.run().fit
+        fit = book.run(method="mixture").fit
         levels = [book.run(fit=fit, seed=seed).result.levels[0] for seed in range(_SEEDS)]
         held = [
             np.mean([e.low <= truth <= e.high for e in (getattr(level, m) for level in levels)])
@@ -62,7 +62,7 @@ def coverage(shelf: Shelf) -> None:
 
     header = ["book", "VaR held", "ES held", "mean miss of ES, in standard errors", "its deviation"]
     table(
-        f"How often the 95% interval holds the exact figure, in {_SEEDS} runs to the default precision",
+        f"How often `mixture`'s 95% interval holds the exact figure, in {_SEEDS} runs to the default precision",
         header,
         map(row, _SAMPLED_AND_EXACT),
     )
@@ -189,6 +189,13 @@ def worked_examples(shelf: Shelf) -> None:
     one, two = bonds(BBB_BOND).run(precision=0.001).result, bonds(BBB_BOND, A_BOND).run(confidence=[0.99]).result
     loan = {"ead": 5, "pd": 0.02, "lgd": 1, "r2": 0.2}
     marginal = shelf["homogeneous"].run(changes={"add": [loan | {"id": "new"}]}).result.change.levels[0].es
+    lumps = {
+        "ead": np.append(100, np.ones(1000)),
+        "pd": np.full(1001, 0.00332),
+        "lgd": np.ones(1001),
+        "r2": np.full(1001, 0.2),
+    }
+    large = Book(tailcap.portfolio_from_table(lumps), {}).run(confidence=[0.9999], contributions=True).contributions
     rows = [
         [
             "CreditMetrics: mean value of the BBB bond, from its printed 107.55",
@@ -202,6 +209,11 @@ def worked_examples(shelf: Shelf) -> None:
             "204.40",
         ],
         ["Change in 99.9% ES from adding one loan to `homogeneous`", _shown(marginal), "1.4808"],
+        [
+            "Part in 99.99% VaR of a loan of 100 among 1,000 of 1 (PD 0.332%, r2 0.2)",
+            f"{large.table()['var'][0].as_py():.2f}",
+            "87.07",
+        ],
     ]
     table("Worked examples", ["figure", "ours", "published or exact"], rows)
 
