@@ -38,3 +38,18 @@ def test_it_names_the_faults_of_a_bad_book(service, tmp_path):
     assert run.returncode == 1
     assert "row: 3, column: pd, value: soon" in run.stderr
     assert not (tmp_path / "reports").exists()
+
+
+def test_a_second_quarter_gets_its_attribution_stresses_and_limits(service, tmp_path):
+    cases = [{"name": "PDs double", "changes": {"shocks": [{"pd_factor": 2}]}}]
+    limits = [{"name": "Sectors", "measure": "ead", "by": "sector", "where": {"sector": "Energy"}, "max": 1}]
+    for name, content in (("cases", cases), ("limits", limits)):
+        (tmp_path / f"{name}.json").write_text(json.dumps({name: content}))
+    series, shorter = ("--series", "Loans / all"), b"\n".join(loan_book().splitlines()[:-5])
+    assert nightly(service, tmp_path, loan_book(), *series).returncode == 0
+    flags = ("--as-of", "2031-06-30", "--stresses", "cases.json", "--limits", "limits.json", "--by", "sector")
+    run = nightly(service, tmp_path, shorter, *series, *flags)
+    assert (run.returncode, run.stderr.partition(":")[0]) == (3, "Sectors is breached by Energy")
+    assert all(words in run.stdout for words in ("Since 2031-03-31", "removed: -", "PDs double: "))
+    filed = {path.name for path in (tmp_path / "reports" / "2031-06-30").iterdir()}
+    assert {f"{name}.{suffix}" for name in ("attribution", "stresses") for suffix in ("json", "html", "xlsx")} < filed
