@@ -1,4 +1,4 @@
-"""Starting the service's own processes, so that none outlives the one that started it."""
+"""The service's own processes: none outlives the one that started it, and a frozen one is told from a busy one."""
 
 import ctypes
 import os
@@ -8,6 +8,10 @@ import threading
 import time
 
 _PR_SET_PDEATHSIG = 1
+_BEAT_SECONDS = 0.1
+# A watcher that was itself held up, as in a paused virtual machine, must look several times before it judges.
+_LEAST_LOOKS = 5
+_LEAST_PATIENCE_SECONDS = 2.0
 
 
 def command(module: str, *arguments: str) -> list[str]:
@@ -45,3 +49,50 @@ def describe_exit(code: int) -> str:
     if code == -signal.SIGKILL:
         return "was killed by SIGKILL, which often means that memory ran out"
     return f"was killed by signal {-code} ({signal.strsignal(-code)})" if code < 0 else f"exited with status {code}"
+
+
+class Silence:
+    """How long something has given no sign of life."""
+
+    def __init__(self, patience: float) -> None:
+        self.patience = max(patience, _LEAST_PATIENCE_SECONDS)
+        self._since, self._looks = time.monotonic(), 0
+
+    def is_too_long(self, *, alive: bool) -> bool:
+        if alive:
+            self._since, self._looks = time.monotonic(), 0
+        self._looks += 1
+        return self._looks > _LEAST_LOOKS and time.monotonic() - self._since > self.patience
+
+
+class Pulse:
+    """That of a child. Each of ours wakes several times a second, so a living one keeps using some processor time.
+
+    A heartbeat that it sent itself would be silenced by one long call that holds the GIL. Only Linux shows another
+    process's clock, so elsewhere none counts as frozen.
+    """
+
+    def __init__(self, pid: int, patience: float) -> None:
+        self._silence, self._used, self._clock = Silence(patience), -1, None
+        clock = ctypes.c_int()
+        if sys.platform == "linux" and ctypes.CDLL(None).clock_getcpuclockid(pid, ctypes.byref(clock)) == 0:
+            self._clock = clock.value
+
+    def has_stopped(self) -> bool:
+        if self._clock is None:
+            return False
+        try:
+            before, self._used = self._used, time.clock_gettime_ns(self._clock)
+        except OSError:  # it has ended
+            return False
+        return self._silence.is_too_long(alive=self._used != before)
+
+
+def keep_beating() -> None:
+    """For a process whose own work may wait for long without waking."""
+
+    def beat() -> None:
+        while True:
+            time.sleep(_BEAT_SECONDS)
+
+    threading.Thread(target=beat, daemon=True).start()

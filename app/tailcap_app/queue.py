@@ -5,13 +5,15 @@ does no harm, and the reconciler sends those that are missing.
 """
 
 import logging
+import math
 import secrets
+import time
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, Literal
 
-from redis import Redis, RedisError
+from redis import AuthenticationError, ReadOnlyError, Redis, RedisError, ResponseError
 from redis.backoff import NoBackoff
 from redis.retry import Retry
 from rq import Queue
@@ -21,6 +23,10 @@ from tailcap_app.problems import SetupError
 
 TASK = "tailcap_worker.tasks.work_on"
 CHANGES = "tailcap:changes"  # the channel on which the id of a job is published when it changes
+PROBE = "tailcap:probe"  # a key that is written only to see whether that works
+STALL_LEASES = 3  # after this many leases' time, whatever mends itself has done so
+_TROUBLES = "tailcap:troubles"
+_LOG_AGAIN_SECONDS = 60
 WorkerState = Literal["starting", "ready"]
 
 log = logging.getLogger("tailcap.queue")
@@ -43,9 +49,10 @@ class JobQueue:
             for name in ("tailcap-new", "tailcap-running")
         )
         self.names = [self._new.name, self._running.name]
+        self._logged = ("", -math.inf)  # the latest failure, and when
 
     def send(self, job_id: str, *, new: bool, copies: int = 1) -> None:
-        with _unless_down():
+        with self._unless_down():
             for _ in range(copies):
                 (self._new if new else self._running).enqueue_call(
                     TASK,
@@ -58,7 +65,7 @@ class JobQueue:
 
     def announce(self, job_id: str) -> None:
         """Wake the callers who wait on a job."""
-        with _unless_down():
+        with self._unless_down():
             self._redis.publish(CHANGES, job_id)
 
     def messages(self) -> Counter[str]:
@@ -66,22 +73,51 @@ class JobQueue:
         ids = self._new.get_job_ids() + self._running.get_job_ids()
         return Counter(message_id.partition("-")[0] for message_id in ids)
 
-    def has_messages(self) -> bool:
-        with _unless_down():
-            return bool(self._new.count or self._running.count)
+    def has_messages(self, *, only_new: bool = False) -> bool:
+        with self._unless_down():
+            return bool(self._new.count or (not only_new and self._running.count))
         return False
+
+    def check_writable(self) -> None:
+        """A replica, or a server that is out of memory, still answers every read."""
+        self._redis.set(PROBE, 1, ex=1)
+        if self._logged[0]:
+            self._logged = ("", -math.inf)
+            log.info("The queue server works again")
+
+    def note_failure(self, error: RedisError) -> str:
+        """Log it, unless that was done just now, and give its cause in words that any caller may see."""
+        if isinstance(error, AuthenticationError):
+            cause = "The queue server refuses the user or password of TAILCAP_REDIS_URL."
+        elif isinstance(error, ReadOnlyError):
+            cause = "The queue server is a read-only replica."
+        elif isinstance(error, ResponseError):
+            cause = "The queue server refuses commands."
+        else:
+            cause = "The queue server cannot be reached."
+        # After a failover only a new connection finds the new primary.
+        self._redis.connection_pool.disconnect(inuse_connections=False)
+        if cause != self._logged[0] or time.monotonic() - self._logged[1] > _LOG_AGAIN_SECONDS:
+            self._logged = cause, time.monotonic()
+            log.warning("%s Connecting again, after: %s", cause, error)
+        return cause
+
+    def report_trouble(self, trouble: str, seconds: float) -> None:
+        """Make the service not ready for some seconds. Whoever asks is told this, so it names no host or job."""
+        self._keep_in(_TROUBLES, trouble, seconds)
+
+    def troubles(self) -> list[str]:
+        found: Any = self._redis.zrangebyscore(_TROUBLES, self._time(), "+inf")
+        return sorted(trouble.decode() for trouble in found)
 
     # rq's own list of workers keeps the dead for minutes, and stays empty after Redis restarts. Hence these.
 
     def check_in(self, worker: str, state: WorkerState, seconds: float) -> None:
         """Count a worker as alive for some seconds more."""
-        with _unless_down():
-            moment = self._time()
-            self._redis.zremrangebyscore(f"tailcap:workers:{state}", 0, moment)
-            self._redis.zadd(f"tailcap:workers:{state}", {worker: moment + seconds})
+        self._keep_in(f"tailcap:workers:{state}", worker, seconds)
 
     def check_out(self, worker: str, state: WorkerState) -> None:
-        with _unless_down():
+        with self._unless_down():
             self._redis.zrem(f"tailcap:workers:{state}", worker)
 
     def workers(self, state: WorkerState = "ready") -> int:
@@ -89,18 +125,23 @@ class JobQueue:
 
     def lanes(self) -> int:
         """How many workers a job can use at once."""
-        with _unless_down():
+        with self._unless_down():
             return max(self.workers(), 1)
         return 1
+
+    def _keep_in(self, key: str, member: str, seconds: float) -> None:
+        with self._unless_down():
+            moment = self._time()
+            self._redis.zremrangebyscore(key, 0, moment)
+            self._redis.zadd(key, {member: moment + seconds})
 
     def _time(self) -> float:
         seconds, microseconds = self._redis.time()
         return seconds + microseconds / 1e6
 
-
-@contextmanager
-def _unless_down() -> Iterator[None]:
-    try:
-        yield
-    except RedisError as error:
-        log.debug("The queue is down: %s", error)
+    @contextmanager
+    def _unless_down(self) -> Iterator[None]:
+        try:
+            yield
+        except RedisError as error:
+            self.note_failure(error)

@@ -1,6 +1,7 @@
 """The API process."""
 
 import socket
+import tempfile
 
 import uvicorn
 
@@ -8,7 +9,7 @@ from tailcap_app import logs
 from tailcap_app.api import create_app
 from tailcap_app.http.context import Context
 from tailcap_app.http.protocol import Protocol
-from tailcap_app.settings import Settings
+from tailcap_app.settings import Settings, temporary_folder
 
 
 class _Server(uvicorn.Server):
@@ -36,4 +37,5 @@ def main(descriptor: str) -> None:
     """Serve on the listening socket that the supervisor passed down."""
     settings = Settings()
     logs.configure(settings.log_level)
+    tempfile.tempdir = temporary_folder()
     _Server(Context(settings)).run([socket.socket(fileno=int(descriptor))])

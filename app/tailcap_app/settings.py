@@ -4,7 +4,6 @@ import base64
 import hashlib
 import os
 import re
-import tempfile
 from functools import lru_cache
 from ipaddress import ip_address
 from pathlib import Path
@@ -39,6 +38,13 @@ def is_safe_from_eavesdroppers(url: str) -> bool:
     )
 
 
+def temporary_folder() -> str:
+    """Python's own choice passes over a folder that is full, so processes would differ on where the socket is."""
+    given = [os.environ.get(name) for name in ("TMPDIR", "TEMP", "TMP")]
+    usable = (folder for folder in (*given, "/tmp", "/var/tmp") if folder and os.access(f"{folder}/.", os.W_OK))
+    return os.path.abspath(next(usable, "."))  # noqa: PTH100 (links stay as they are, which keeps it short)
+
+
 def _signing_keys(secrets: SecretStr) -> list[bytes]:
     """As Standard Webhooks writes them. There are two while one replaces the other."""
     words = [word.removeprefix("whsec_") for word in secrets.get_secret_value().replace(",", " ").split()]
@@ -63,6 +69,7 @@ class Settings(BaseSettings):
     port: int = Field(8000, ge=0, le=65535)
     workers: int = Field(1, ge=0)
     threads: PositiveInt | None = None
+    max_horses: PositiveInt = 4
 
     api_key: SecretStr | None = None
     cors_origins: Annotated[list[str], NoDecode] = []
@@ -182,7 +189,7 @@ class Settings(BaseSettings):
     @property
     def queue_socket(self) -> Path:
         """Where the embedded queue server listens: not in the data folder, as a socket's path must be short."""
-        temporary = tempfile.gettempdir()
+        temporary = temporary_folder()
         parent = Path(temporary if len(os.fsencode(temporary)) <= _LONGEST_SOCKET_PARENT else "/tmp")
         digest = hashlib.sha256(os.fsencode(self.data.resolve())).hexdigest()[:12]
         return parent / f"tailcap-{os.getuid()}-{digest}" / "queue.sock"

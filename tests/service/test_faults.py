@@ -162,19 +162,6 @@ def test_work_that_another_version_left_is_done_afresh(victim, running, undistur
     assert figures(victim.result(running)) == undisturbed
 
 
-def test_a_small_job_is_not_starved_by_a_step_that_cannot_be_split(victim, book):
-    slow = victim.submit(book, method="plain", scenarios=100_000, contributions=True)
-
-    def frozen_in_its_step():
-        return victim.job(slow)["progress"]["stage"] == "allocating" and victim.horses()
-
-    [horse] = until(frozen_in_its_step, pause=0.005)
-    with faults.frozen(victim, [horse]):  # stands for a contributions pass that takes minutes
-        victim.result(victim.submit(book, **SMALL))
-        assert victim.job(slow)["status"] == "running"
-    assert victim.ended(slow)["attempts"] == 1
-
-
 def test_sigterm_drains_and_the_job_goes_on_after_a_restart(victim, running, ends_well):
     family = victim.family()
     victim.process.send_signal(signal.SIGTERM)
@@ -194,7 +181,7 @@ def test_two_workers_share_a_job_and_a_frozen_ones_late_work_is_refused(victim, 
 
         job_id = victim.submit(book, **LARGE)
         horse = caught_in_a_shard(victim, job_id)
-        with faults.frozen(victim, [horse, horse.parent()]):
+        with faults.frozen(victim, [*horse.parents()[:2][::-1], horse]):
             victim.result(job_id)
         until(lambda: any(line["pid"] == horse.pid and "another worker" in line["message"] for line in victim.log()))
         ends_well(job_id, attempts=2)

@@ -1,10 +1,12 @@
 """Faults, dealt only to the processes of a `Service` and `Backends` that the caller started."""
 
+import shutil
 from contextlib import contextmanager, suppress
 
 import psutil
 from sqlalchemy import select
 
+from tailcap_app.settings import Settings
 from tailcap_app.store.tables import JobRow
 from tests.support.service import is_alive, until
 
@@ -55,7 +57,8 @@ def queue_down(service, backends):
         kill(server)
         yield
     finally:
-        keeper.resume()
+        with suppress(psutil.NoSuchProcess):  # the supervisor ends it in the end
+            keeper.resume()
         until(lambda: not is_alive(keeper))
 
 
@@ -66,6 +69,26 @@ def postgres_down(backends):
         yield
     finally:
         backends.start_postgres()
+
+
+@contextmanager
+def postgres_read_only(backends):
+    """A failover: the primary crashes, and a standby answers in its place. It is promoted after the block."""
+    backends.stop_postgres()
+    backends.start_standby()
+    try:
+        yield
+    finally:
+        backends.promote()
+
+
+def all_horses(service):
+    return [horse for worker in service.children("tailcap_worker.process") for horse in worker.children()]
+
+
+def delete_queue_socket(service):
+    """As a cleaner of /tmp does."""
+    shutil.rmtree(Settings(data=service.given["data"]).queue_socket.parent)
 
 
 def freeze(service, processes):

@@ -96,6 +96,7 @@ class Call(NamedTuple):
     at: float
     headers: dict
     body: bytes
+    status: int
 
 
 class Receiver(_Neighbour):
@@ -119,7 +120,7 @@ class Receiver(_Neighbour):
 
     def answer(self, path, headers, body):
         status = self.statuses[path].pop(0) if self.statuses[path] else 204
-        self.calls[path].append(Call(time.monotonic(), headers, body))
+        self.calls[path].append(Call(time.monotonic(), headers, body, status))
         if status == self.HANG:
             self._closed.wait()
         return status or 500, {"Location": "/redirected"}, b""

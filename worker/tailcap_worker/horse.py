@@ -18,8 +18,8 @@ from rq.job import Job
 from rq.serializers import JSONSerializer
 
 from tailcap.engine.threads import available_cores
-from tailcap_app.processes import die_with
-from tailcap_app.queue import JobQueue, connect
+from tailcap_app.processes import Pulse, die_with, keep_beating
+from tailcap_app.queue import STALL_LEASES, JobQueue, connect
 from tailcap_app.settings import Settings
 from tailcap_app.store.books import Books
 from tailcap_app.store.database import Database
@@ -64,12 +64,14 @@ class Horse:
             try:
                 die_with(parent)
                 database.after_fork()
-                self._work(settings, database, idle_seconds)
+                keep_beating()
+                self._work(settings, idle_seconds)
                 code = 0
             except BaseException:
                 log.exception("A work horse failed")
             finally:
                 os._exit(code)
+        self.pulse = Pulse(self.pid, settings.lease_seconds)
 
     @property
     def job_id(self) -> str:
@@ -91,7 +93,9 @@ class Horse:
     def _show(self, job_id: str) -> None:
         self._job_id[:] = job_id.encode().ljust(_ID_BYTES, b"\0")
 
-    def _work(self, settings: Settings, database: Database, idle_seconds: int | None) -> None:
+    def _work(self, settings: Settings, idle_seconds: int | None) -> None:
+        # If its host freezes, its locks must go about when its lease does, or nobody could take its task back.
+        database = Database(settings.store_url, idle_seconds=STALL_LEASES * settings.lease_seconds)
         place = Workplace.current = Workplace(
             database=database,
             queue=JobQueue(settings.queue_url),
@@ -114,7 +118,7 @@ class Horse:
                 )
                 worker.work(logging_level="WARNING", max_idle_time=idle_seconds)
             except RedisError as error:
-                log.warning("The queue is down: %s", error)
+                place.queue.note_failure(error)
             if idle_seconds or place.draining:
                 return
             time.sleep(0.5)

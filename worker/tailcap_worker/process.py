@@ -14,7 +14,7 @@ from contextlib import suppress
 from tailcap.engine import kernels_are_cached, warm_up
 from tailcap_app import logs
 from tailcap_app.processes import describe_exit
-from tailcap_app.queue import JobQueue
+from tailcap_app.queue import STALL_LEASES, JobQueue
 from tailcap_app.settings import Settings
 from tailcap_app.store.database import OUTAGE, Database
 from tailcap_worker.horse import Horse
@@ -24,6 +24,7 @@ from tailcap_worker.reconciler import dispatch
 _TICK_SECONDS = 0.1
 _CANCEL_GRACE_SECONDS = 0.4  # a horse that notices a cancel by itself keeps its warm caches
 _LONG_TASK_SECONDS = 3
+_LONGEST_BORROWED_SECONDS = 30
 _RELIEF_IDLE_SECONDS = 30
 
 log = logging.getLogger("tailcap.worker")
@@ -37,16 +38,27 @@ class _Charge:
         self.exit_code: int | None = None
         self.task_seconds = 0.0
         self._renewed_at = 0.0
+        self._in_the_way = ("", 0.0)  # the job that it is on while others wait, and since when
         self._unwanted = ("", 0.0)
 
     def lease(self) -> Lease:
         return Lease(self.horse.job_id, holder_name(self.horse.pid), self._lease_seconds)
 
+    def seconds_in_the_way(self, others_wait: bool) -> float:
+        """How long its task has lasted or, if that is more, how long it has stayed on its job while others wait."""
+        job_id = self.horse.job_id if others_wait else ""
+        if not job_id or job_id != self._in_the_way[0]:
+            self._in_the_way = job_id, time.monotonic()
+        return max(self.task_seconds, time.monotonic() - self._in_the_way[1]) if job_id else 0.0
+
     def tend(self, database: Database) -> None:
-        """Renew the lease, and stop the horse if its job is no longer wanted."""
+        """Renew the lease, and stop the horse if it is frozen or its job is no longer wanted."""
         lease, moment = self.lease(), time.monotonic()
         self.task_seconds = 0.0
-        if not lease.job_id:
+        if not self.horse.stopped and self.horse.pulse.has_stopped():
+            log.error("A work horse is frozen. Starting another", extra={"child_pid": self.horse.pid})
+            self.horse.stop()
+        if self.horse.stopped or not lease.job_id:
             return
         with database.read() as session:
             wanted, self.task_seconds = lease.standing(session)
@@ -64,7 +76,10 @@ class _Charge:
 class Worker:
     def __init__(self, settings: Settings) -> None:
         self._settings, self._name = settings, holder_name(os.getpid())
-        self._database, self._queue = Database(settings.store_url), JobQueue(settings.queue_url)
+        # The lock that it waits for may be that of a frozen horse, which only this process can end.
+        lease = settings.lease_seconds
+        self._database = Database(settings.store_url, lock_seconds=lease / 5, idle_seconds=STALL_LEASES * lease)
+        self._queue = JobQueue(settings.queue_url)
         self._charges: list[_Charge] = []
         self._main: _Charge | None = None
         self._drain_until: float | None = None
@@ -129,11 +144,26 @@ class Worker:
         dispatch(self._database, self._queue, lease.job_id)
 
     def _fork_if_needed(self) -> None:
-        """A fit or a contributions pass cannot be split. While jobs wait behind one, a second horse takes them."""
+        """A fit or a contributions pass cannot be split. While jobs wait behind those, another horse takes them."""
         if self._main is None or self._main not in self._charges:
             self._main = self._fork(None)
-        elif len(self._charges) == 1 and self._main.task_seconds > _LONG_TASK_SECONDS and self._queue.has_messages():
+            return
+        all_busy = all(charge.horse.job_id and not charge.horse.stopped for charge in self._charges)
+        others_wait = all_busy and self._queue.has_messages()
+        if min(charge.seconds_in_the_way(others_wait) for charge in self._charges) <= _LONG_TASK_SECONDS:
+            return
+        if len(self._charges) < self._settings.max_horses:
             self._fork(_RELIEF_IDLE_SECONDS)
+        elif len(self._charges) > 1:
+            self._put_off_latest()
+
+    def _put_off_latest(self) -> None:
+        """With no room for another horse, the task that has least to lose is dropped and goes to the back."""
+        latest = min(self._charges, key=lambda charge: charge.task_seconds)
+        allowed = _LONG_TASK_SECONDS if self._queue.has_messages(only_new=True) else _LONGEST_BORROWED_SECONDS
+        if latest.task_seconds > allowed:
+            log.info("A long task is put off, as others wait", extra={"job_id": latest.horse.job_id})
+            latest.horse.stop()
 
     def _fork(self, idle_seconds: int | None) -> _Charge:
         self._charges.append(_Charge(Horse(self._settings, self._database, idle_seconds), self._settings.lease_seconds))

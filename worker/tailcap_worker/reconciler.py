@@ -6,14 +6,15 @@ import threading
 import time
 
 from redis import RedisError
-from sqlalchemy import func, select
+from sqlalchemy import case, func, select
 
 from tailcap_app.jobs import queries as jobs
 from tailcap_app.problems import problem
-from tailcap_app.queue import JobQueue
+from tailcap_app.queue import STALL_LEASES, JobQueue
 from tailcap_app.settings import Settings
 from tailcap_app.store import resources
 from tailcap_app.store.database import OUTAGE, Database, clock, explain
+from tailcap_app.store.outages import cause_of
 from tailcap_app.store.tables import TASK_IS_FREE, JobRow, TaskRow
 from tailcap_worker.leases import give_back
 
@@ -27,8 +28,9 @@ def dispatch(database: Database, queue: JobQueue, job_id: str | None = None) -> 
 
     A job gets at most one for each worker that is not on it already. So running jobs take turns, whatever their size.
     """
+    is_free = case((TASK_IS_FREE, 1))  # SQLite has no FILTER before 3.30
     counts = (
-        select(JobRow.id, JobRow.status, func.count().filter(TASK_IS_FREE), func.count(TaskRow.holder))
+        select(JobRow.id, JobRow.status, func.count(is_free), func.count(TaskRow.holder))
         .join(TaskRow, TaskRow.job_id == JobRow.id)
         .group_by(JobRow.id, JobRow.status)
         .order_by(JobRow.id)
@@ -39,7 +41,8 @@ def dispatch(database: Database, queue: JobQueue, job_id: str | None = None) -> 
         return
     try:
         waiting, lanes = queue.messages(), queue.lanes()
-    except RedisError:
+    except RedisError as error:
+        queue.note_failure(error)
         return
     for id, status, free, held in rows:
         queue.send(id, new=status == "queued", copies=min(free, lanes - held) - waiting[id])
@@ -67,17 +70,48 @@ def take_back(database: Database, queue: JobQueue, max_job_seconds: float) -> No
         queue.announce(job_id)
 
 
+class _Stall:
+    """Notices that tasks wait and no worker holds any, whatever the reason."""
+
+    def __init__(self) -> None:
+        self._first: tuple[str, int] | None = None
+        self._since = time.monotonic()
+
+    def seconds(self, database: Database, queue: JobQueue) -> float:
+        with database.read() as session:
+            busy = session.scalar(select(func.count(TaskRow.holder)))
+            free = select(TaskRow.job_id, TaskRow.number).where(TASK_IS_FREE).order_by(TaskRow.job_id, TaskRow.number)
+            row = None if busy else session.execute(free.limit(1)).first()
+        first = (row.job_id, row.number) if row and queue.workers() else None
+        if first is None or first != self._first:
+            self._first, self._since = first, time.monotonic()
+        return time.monotonic() - self._since
+
+
 def run(settings: Settings, database: Database, stop: threading.Event) -> None:
-    queue = JobQueue(settings.queue_url)
-    trust_leases_from = -math.inf
-    while not stop.wait(min(1.0, settings.lease_seconds / 5)):
+    queue, stall, pause = JobQueue(settings.queue_url), _Stall(), min(1.0, settings.lease_seconds / 5)
+    trust_leases_from, trouble = -math.inf, None
+    while not stop.wait(pause):
+        before, trouble = trouble, None
         try:
             if time.monotonic() >= trust_leases_from:
                 take_back(database, queue, settings.max_job_seconds)
             dispatch(database, queue)
+            queue.check_writable()
+            if stall.seconds(database, queue) > STALL_LEASES * settings.lease_seconds:
+                trouble = "Jobs are waiting, and no worker takes them."
+                if trouble != before:
+                    log.error(trouble)
+        except RedisError as error:
+            queue.note_failure(error)
         except OUTAGE as error:
             log.warning("The store is down: %s", explain(error))
+            trouble = cause_of(error).value
             # No worker could renew its lease meanwhile. Give them the time to.
             trust_leases_from = time.monotonic() + settings.lease_seconds
-        except Exception:
-            log.exception("The reconciler failed, and will try again")
+        except Exception as error:
+            trouble = f"The reconciler fails with {type(error).__name__}. The service's log has more."
+            if trouble != before:
+                log.exception("The reconciler failed, and will try again")
+        if trouble:
+            queue.report_trouble(trouble, 3 * pause)

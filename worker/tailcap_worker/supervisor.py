@@ -14,7 +14,7 @@ from ipaddress import ip_address
 from tailcap_app import logs
 from tailcap_app.problems import SetupError
 from tailcap_app.processes import child_command
-from tailcap_app.queue import JobQueue
+from tailcap_app.queue import STALL_LEASES, JobQueue
 from tailcap_app.settings import Settings
 from tailcap_app.store import keys, schema
 from tailcap_app.store.database import OUTAGE, Database
@@ -67,9 +67,8 @@ class Supervisor:
         if not self.settings.redis_url:
             self.queue_server.append(QueueServer(self.settings, self._lock_data_folder()))
         # The socket stays open here, so callers wait instead of being refused while the API is started again.
-        self.servers.append(
-            Child("API", child_command("tailcap_app.server", str(listener.fileno())), [listener.fileno()])
-        )
+        arguments = child_command("tailcap_app.server", str(listener.fileno()))
+        self.servers.append(Child("API", arguments, self.settings.lease_seconds, [listener.fileno()]))
         host, port = listener.getsockname()[:2]
         if ip_address(host).is_unspecified:
             host = "::1" if ":" in host else "127.0.0.1"
@@ -104,7 +103,9 @@ class Supervisor:
         raise SetupError(f"Another `tailcap serve` is using {self.settings.data}. Stop it, or pass another --data.")
 
     def run(self, workers: int) -> None:
-        self.workers = [Child("worker", child_command("tailcap_worker.process")) for _ in range(workers)]
+        arguments = child_command("tailcap_worker.process")
+        patience = STALL_LEASES * self.settings.lease_seconds  # others have its tasks by then, and a start is dear
+        self.workers = [Child("worker", arguments, patience) for _ in range(workers)]
         chores = [reconciler.run, housekeeping.run]
         if self.settings.webhook_hosts:
             from tailcap_worker import webhooks  # only they need an HTTP client

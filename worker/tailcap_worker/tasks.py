@@ -1,6 +1,7 @@
 """The rq task: one visit to a job, in which a work horse takes its tasks until another job needs the worker."""
 
 import logging
+import os
 import time
 from contextlib import suppress
 from functools import partial
@@ -35,8 +36,13 @@ def work_on(job_id: str) -> None:
                 place.queue.announce(job.id)
                 with logs.about(job_id=job.id, request_id=job.request_id or ""), workspaces.inside(job.workspace):
                     _visit(Visit(place, lease, job), task)
-    finally:
-        place.show_job("")
+    except Exception as error:
+        # The job could not even be failed. A horse that lived on would keep the task for ever: its death gives it back.
+        log.exception("A work horse cannot go on", extra={"job_id": job_id})
+        trouble = f"A worker fails with {type(error).__name__}. The service's log has more."
+        place.queue.report_trouble(trouble, place.lease_seconds)
+        os._exit(1)
+    place.show_job("")
 
 
 def _visit(visit: Visit, task: TaskRow) -> None:
@@ -64,8 +70,7 @@ def _take_tasks(visit: Visit, work: Work, task: TaskRow) -> None:
         else:
             _finish(visit, outcome)
             return
-        others_wait = visit.turn_is_over and place.queue.has_messages()
-        claimed = None if others_wait or place.draining else place.write(lease.claim)
+        claimed = None if visit.should_make_way() or place.draining else place.write(lease.claim)
         place.patiently(lambda: dispatch(place.database, place.queue, lease.job_id))
         if claimed is None:
             return

@@ -13,6 +13,7 @@ from functools import partial
 from pydantic import BaseModel
 from sqlalchemy.orm import Session
 
+from tailcap.engine.prepared import seconds_preparing
 from tailcap.portfolio import Portfolio
 from tailcap.schema.fit import Fit
 from tailcap.schema.result import Distribution, Progress
@@ -22,7 +23,10 @@ from tailcap_app.store.tables import JobRow, Json, PortfolioRow, RunRow
 from tailcap_worker.leases import Done, Lease
 from tailcap_worker.workplace import Workplace
 
-TURN_SECONDS = 0.5  # after this long a visit makes way for any job that waits
+TURN_SECONDS = 0.5  # after this long a visit makes way for a new job
+# To running jobs it makes way only after this many times what it spent on preparing its book, as it may then have to do
+# that again. The first shard spends about as much again on laying the book out, so taking turns costs about a tenth.
+_TURN_PER_PREPARING = 20
 
 
 @dataclass(frozen=True)
@@ -57,10 +61,15 @@ class Visit:
     def __init__(self, place: Workplace, lease: Lease, job: JobRow) -> None:
         self.place, self.lease, self.job = place, lease, job
         self._began = self._published = time.monotonic()
+        self._prepared_before = seconds_preparing()
 
     @property
     def turn_is_over(self) -> bool:
         return time.monotonic() - self._began > TURN_SECONDS
+
+    def should_make_way(self) -> bool:
+        has_paid = time.monotonic() - self._began > _TURN_PER_PREPARING * (seconds_preparing() - self._prepared_before)
+        return self.turn_is_over and self.place.queue.has_messages(only_new=not has_paid)
 
     @property
     def quiet_seconds(self) -> float:

@@ -11,8 +11,12 @@ from sqlalchemy.orm import Session
 from tailcap_app.queue import JobQueue
 from tailcap_app.store.books import Books
 from tailcap_app.store.database import OUTAGE, Database, explain
+from tailcap_app.store.outages import cause_of
 
 Value = TypeVar("Value")
+
+_RETRY_SECONDS = 0.25
+_LOG_EVERY = 40  # tries
 
 log = logging.getLogger("tailcap.tasks")
 
@@ -34,12 +38,17 @@ class Workplace:
 
     def patiently(self, action: Callable[[], Value]) -> Value:
         """Wait out a store that is down. An action may be repeated, since every write is fenced."""
+        tries = 0
         while True:
             try:
                 return action()
             except OUTAGE as error:
-                log.warning("The store is down: %s", explain(error))
-                time.sleep(0.25)
+                if tries % _LOG_EVERY == 0:
+                    log.warning("The store is down: %s", explain(error))
+                if tries:  # the API may well reach the store, and could then not tell why nothing moves
+                    self.queue.report_trouble(f"A worker is held up. {cause_of(error).value}", 6 * _RETRY_SECONDS)
+                tries += 1
+                time.sleep(_RETRY_SECONDS)
 
     def read(self, action: Callable[[Session], Value]) -> Value:
         def once() -> Value:

@@ -37,10 +37,11 @@ class _Snapshot:
             yield from _backlog(session)
             yield from _ended_jobs(session)
         try:
+            self._queue.check_writable()
             up, workers = 1, self._queue.workers()
         except RedisError:
             up, workers = 0, 0
-        yield GaugeMetricFamily("tailcap_queue_up", "1 if the queue server answers.", up)
+        yield GaugeMetricFamily("tailcap_queue_up", "1 if the queue server takes writes.", up)
         yield GaugeMetricFamily("tailcap_workers", "Workers that are ready for jobs.", workers)
 
 

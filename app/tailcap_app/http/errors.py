@@ -1,6 +1,8 @@
 """Turns every exception into a problem document."""
 
+import errno
 import logging
+import tempfile
 from collections.abc import Mapping
 from typing import Any
 
@@ -15,6 +17,7 @@ from tailcap_app import logs
 from tailcap_app.http.prefix import route_path
 from tailcap_app.problems import MEDIA_TYPE, Problem, Refusal, input_problem, invalid, problem
 from tailcap_app.store.database import OUTAGE, explain
+from tailcap_app.store.outages import cause_of
 
 # Answered inside the router. Anything else travels out to the middleware that observes each request.
 EXPECTED = (Refusal, InputError, RequestValidationError, HTTPException, ClientDisconnect, *OUTAGE)
@@ -47,7 +50,12 @@ def describe(error: Exception, request: Request) -> tuple[Problem, Mapping[str, 
         return problem(400, "The connection closed before the whole body had come."), {}
     if isinstance(error, OUTAGE):
         log.warning("The store is down: %s", explain(error))
-        return problem(503, "The database cannot be reached. Try again shortly.", "store-down"), {"Retry-After": "2"}
+        return problem(503, f"{cause_of(error).value} Try again shortly.", "store-down"), {"Retry-After": "2"}
+    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
+        # The store's own errors came before, and the API writes no other files.
+        log.error("The temporary folder %s is full: %s", tempfile.gettempdir(), error.strerror)
+        detail = "The service's temporary folder (TMPDIR) has no room for this request. Nothing was stored."
+        return problem(503, detail, "temporary-folder-full"), {"Retry-After": "30"}
     log.error("A request failed", exc_info=error)
     return problem(500, f"Something went wrong in the service. Its log has more under {logs.request_id()}."), {}
 

@@ -7,9 +7,10 @@ from contextlib import suppress
 from redis import RedisError
 from redis.asyncio import Redis
 
-from tailcap_app.queue import CHANGES
+from tailcap_app.queue import CHANGES, PROBE
 
 _POLL_SECONDS = 1.0
+_PROBE_SECONDS = 2
 
 
 class Watcher:
@@ -24,9 +25,12 @@ class Watcher:
                 client = Redis.from_url(self._queue_url, socket_connect_timeout=1, health_check_interval=10)
                 async with client, client.pubsub(ignore_subscribe_messages=True) as channel:
                     await channel.subscribe(CHANGES)
+                    await client.delete(PROBE)  # now, so that its connection is to the same server
                     while True:
-                        if message := await channel.get_message(timeout=10):
+                        if message := await channel.get_message(timeout=_PROBE_SECONDS):
                             self.wake(message["data"].decode(errors="replace"))
+                        else:  # a server that was replaced in a failover stays silent, but refuses a write
+                            await client.delete(PROBE)
             await asyncio.sleep(0.25)
 
     def wake(self, job_id: str) -> None:

@@ -4,8 +4,10 @@ A large one is read in a process of its own. There it holds no lock that other r
 the system afterwards, and if memory runs out the API lives on.
 """
 
+import errno
 import io
 import json
+import os
 import signal
 import subprocess
 import sys
@@ -42,6 +44,7 @@ Reading = tuple[dict[str, Any], IO[bytes]]  # a `PortfolioSummary` and the blob 
 _SMALL_BYTES = 2 * MIB
 _POLL_SECONDS = 0.01
 _SMALL_CELLS = 2_000_000
+_EXIT_NO_ROOM = os.EX_IOERR  # the child cannot say so in its answer, which is a file
 
 
 class UploadOptions(ReadOptions):
@@ -176,6 +179,9 @@ def read_apart(body: IO[bytes], order: Order, settings: Settings, abandoned: Eve
                     return None
     if code == -signal.SIGKILL:
         raise TooLargeError("Reading this file took more memory than the service has.")
+    if code == _EXIT_NO_ROOM:
+        answer.close()
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
     if code:
         raise RuntimeError(f"The file reader {describe_exit(code)}")
     answer.seek(0)
@@ -189,6 +195,15 @@ def read_apart(body: IO[bytes], order: Order, settings: Settings, abandoned: Eve
 
 
 def main(body_descriptor: str, answer_descriptor: str) -> None:
+    try:
+        _answer(body_descriptor, answer_descriptor)
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT):
+            raise
+        sys.exit(_EXIT_NO_ROOM)
+
+
+def _answer(body_descriptor: str, answer_descriptor: str) -> None:
     settings = Settings()
     logs.configure(settings.log_level)
     order = Order.model_validate_json(sys.stdin.buffer.read())

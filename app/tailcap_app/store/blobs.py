@@ -5,25 +5,42 @@ exists before the row that refers to it, and housekeeping removes those that no 
 """
 
 import io
+from contextlib import suppress
 from typing import IO
 
 from sqlalchemy import delete, insert, select
 
 from tailcap_app.problems import Refusal
-from tailcap_app.store.database import Database
+from tailcap_app.store.database import OUTAGE, Database
+from tailcap_app.store.outages import Cause, cause_of
 from tailcap_app.store.tables import Chunk, new_id
 
 CHUNK_BYTES = 4 * 2**20
 
 
 def put(database: Database, source: IO[bytes]) -> str:
-    blob_id, number, data = new_id("blob"), 0, source.read(CHUNK_BYTES)
+    """From the source's present position to its end."""
+    blob_id, start = new_id("blob"), source.tell()
+    database.check_writable(source.seek(0, io.SEEK_END) - start)
+    source.seek(start)
+    try:
+        _write(database, blob_id, source)
+    except OUTAGE as error:
+        if cause_of(error) in (Cause.FULL, Cause.FAILING):  # so its first chunks cannot wait for housekeeping
+            with suppress(*OUTAGE):
+                discard(database, blob_id)
+        raise
+    return blob_id
+
+
+def _write(database: Database, blob_id: str, source: IO[bytes]) -> None:
+    number, data = 0, source.read(CHUNK_BYTES)
     while True:
         following = source.read(CHUNK_BYTES)
         with database.write() as session:
             session.execute(insert(Chunk).values(blob_id=blob_id, number=number, last=not following, data=data))
         if not following:
-            return blob_id
+            return
         number, data = number + 1, following
 
 

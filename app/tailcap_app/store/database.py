@@ -1,5 +1,7 @@
 """Connections and transactions, and all that differs between SQLite and PostgreSQL."""
 
+import os
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -23,42 +25,67 @@ from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.orm import Session
 
 from tailcap_app.problems import SetupError
-from tailcap_app.store import workspaces
+from tailcap_app.store import outages, workspaces
+from tailcap_app.store.outages import OUTAGE as OUTAGE
+from tailcap_app.store.outages import Cause, StoreDown
 from tailcap_app.store.tables import Base
 
-# What SQLAlchemy raises when the database cannot be reached, or is too busy to answer.
-OUTAGE = (exc.OperationalError, exc.InterfaceError, exc.TimeoutError)
-
-_SQLITE_OPTIONS = {"timeout": 30, "check_same_thread": False}
+# SQLite needs room even to delete: for a chunk in its log, and again in its file. Blobs may not take the last of it.
+_RESERVE_BYTES = 16 * 2**20
+_SQLITE_LOCK_SECONDS = 30
 _SQLITE_SETUP = ("PRAGMA synchronous = FULL", "PRAGMA foreign_keys = ON", "PRAGMA journal_size_limit = 67108864")
 # Without prepared statements, so that a pooler such as PgBouncer may stand in between.
 _POSTGRES_OPTIONS = {"connect_timeout": 3, "keepalives_idle": 10, "tcp_user_timeout": 15_000, "prepare_threshold": None}
 # A frozen process must not keep a job's row locked for ever.
-_POSTGRES_SETUP = ("SET idle_in_transaction_session_timeout = '60s'",)
+_IDLE_TRANSACTION_SECONDS = 60
 
 
 class Database:
-    """With `confined`, a query that runs for no workspace fails. Otherwise it sees them all."""
+    """With `confined`, a query that runs for no workspace fails. Otherwise it sees them all.
 
-    def __init__(self, url: str, *, confined: bool = False) -> None:
+    `lock_seconds` is the longest wait for another's lock, for a caller that has other things to look after.
+    """
+
+    def __init__(
+        self,
+        url: str,
+        *,
+        confined: bool = False,
+        lock_seconds: float | None = None,
+        idle_seconds: float = _IDLE_TRANSACTION_SECONDS,
+    ) -> None:
         self.url = _parse(url)
         self.is_sqlite = self.url.drivername == "sqlite"
         self._always_confined = confined
+        self._options: dict[str, Any]
+        if self.is_sqlite:
+            self._options = {"timeout": lock_seconds or _SQLITE_LOCK_SECONDS, "check_same_thread": False}
+            self._begin = "BEGIN IMMEDIATE"
+        else:
+            self._options = {name: value for name, value in _POSTGRES_OPTIONS.items() if name not in self.url.query}
+            # In each transaction, since behind a pooler the next may run in another session. It is one round trip.
+            limits = {"idle_in_transaction_session_timeout": idle_seconds, "lock_timeout": lock_seconds}
+            self._begin = "BEGIN" + "".join(
+                f"; SET LOCAL {name} = {round(1000 * seconds)}" for name, seconds in limits.items() if seconds
+            )
         # Two engines, as each keeps the SQL that it has compiled.
         self._whole, self._confined = self._new_engine(), workspaces.confine(self._new_engine())
 
     def _new_engine(self) -> Engine:
         engine = create_engine(
             self.url,
-            connect_args=_SQLITE_OPTIONS if self.is_sqlite else _POSTGRES_OPTIONS,
+            connect_args=self._options,
             isolation_level="AUTOCOMMIT",
             pool_size=10,
             max_overflow=30 if self.is_sqlite else 10,
             pool_timeout=10,
             hide_parameters=True,
         )
-        event.listen(engine, "connect", self._set_up)
-        if not self.is_sqlite:
+        event.listen(engine, "handle_error", outages.recognise, retval=True)
+        if self.is_sqlite:
+            event.listen(engine, "connect", _set_up_sqlite)
+        else:
+            event.listen(engine, "connect", _check_encoding, insert=True)  # before SQLAlchemy reads any text
             event.listen(engine, "checkout", _replace_if_closed)
         return engine
 
@@ -68,11 +95,6 @@ class Database:
     @property
     def file(self) -> Path | None:
         return Path(self.url.database or "") if self.is_sqlite else None
-
-    def _set_up(self, connection: Any, _record: Any) -> None:
-        for statement in _SQLITE_SETUP if self.is_sqlite else _POSTGRES_SETUP:
-            connection.execute(statement)
-        connection.commit()
 
     def read(self) -> Session:
         """A session in which each statement stands alone."""
@@ -86,8 +108,22 @@ class Database:
         On SQLite it takes the write lock at once: one that read first could fail to get it, however long it waited.
         """
         with self.read() as session, session.begin():
-            session.connection().exec_driver_sql("BEGIN IMMEDIATE" if self.is_sqlite else "BEGIN")
+            session.connection().exec_driver_sql(self._begin)
             yield session
+
+    def check_writable(self, size: int = 0) -> None:
+        """Raise `StoreDown` if it is known that `size` bytes cannot be written. It takes no lock."""
+        with self.read() as session:
+            ask = session.connection().exec_driver_sql
+            if self.file is None:
+                ask("UPDATE alembic_version SET version_num = version_num WHERE false")
+                return
+            reusable = ask("PRAGMA freelist_count").scalar_one() * ask("PRAGMA page_size").scalar_one()
+        if not os.access(self.file, os.W_OK):
+            cause = Cause.READ_ONLY if self.file.exists() else Cause.UNREACHABLE
+            raise StoreDown.because(cause, OSError(f"{self.file} cannot be written"))
+        if (free := shutil.disk_usage(self.file).free) < _RESERVE_BYTES + max(size - reusable, 0):
+            raise StoreDown.because(Cause.FULL, OSError(f"The disk of {self.file} has {free:,} bytes free"))
 
     def close(self) -> None:
         """Close the idle connections. New ones are made on demand."""
@@ -102,6 +138,21 @@ class Database:
     def after_fork(self) -> None:
         for engine in (self._whole, self._confined):
             engine.dispose(close=False)
+
+
+def _set_up_sqlite(connection: Any, _record: Any) -> None:
+    for statement in _SQLITE_SETUP:
+        connection.execute(statement)
+
+
+def _check_encoding(connection: Any, _record: Any) -> None:
+    """From SQL_ASCII the driver gives bytes in place of text."""
+    if connection.info.parameter_status("client_encoding") == "SQL_ASCII":
+        connection.close()
+        raise SetupError(
+            "The database's encoding is SQL_ASCII, and tailcap needs UTF8. "
+            "Make one with `CREATE DATABASE name ENCODING 'UTF8' TEMPLATE template0`."
+        )
 
 
 def _replace_if_closed(connection: Any, _record: Any, _proxy: Any) -> None:

@@ -1,5 +1,6 @@
 """Creating and upgrading the schema, which Alembic owns."""
 
+import sqlite3
 from importlib.resources import files
 
 from alembic import command
@@ -11,6 +12,8 @@ from sqlalchemy.exc import DatabaseError
 
 from tailcap_app.problems import SetupError
 from tailcap_app.store.database import Database, explain, take_turn
+
+_OLDEST_SQLITE = (3, 26)  # that of RHEL 8, on which tests run
 
 
 def configuration(connection: Connection | None = None) -> Config:
@@ -35,6 +38,11 @@ def upgrade(database: Database, *, asked: bool = False) -> str:
 
     Unless `asked`, an older PostgreSQL schema is refused instead: hosts that run the older version may share it.
     """
+    if database.is_sqlite and sqlite3.sqlite_version_info < _OLDEST_SQLITE:
+        raise SetupError(
+            f"This Python has SQLite {sqlite3.sqlite_version}, and tailcap needs {'.'.join(map(str, _OLDEST_SQLITE))} "
+            "or later. Upgrade it, or set TAILCAP_DATABASE_URL to use PostgreSQL."
+        )
     known = [script.revision for script in ScriptDirectory.from_config(configuration()).walk_revisions()]
     try:
         if database.file:
