@@ -1,0 +1,1 @@
+"""Jobs of every kind through random faults on real processes."""
