@@ -112,11 +112,11 @@ class Database:
             yield session
 
     def check_writable(self, size: int = 0) -> None:
-        """Raise `StoreDown` if it is known that `size` bytes cannot be written. It takes no lock."""
+        """Raise `StoreDown` if it is known that `size` bytes cannot be written. It waits for no writer."""
         with self.read() as session:
             ask = session.connection().exec_driver_sql
             if self.file is None:
-                ask("UPDATE alembic_version SET version_num = version_num WHERE false")
+                ask("UPDATE jobs SET status = status WHERE false")
                 return
             reusable = ask("PRAGMA freelist_count").scalar_one() * ask("PRAGMA page_size").scalar_one()
         if not os.access(self.file, os.W_OK):
