@@ -53,9 +53,10 @@ class Child:
             return
         if self._start_at is None:
             log.error("The %s %s. Starting it again", self.name, self._killed_for or describe_exit(code))
-            self._failures = self._failures + 1 if time.monotonic() - self._started_at < _STEADY_SECONDS else 0
             # A process that was killed is not known to be broken, and a job may be waiting for it.
-            pause = min(0.1 * 2 ** min(self._failures, 10), _LONGEST_PAUSE_SECONDS if code > 0 else 0.4)
+            is_broken = code >= 0 and time.monotonic() - self._started_at < _STEADY_SECONDS
+            self._failures = self._failures + 1 if is_broken else 0
+            pause = min(0.1 * 2 ** min(self._failures, 10), _LONGEST_PAUSE_SECONDS)
             self._start_at = time.monotonic() + pause
         if time.monotonic() >= self._start_at:
             try:

@@ -39,4 +39,7 @@ def main(*command: str) -> None:
 
 
 if __name__ == "__main__":
-    sys.exit(serve(sys.argv[1], Path(sys.argv[2])))
+    code = serve(sys.argv[1], Path(sys.argv[2]))
+    if code == -signal.SIGKILL:  # end as the server did, so that the supervisor logs the true cause
+        signal.raise_signal(signal.SIGKILL)
+    sys.exit(code)
