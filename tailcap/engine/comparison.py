@@ -28,7 +28,7 @@ from tailcap.models.units import Unsuitable
 from tailcap.parallel import in_order
 from tailcap.portfolio import Portfolio
 from tailcap.sampling.estimands import Measures
-from tailcap.sampling.planners import Effort, Planner
+from tailcap.sampling.planners import FIT_CUT_SHORT, Effort
 from tailcap.schema.base import fold
 from tailcap.schema.fit import BASE, MAIN, StreamFit
 from tailcap.schema.request import Request
@@ -84,7 +84,7 @@ class Baseline:
         self, portfolio: Portfolio, model: LossModel, request: Request, threads: int, fit: StreamFit | None = None
     ) -> None:
         self._portfolio, self._request, self._threads = portfolio, request, threads
-        self.stream = Stream(model, fit or self._planner(model).fit(request.method), request, threads)
+        self.stream = Stream(model, fit or self._fit(model), request, threads)
 
     @cached_property
     def figures(self) -> BookFigures:
@@ -123,12 +123,12 @@ class Baseline:
     @cached_property
     def _sampled(self) -> "Baseline":
         model, request = self.stream.model, self._request
-        fit = self._planner(model, FAMILIES[request.model.type].sampler_planner).fit(request.method)
+        fit = self._fit(model, FAMILIES[request.model.type].sampler_planner)
         return Baseline(self._portfolio, model, request, self._threads, fit)
 
     def _followed_by(self, model: LossModel, base: Terms, planner: NewPlanner | None) -> tuple[BookFigures, Findings]:
         request = self._request
-        fit = self._planner(model, planner).follow(self.stream.fit, request.method)
+        fit = self._fit(model, planner, following=self.stream.fit)
         streams = {MAIN: Stream(model, fit, request, self._threads), BASE: self.stream}
         figures, found = self._run(streams, self._books(model.terms, base), self.figures.scenarios // WIDTH)
         too_coarse = self.figures.converged and not figures.converged and not figures.scenarios
@@ -136,12 +136,16 @@ class Baseline:
             raise Unsuitable("quadrature does not reach the precision")
         return figures, found
 
-    def _planner(self, model: LossModel, planner: NewPlanner | None = None) -> Planner:
+    def _fit(
+        self, model: LossModel, planner: NewPlanner | None = None, following: StreamFit | None = None
+    ) -> StreamFit:
         request = self._request
         deadline = time.monotonic() + _FIT_SHARE * (request.max_seconds or math.inf)
         effort = Effort(request.precision, False, request.scenarios, self._threads, deadline)
         measures = Measures(tuple(sorted(request.confidence)), tuple(request.thresholds))
-        return (planner or FAMILIES[request.model.type].planner(request.method))(model, measures, effort)
+        own = (planner or FAMILIES[request.model.type].planner(request.method))(model, measures, effort)
+        fit = own.follow(following, request.method) if following else own.fit(request.method)
+        return fit.model_copy(update={"warnings": [*fit.warnings, FIT_CUT_SHORT]}) if effort.is_cut_short else fit
 
     def _books(self, main: Terms, base: Terms | None) -> Books:
         """A run reads only their stakes."""

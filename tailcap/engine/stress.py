@@ -44,13 +44,10 @@ class Stress:
             if case.model:  # the base stays under its own model, where it has no rows for added positions
                 before = self._books.main if len(books.portfolio) == len(self._portfolio) else None
             found = self._baseline.compare(books.main, before, case_request(self._request, case))
+        on_the_book = (*self._portfolio.warnings, *self._books.main.warnings)
         own = {
             "levels": [level.stressed(base.expected_loss.value) for level in found.figures.levels],
-            "warnings": [
-                notice
-                for notice in (*books.portfolio.warnings, *found.figures.warnings)
-                if notice not in (*self._portfolio.warnings, *base.warnings)
-            ],
+            "warnings": [one for one in (*books.portfolio.warnings, *found.figures.warnings) if one not in on_the_book],
         }
         return CaseFigures(**dict(found.figures) | own, name=case.name, change=found.change, paired=found.paired)
 

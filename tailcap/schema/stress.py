@@ -46,7 +46,7 @@ class BookFigures(Figures):
 
 
 class CaseFigures(BookFigures):
-    """A case's figures. Its `warnings` leave out those that the base has too."""
+    """A case's figures. Its `warnings` leave out those on the input that the base has too."""
 
     name: str
     change: Figures = Field(description="The case's figures less the base's, with the interval of that difference.")

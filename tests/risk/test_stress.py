@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 
 import tailcap
+from reference.books import named_book
 from reference.enumeration import copula_law, homogeneous_law
 from reference.papers import homogeneous
 from tailcap.errors import InputError
-from tests.risk.helpers import agrees, result, sectors
+from tests.risk.helpers import agrees, codes, result, sectors
 from tests.risk.test_changes import TAGGED
 
 LOAN = {"id": "new", "ead": 5, "pd": 0.02, "lgd": 1, "r2": 0.2}
@@ -17,6 +18,11 @@ POISSON = {"type": "creditrisk_plus", "variances": {"common": 1.2}}
 def stress(rows, cases, threads=None, **request):
     named = [{"name": f"Case {number}", **case} for number, case in enumerate(cases)]
     return tailcap.stress(rows, {"seed": 1, "cases": named, **request}, threads=threads)
+
+
+def many_factors():
+    random = np.random.default_rng(0)
+    return sectors(300) | {f"w_F{j}": random.uniform(0, 0.3, 300) for j in range(4)}
 
 
 def assert_adds_up(found):
@@ -59,8 +65,7 @@ def test_common_random_numbers_find_a_change_better_than_either_book():
 
 
 def test_on_many_factors_a_case_agrees_with_its_what_if_and_depends_on_no_other_case():
-    random = np.random.default_rng(0)
-    book = sectors(300) | {f"w_F{j}": random.uniform(0, 0.3, 300) for j in range(4)}
+    book = many_factors()
     cases = [
         {"changes": {"shocks": [{"where": {"sector": "A"}, "pd_factor": 1.1}]}},
         {"changes": {"factors": {"all": -2.5}}},
@@ -75,8 +80,10 @@ def test_on_many_factors_a_case_agrees_with_its_what_if_and_depends_on_no_other_
         ):
             assert agrees(ours, theirs.value, theirs.high - theirs.low)
     assert_adds_up(found)
-    first = stress(book, cases[:1], threads=1, confidence=[0.999, 0.99], precision=0.01, thresholds=[1e6])
-    assert (first.base, first.cases) == (found.base, found.cases[:1])
+    second = stress(
+        book, [cases[1] | {"name": "Case 1"}], threads=1, confidence=[0.999, 0.99], precision=0.01, thresholds=[1e6]
+    )
+    assert (second.base, second.cases) == (found.base, found.cases[1:2])
 
 
 def test_creditrisk_plus_as_the_base_and_as_a_case():
@@ -96,7 +103,14 @@ def test_a_cap_is_kept_and_told():
     found = stress(TAGGED, [{"changes": {"shocks": [{"pd_factor": 2}]}}], method="plain", max_scenarios=1000)
     for book in (found.base, *found.cases):
         assert (book.scenarios, book.converged) == (960, False)
-    assert "not_converged" in [notice.code for notice in found.base.warnings]
+    assert "not_converged" in codes(found.base) & codes(found.cases[0])
+
+
+def test_a_fit_that_time_cut_short_is_told():
+    cases = [{"changes": {"shocks": [{"pd_factor": 2}]}}]
+    book = named_book("clusters")  # whose pilot does not settle at once
+    found = stress(book.columns, cases, model=book.model, method="mixture", max_seconds=1e-6)
+    assert "fit_cut_short" in codes(found.base) & codes(found.cases[0])
 
 
 def test_an_error_names_its_case():
