@@ -100,8 +100,8 @@ class TransformLaw(LossLaw):
             )
         if figures.is_between_atoms:
             detail = (
-                f"VaR at {at} is a single loss that lies on no lattice, and transform smooths it. The interval holds "
-                "that loss, but the value may not be one that can occur. Use mixture for that."
+                f"Near VaR at {at} the law has jumps that lie on no lattice, and transform smooths them. The interval "
+                "holds VaR, but the value may not be one that can occur. Use mixture for that."
             )
             rule.warn("var_smoothed", detail)
         if source.coverage:

@@ -15,6 +15,7 @@ _SCAN_CELLS, _SCAN_DEVIATIONS = 2**15, 6  # the scan's cells, and how many condi
 _NEARLY_FIXED = 0.02  # an LGD that varies by less than this share of itself leaves the law in lumps
 _SEEN_BAND = 0.6  # of the top frequency: up to here the filter lets the law through
 _TIE = 10.0  # times the rounding: a tail chance that is known so well and still leaves VaR open is level with 1 − α
+_ROUGH_FREQUENCIES = 256  # with fewer, a ripple at VaR may only come from the law's body
 _ATOM = 0.02  # of the tail: a smooth law's ripple stays far below this once VaR is precise
 
 
@@ -62,6 +63,10 @@ def read_level(book: TransformBook, inversion: Inversion, chance: float) -> Leve
     var_allowances[FREQUENCIES] = min(var_allowances.get(FREQUENCIES, 0) + lumps, widest)
     error = T_95 * quantile.tail_error + sum(quantile.tail_allowances.values())
     is_wide = high - low > (lattice.unit / 2 if lattice else 0)
+    is_rough = (
+        inversion.contour.window.frequencies >= _ROUGH_FREQUENCIES
+        and quantile.tail_allowances.get(FREQUENCIES, 0) > _ATOM * chance
+    )
     return LevelFigures(
         quantile,
         estimate(value, low, high),
@@ -73,7 +78,7 @@ def read_level(book: TransformBook, inversion: Inversion, chance: float) -> Leve
         is_on_jump=is_wide
         and lattice is not None
         and (high - low < 1.5 * lattice.unit or error < _TIE * quantile.tail_allowances[ROUNDING]),
-        is_between_atoms=is_wide and book.is_discrete and quantile.tail_allowances.get(FREQUENCIES, 0) > _ATOM * chance,
+        is_between_atoms=is_wide and book.is_discrete and is_rough,
     )
 
 

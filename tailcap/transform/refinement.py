@@ -3,10 +3,12 @@
 import math
 from collections import Counter
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from tailcap.measures.intervals import T_95
 from tailcap.measures.law import CURVE_DEPTH
 from tailcap.models.units import Unsuitable
 from tailcap.sampling.estimands import Measures
@@ -46,9 +48,10 @@ _LONGEST_CURVE = 3.0  # times VaR, from the window's start; the curve stops ther
 # much to spare, so that the next trial's slightly different curve does not move it again.
 _GROWTH, _SLACK, _SPARE = 3.0, 0.6, 0.1
 _FAR_TILT = DAMPING + 32  # for tail chances down to e⁻³²
+_LONG_TRIAL, _LONG_RUN = 16, 32  # blocks of lines in a trial, if the run is likely to take so many
+_SEEN_IN_TRIAL = 0.3  # the share of a bias that may be all that a trial of lines can tell from its noise
 _CHECK_NODES = 12  # of the outer variable: a check compares like with like, so few will do
-_ROUGH_FREQUENCIES = 256  # a ripple at VaR that so many leave comes from an atom
-_ATOM = "VaR is a single loss that lies on no lattice"
+_ATOM = "near VaR the law has a jump that lies on no lattice"
 _TOO_FAR = 0.2  # relative error at which a tail chance is better left to a sampler
 
 
@@ -82,9 +85,25 @@ class Refiner:
         self._wanted = min(_WANTED * effort.precision, _ALWAYS_WANTED) * (
             _CHANGE_WANTED if measures.touched is not None else 1
         )
+        self._blocks = 1
 
-    def _trial(self, plan: TransformPlan, window: Window, fineness: int = 1) -> Inversion:
-        return self._bench.trial(plan, window, self._effort.threads, fineness)
+    def _trial(self, plan: TransformPlan, window: Window) -> Inversion:
+        return self._bench.trial(plan, window, self._effort.threads, blocks=self._blocks)
+
+    def _is_long_run(self, plan: TransformPlan, levels: list[LevelFigures]) -> bool:
+        """A bias that one block's noise hides would show in a long run, too late to be refined away."""
+        errors = [
+            error / abs(figure)
+            for level in levels
+            for error, figure in (
+                (level.quantile.tail_error, level.var.value * level.quantile.density),
+                (level.quantile.es_error, level.es.value),
+            )
+            if figure
+        ]
+        in_run = (T_95 * max(errors, default=0.0) / self._effort.precision) ** 2
+        seconds = _LONG_TRIAL * self._bench.average(plan, plan.window).cost
+        return in_run >= _LONG_RUN and seconds <= self._seconds and self._effort.has_time_for(seconds)
 
     def _affords(self, plan: TransformPlan, window: Window, seconds: float) -> bool:
         if window.frequencies > MOST_FREQUENCIES or max(plan.nodes.values(), default=0) > _MOST_NODES:
@@ -173,7 +192,7 @@ class Refiner:
                     continue
             if not is_read:
                 raise Unsuitable("it would take too long on this book")
-            if window.frequencies >= _ROUGH_FREQUENCIES and any(level.is_between_atoms for level in levels):
+            if any(level.is_between_atoms for level in levels):
                 # No filter resolves an atom. The lattice does, if there is one; else a sampler is the better tool.
                 if lattice_frequencies(self._book, window) < MOST_FREQUENCIES:
                     whole = covering(self._book, window.start, window.stop, None)
@@ -182,14 +201,21 @@ class Refiner:
                         continue
                 if not self._must_serve:
                     raise Unsuitable(_ATOM)
-            if not errors or (finer := self._finer(plan, field, errors)) == plan:
+            if finer := self._affordable_step(plan, field, errors):
+                plan = finer
+            elif levels and self._blocks == 1 and self._is_long_run(plan, levels):
+                self._blocks = _LONG_TRIAL
+            else:
                 return plan
-            wanted = _WANTED_SECONDS * (_BLOCK_SHARE if plan.lines else 1)
-            seconds = self._seconds if any(error.over_needed > 1 for error in errors) else min(wanted, self._seconds)
-            if not self._affords(finer, getattr(finer, field), seconds):
-                return plan
-            plan = finer
         raise Unsuitable("no window for its series was found")
+
+    def _affordable_step(self, plan: TransformPlan, field: str, errors: list[Error]) -> TransformPlan | None:
+        if not errors or (finer := self._finer(plan, field, errors)) == plan:
+            return None
+        wanted = _WANTED_SECONDS * (_BLOCK_SHARE if plan.lines else 1)
+        is_needed = any(error.over_needed > (_SEEN_IN_TRIAL if plan.lines else 1) for error in errors)
+        seconds = self._seconds if is_needed else min(wanted, self._seconds)
+        return finer if self._affords(finer, getattr(finer, field), seconds) else None
 
     def _wanted_stop(self, inversion: Inversion) -> float:
         """Where the window should end: at the end of the loss curve, and past thresholds that are not too far."""
@@ -291,9 +317,10 @@ class Refiner:
             others["range"] = covering(self._book, start, window.stop, frequencies), 1
         if not others:
             return plan
-        levels, ours, checks = self._levels(self._trial(plan, window)), self._trial(rough, window), {}
+        trial = partial(self._bench.trial, rough, threads=self._effort.threads)
+        levels, ours, checks = self._levels(self._trial(plan, window)), trial(window), {}
         for cause, (other, fineness) in others.items():
-            theirs, found = self._trial(rough, other, fineness), [0.0, 0.0]
+            theirs, found = trial(other, fineness=fineness), [0.0, 0.0]
             for level, order in ((level, order) for level in levels for order in (TAIL, EXCESS)):
                 losses = ours.nearby(level.quantile.root)
                 values = ours.value(losses, order)

@@ -56,13 +56,13 @@ class Workbench:
         average = self.average(plan, window)
         return average.setup_cost + average.cost
 
-    def trial(self, plan: TransformPlan, window: Window, threads: int, fineness: int = 1) -> Inversion:
-        """The whole quadrature, or one block of lines on the pilot's own random numbers."""
+    def trial(self, plan: TransformPlan, window: Window, threads: int, fineness: int = 1, blocks: int = 1) -> Inversion:
+        """The whole quadrature, or some blocks of lines on the pilot's own random numbers."""
 
         def make() -> Coefficients:
-            return self.average(plan, window, fineness).coefficients(PILOT_SEED, range(1), threads)
+            return self.average(plan, window, fineness).coefficients(PILOT_SEED, range(blocks), threads)
 
-        key = _key(plan, window, fineness)
+        key = _key(plan, window, fineness), blocks
         found = self._keep(("coefficients", key), make)
         return self._keep(("inversion", key, tuple(plan.checks.items())), lambda: self.inversion(plan, found))
 
