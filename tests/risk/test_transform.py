@@ -1,0 +1,238 @@
+"""`transform` by each of its routes, against exact laws and samplers; and its choices, warnings and fits."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import tailcap
+from reference.book import Book, ids, names
+from reference.books import figures, named_book
+from reference.enumeration import copula_law, homogeneous_law
+from reference.exact import LatticeBook, exact_law
+from tailcap.engine import Calculation, Checkpoint
+from tailcap.schema.fit import Fit
+from tests.risk.helpers import agrees, assert_matches, book, codes, outcome, result
+from tests.risk.test_repeatability import digits
+
+STUDENT_T = {"type": "student_t", "dof": 4}
+MIGRATION = {
+    "type": "migration",
+    "ratings": ["A", "B"],
+    "transitions": [[0.93, 0.068, 0.002], [0.08, 0.89, 0.03]],
+    "curves": {"A": [1 / 0.9 - 1], "B": [1 / 0.8 - 1]},
+}
+
+
+def many_factors(count, **columns):
+    """Six sectors that point different ways in four factors, which leaves no room for quadrature."""
+    random = np.random.default_rng(0)
+    sector = random.integers(6, size=count)
+    weights = random.normal(0.5, 0.5, (6, 4))[sector]
+    loans = {"id": ids(count), "ead": random.lognormal(10, 1, count), "lgd": 0.45, "r2": 0.25}
+    loans |= {"pd": random.choice([0.001, 0.005, 0.02, 0.06], count), "sector": np.array(list("ABCDEF"))[sector]}
+    return names(count, **loans | {f"w_F{j}": weights[:, j] for j in range(4)} | columns)
+
+
+def on_lattice(count=36, /, sectors="A", **columns):
+    row = np.arange(count)
+    loans = {"id": ids(count), "ead": 2.0 + 2 * (row % 7), "lgd": 0.5, "r2": 0.25}
+    loans |= {"pd": np.resize([0.002, 0.01, 0.03, 0.01, 0.05], count), "sector": np.resize(list(sectors), count)}
+    return names(count, **loans | columns)
+
+
+def tied(loans, ties, model=None, as_matrix=False):
+    ties, model = dict(zip("ABCD", ties, strict=False)), model or {"type": "gaussian"}
+    if as_matrix:
+        matrix = [[1 if a == b else ties[a] * ties[b] for b in ties] for a in ties]
+        factors = {"factor_columns": {"sector": 1}, "factors": {"names": list(ties), "correlation": matrix}}
+        return LatticeBook(Book(loans, model | factors), 1, ties)
+    weights = {f"w_{name}": np.sqrt(1 - tie**2) * (loans["sector"] == name) for name, tie in ties.items() if tie < 1}
+    weights |= {"w_economy": np.array([ties[name] for name in loans["sector"]])} if any(ties.values()) else {}
+    return LatticeBook(Book(loans | weights, model), 1, ties)
+
+
+def one_factor(loans, model=None, unit=1):
+    return LatticeBook(Book(loans, model or {"type": "gaussian"}), unit)
+
+
+def bonds(count, sectors="A"):
+    loans = on_lattice(count, sectors, rating=np.resize(["A", "B", "B"], count), maturity=2.0)
+    return {name: column for name, column in loans.items() if name != "pd"} | {"ead": 5 * loans["ead"]}
+
+
+ROW = np.arange(36)
+TIES = [0.8, 0.6, -0.4, 0.7]
+EXACT = {
+    "one_factor": one_factor(on_lattice()),
+    "two_factors": tied(on_lattice(sectors="AB"), [1, 0.5]),
+    "independent_sectors": tied(on_lattice(sectors="ABCD"), [0, 0, 0, 0]),
+    "tied_by_weights": tied(on_lattice(sectors="ABCD"), TIES),
+    "tied_by_a_matrix": tied(on_lattice(sectors="ABCD"), TIES, as_matrix=True),
+    "student_t": one_factor(on_lattice(12), STUDENT_T),
+    "tied_student_t": tied(on_lattice(8, "ABCD"), TIES, STUDENT_T),
+    "migration": one_factor(bonds(12), MIGRATION),
+    "tied_migration": tied(bonds(12, "ABCD"), TIES, MIGRATION),
+    "pools": one_factor(on_lattice(6, ead=[200, 80, 6, 30, 600, 4], count=[100, 10, 1, 5, 150, 1])),
+    "shorts": tied(on_lattice(sectors="AB", ead=np.resize([4, -6, 10, -2], 36)), [1, 0.7]),
+    "guarantors": one_factor(on_lattice(ead=4 + 4 * (ROW % 5), guarantor=np.where(ROW > 15, ids(3)[ROW % 3], ""))),
+    "hedged_obligors": one_factor(on_lattice(ead=np.resize([8, 6, -4, -12], 36), obligor=ids(15, "O")[ROW % 15])),
+    "beta_lgds": one_factor(on_lattice(14, lgd_sd=0.25), unit=0.05),
+}
+
+
+def transformed(rows, **request):
+    return result(rows, method="transform", **request)
+
+
+def assert_agree(ours, theirs):
+    for level, other in zip(ours.levels, theirs.levels, strict=True):
+        for got, known in ((level.var, other.var), (level.es, other.es)):
+            assert agrees(got, known.value, known.high - known.low), (level.confidence, got, known)
+
+
+@pytest.mark.parametrize("case", EXACT)
+def test_quadrature_gives_the_exact_law(case):
+    subject, confidences = EXACT[case], [0.9, 0.999, 0.99999]
+    exact = exact_law(subject, *confidences)
+    answer = transformed(subject.book.columns, model=subject.book.model, confidence=confidences, precision=0.001)
+    assert (answer.run.scenarios, answer.run.converged) == (0, True)
+    assert agrees(answer.unexpected_loss, exact.law.deviation, 1e-4 * exact.law.deviation * exact.law.continuous)
+    for level in answer.levels:
+        for got, truth in ((level.var, exact.var(level.confidence)), (level.es, exact.es(level.confidence))):
+            assert got.low - truth.error <= truth.value <= got.high + truth.error, (level.confidence, got, truth)
+        assert exact.law.continuous or level.var.value == pytest.approx(exact.var(level.confidence).value)
+
+
+def test_migration_with_a_rate_factor_gives_both_of_its_loss_regions():
+    bonds, known = named_book("bonds_aa_40"), figures()["bonds_aa_40"]["levels"]
+    for level in transformed(bonds.columns, model=bonds.model, confidence=[0.95, 0.9998]).levels:
+        truth = known[str(level.confidence)]
+        assert agrees(level.var, truth["var"], 2 * truth["var_se"])
+        assert agrees(level.es, truth["es"], 2 * truth["es_se"])
+
+
+@pytest.fixture(scope="module")
+def homogeneous():
+    return names(200, ead=1.0, pd=0.01, lgd=1.0, r2=0.15), homogeneous_law(200, 0.01, 0.15)
+
+
+def test_thresholds_hold_from_the_body_to_far_beyond_the_levels(homogeneous):
+    rows, law = homogeneous
+    for tail in transformed(rows, thresholds=[-1, 0, 0.5, 3, 20, 45.5, 100, 140, 200]).tail_probabilities:
+        truth = law.above(tail.threshold)
+        assert agrees(tail.probability, truth), (tail, truth)
+        assert tail.probability.value == pytest.approx(truth, rel=0.01, abs=0)
+
+
+@pytest.mark.parametrize(("gamma", "level"), [(2, 0.05), (3.5, 1e-3)])
+def test_polynomial_shortfall_risk(homogeneous, gamma, level):
+    rows, law = homogeneous
+    answer = transformed(rows, shortfall_risk=[{"loss": "polynomial", "gamma": gamma, "level": level}])
+    assert answer.run.converged
+    assert agrees(answer.shortfall_risk[0].capital, law.polynomial_shortfall(gamma, level))
+
+
+def test_every_point_of_the_loss_curve_holds(homogeneous):
+    rows, law = homogeneous
+    points = outcome(rows, method="transform").distribution.points
+    assert points[0].probability.value > 0.5
+    assert points[-1].probability.value < 1e-3
+    for point in points:
+        assert agrees(point.probability, law.above(point.loss)), point
+
+
+SIX = [{"id": str(ead), "ead": ead, "lgd": 1, "pd": 0.02, "r2": 0.2, "w_A": 1} for ead in (1, 2, 3, 5, 8, 13)]
+GIANT = SIX[0] | {"id": "giant", "ead": 900, "pd": 0.0004}
+WHAT_IFS = {
+    "a_giant_joins": ({"add": [GIANT]}, [*SIX, GIANT], None),
+    "the_largest_leaves": ({"remove": ["13"]}, SIX[:-1], None),
+    "pds_soar": ({"shocks": [{"pd_factor": 20}]}, [row | {"pd": 0.4} for row in SIX], None),
+    "the_book_shrinks": ({"shocks": [{"ead_factor": 0.01}]}, [row | {"ead": row["ead"] / 100} for row in SIX], None),
+    "the_factor_is_held": ({"factors": {"A": -3}}, SIX, -3),
+}
+
+
+@pytest.mark.parametrize("case", WHAT_IFS)
+def test_a_what_if_matches_enumeration_however_large(case):
+    changes, rows, held = WHAT_IFS[case]
+    answer, before, after = transformed(SIX, changes=changes), copula_law(SIX), copula_law(rows, held=held)
+    assert_matches(answer, after)
+    assert agrees(answer.change.levels[0].var, after.var(0.999) - before.var(0.999))
+    assert agrees(answer.change.levels[0].es, after.es(0.999) - before.es(0.999))
+
+
+def loan(name, ead, pd):
+    return {"id": name, "ead": ead, "pd": pd, "lgd": 1, "r2": 0.2}
+
+
+CORNERS = {
+    "one_name": [loan("a", 7, 0.01)],
+    "one_short": [loan("a", -7, 0.01)],
+    "nothing_can_default": [loan("a", 7, 0)],
+    "all_has_defaulted": [loan("a", 7, 1)],
+    "nothing_is_lent": [loan("a", 0, 0.1)],
+    "all_of_these": [loan("a", 0, 0.1), loan("b", 1e9, 0), loan("c", np.pi, 1), loan("d", 2, 0.02), loan("e", 3, 0.01)],
+}
+
+
+@pytest.mark.parametrize("case", CORNERS)
+def test_books_with_little_or_no_chance_in_them(case):
+    answer = transformed(CORNERS[case], confidence=[0.9, 0.999, 0.99999])
+    assert answer.run.converged
+    assert_matches(answer, copula_law(CORNERS[case]))
+
+
+def test_one_beta_lgd_gives_its_own_quantile():
+    (level,) = transformed([loan("a", 10, 0.01) | {"lgd": 0.4, "lgd_sd": 0.2}]).levels
+    assert agrees(level.var, 10 * stats.beta.isf(0.1, 2, 3))
+    assert agrees(level.es, 10 * 0.4 * stats.beta.sf(stats.beta.isf(0.1, 2, 3), 3, 3) / 0.1)
+
+
+OFF_LATTICE = [loan(str(ead), ead, 0.02) for ead in (1, 2**0.5, np.e, np.pi)]
+
+
+def test_auto_leaves_an_atom_off_any_lattice_to_a_sampler():
+    answer = result(OFF_LATTICE)
+    assert answer.run.method != "transform"
+    assert "lies on no lattice" in answer.run.method_reason
+    assert answer.levels[0].var.value == pytest.approx(copula_law(OFF_LATTICE).var(0.999))
+
+
+def test_a_forced_transform_says_that_it_smoothed_an_atom():
+    answer = transformed(OFF_LATTICE)
+    assert "var_smoothed" in codes(answer)
+    assert_matches(answer, copula_law(OFF_LATTICE))
+
+
+ROUTES = {"quadrature": on_lattice(600, ead=many_factors(600)["ead"]), "lines": many_factors(600)}
+
+
+@pytest.mark.parametrize("route", ROUTES)
+def test_digits_do_not_depend_on_threads(route):
+    one, two = (outcome(ROUTES[route], method="transform", threads=n, contributions=True) for n in (1, 2))
+    assert bool(one.result.run.scenarios) == (route == "lines")
+    assert digits(one) == digits(two)
+
+
+@pytest.mark.parametrize("route", ROUTES)
+def test_shards_may_run_anywhere_in_any_order(route):
+    request = tailcap.Request(seed=1, method="transform", precision=0.0005)
+
+    def elsewhere():
+        return Calculation(book(ROUTES[route]), request, threads=1)
+
+    fit, blob = Fit.model_validate_json(elsewhere().fit().model_dump_json()), elsewhere().start().to_bytes()
+    while shards := elsewhere().next_shards(fit, Checkpoint.from_bytes(blob)):
+        tallies = [elsewhere().simulate(fit, shard) for shard in reversed(shards)][::-1]
+        blob = elsewhere().merge(fit, Checkpoint.from_bytes(blob), tallies, 0.1).to_bytes()
+    assert route == "quadrature" or Checkpoint.from_bytes(blob).state.shards > 1
+    whole = tailcap.calculate(book(ROUTES[route]), request)
+    assert digits(elsewhere().summarise(fit, Checkpoint.from_bytes(blob), 0)) == digits(whole)
+
+
+@pytest.mark.parametrize(("route", "method"), [("quadrature", "transform"), ("lines", "transform"), ("lines", "plain")])
+def test_the_order_of_the_rows_does_not_matter(route, method):
+    order, request = np.random.default_rng(0).permutation(600), {"scenarios": 20_000} if method == "plain" else {}
+    shuffled = {name: column[order] for name, column in ROUTES[route].items()}
+    first, second = (result(rows, method=method, **request).levels[0] for rows in (ROUTES[route], shuffled))
+    assert (first.var.value, first.es.value) == pytest.approx((second.var.value, second.es.value), rel=1e-6)
