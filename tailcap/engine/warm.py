@@ -32,6 +32,7 @@ _RUNS = (
     (_BOOK, {"type": "creditrisk_plus", "variances": {"common": 1}}, "two_step"),
     (_BOOK, _MIGRATION, "two_step"),
     (_SECTORS, {"factor_columns": {"sector": 1}, "factors": _TIED}, "transform"),
+    (_BOOK | {"lgd_sd": [0.2, 0.2]}, {"lgd": {"type": "factor", "r2": 0.3}}, "transform"),
 )
 
 

@@ -11,7 +11,7 @@ from tailcap.inputs.names import listing
 from tailcap.portfolio import Portfolio
 from tailcap.portfolio.vocabulary import WEIGHT_PREFIX, synonym_of
 from tailcap.schema.base import Notice, fold
-from tailcap.schema.models import CreditRiskPlus, FactorModel, Migration, ModelSpec, R2ByColumn
+from tailcap.schema.models import Copula, CreditRiskPlus, FactorModel, Migration, ModelSpec, R2ByColumn
 
 Records = Sequence[Mapping[str, object]]
 
@@ -21,7 +21,9 @@ def added_column_warnings(uploaded: Portfolio, whole: Portfolio, records: Record
     own, warnings = len(uploaded), []
     rows = PositionFaults(whole, own)
     known = [*uploaded.tags, *uploaded.columns, *(WEIGHT_PREFIX + name for name in uploaded.factor_names)]
-    used = _tags_used(model)
+    used = set(_tags_used(model))
+    if isinstance(model, Copula) and model.contagion:  # most rows leave these empty
+        used |= {fold(model.contagion.parent_column), fold(str(model.contagion.probability))}
     declared = _factors_declared(model)
     new = [tag for tag in whole.tags if tag not in uploaded.tags and tag not in used]
     new += [
@@ -60,6 +62,8 @@ def _tags_used(model: ModelSpec) -> dict[str, str]:
         used[fold(model.basel.class_column)] = f"the Basel class is {model.basel.default or 'corporate'}"
     if model.basel and model.basel.turnover_column:
         used[fold(model.basel.turnover_column)] = "the firm's size is not known"
+    if isinstance(model, Migration) and model.value_columns:
+        used |= dict.fromkeys(map(fold, model.value_columns.values()), "it is priced as a bond")
     return used | dict.fromkeys(map(fold, model.factor_columns), "there is no weight on a factor of that column")
 
 

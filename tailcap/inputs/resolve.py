@@ -3,13 +3,15 @@
 import numpy as np
 from scipy.sparse import csr_array, diags_array
 
-from tailcap.arrays import Floats, Ints
+from tailcap.arrays import Flags, Floats, Ints
 from tailcap.errors import InputError
 from tailcap.inputs.basel import BaselClasses, basel_classes
 from tailcap.inputs.factors import FactorSpace, given_correlation, valid_correlation
 from tailcap.inputs.faults import PositionFaults
 from tailcap.inputs.mistakes import likely_mistakes
 from tailcap.inputs.names import index_by_name
+from tailcap.inputs.own_values import own_values
+from tailcap.inputs.parents import parent_terms
 from tailcap.inputs.rates import zero_bond
 from tailcap.inputs.ratings import check_rating_map, default_chances, rating_places, unused_rating_map
 from tailcap.inputs.systematic import systematic_shares
@@ -19,7 +21,7 @@ from tailcap.inputs.weights import COMMON, MAX_FACTORS, resolve_weights
 from tailcap.portfolio import Portfolio
 from tailcap.portfolio.book import constant, is_constant
 from tailcap.schema.base import Notice, fold
-from tailcap.schema.models import Copula, CreditRiskPlus, FactorModel, Migration, ModelSpec, R2ByColumn
+from tailcap.schema.models import Copula, CreditRiskPlus, FactorLgd, FactorModel, Migration, ModelSpec, R2ByColumn
 
 _LONGEST_MATURITY = 200.0
 _LARGEST_LOG_PRICE = np.log(1e6)  # per unit of face
@@ -52,12 +54,16 @@ def resolve(portfolio: Portfolio, model: ModelSpec, own: int) -> Terms:
     warnings += unused_rating_map(portfolio, model)
     classes = basel_classes(portfolio, model.basel, faults, warnings)
     rating: Ints = np.zeros(len(portfolio), np.int64)
+    values, ties = None, {}
     if not isinstance(model, Copula):
         faults.add(portfolio.guarantor >= 0, "guarantor", f"{model.type} does not take guarantors")
     if isinstance(model, Migration):
         rating = rating_places(portfolio, model, faults)
         pd = transition_matrix(model)[:, -1].take(rating)
-        _check_instruments(portfolio, model, faults)
+        values = own_values(portfolio, model, rating, faults, warnings)
+        if model.curves is not None or model.spreads is not None:
+            priced = np.ones(len(pd), bool) if values is None else ~values["has_own"]
+            _check_instruments(portfolio, model, priced, faults)
     else:
         pd = default_chances(portfolio, model, faults)
 
@@ -67,6 +73,10 @@ def resolve(portfolio: Portfolio, model: ModelSpec, own: int) -> Terms:
         r2: Floats = np.zeros(len(portfolio))
     else:
         factors, pattern, r2 = _normal_factors(portfolio, model, pd, classes, faults, warnings)
+    if isinstance(model, Copula):
+        ties = parent_terms(portfolio, model.contagion, factors, pattern, faults, warnings)
+        if isinstance(model.lgd, FactorLgd):
+            _check_random_lgds(portfolio, faults, warnings)
     faults.raise_any()
     warnings += likely_mistakes(portfolio, model, pd, faults)
     return Terms(
@@ -91,12 +101,16 @@ def resolve(portfolio: Portfolio, model: ModelSpec, own: int) -> Terms:
         coupon=portfolio.coupon,
         expiry=portfolio.expiry,
         strike=portfolio.strike,
+        values=values,
+        **ties,
     )
 
 
 def _unused_columns(portfolio: Portfolio, model: ModelSpec) -> list[Notice]:
     if isinstance(model, Migration):
         unused = {"pd": "takes PDs from transitions and not from pd"}
+        if model.curves is None and model.spreads is None:
+            unused |= {name: f"takes own values and does not use {name}" for name in _INSTRUMENT_COLUMNS}
     else:
         unused = {name: f"counts defaults only and does not use {name}" for name in _INSTRUMENT_COLUMNS}
     if isinstance(model, CreditRiskPlus):
@@ -108,14 +122,24 @@ def _unused_columns(portfolio: Portfolio, model: ModelSpec) -> list[Notice]:
     ]
 
 
-def _check_instruments(portfolio: Portfolio, model: Migration, faults: PositionFaults) -> None:
-    calls, maturity, expiry = portfolio.is_call, portfolio.maturity, portfolio.expiry
-    dated = (maturity > SAME_DAY) & (maturity <= _LONGEST_MATURITY)
+def _check_random_lgds(portfolio: Portfolio, faults: PositionFaults, warnings: list[Notice]) -> None:
+    if not portfolio.lgd_sd.any():
+        detail = "the lgd factor needs the book's lgd_sd, and no position has one; the lgd frye_jacobs needs none"
+        raise InputError.at("/model/lgd", detail)
+    is_fixed = (portfolio.lgd_sd == 0) & (portfolio.lgd > 0) & (portfolio.lgd < 1) & (portfolio.ead != 0)
+    if is_fixed.any():
+        detail = f"With no lgd_sd, the LGD of {faults.counted(np.flatnonzero(is_fixed))} does not rise in a downturn."
+        warnings.append(Notice(code="fixed_lgd", detail=detail))
+
+
+def _check_instruments(portfolio: Portfolio, model: Migration, priced: Flags, faults: PositionFaults) -> None:
+    calls, maturity, expiry = portfolio.is_call & priced, portfolio.maturity, portfolio.expiry
+    dated = priced & (maturity > SAME_DAY) & (maturity <= _LONGEST_MATURITY)
     detail = (
         f"migration needs a maturity above 0 and up to {_LONGEST_MATURITY:g} years. "
         "Divide days by 365.25 and months by 12, or give dates with the option `as_of`"
     )
-    faults.add(~dated, "maturity", detail, maturity)
+    faults.add(priced & ~dated, "maturity", detail, maturity)
     faults.add(calls & (expiry < HORIZON - SAME_DAY), "expiry", "the call expires before the horizon of 1 year", expiry)
     faults.add(calls & (expiry >= maturity), "expiry", "the call must expire before its bond matures", expiry)
     faults.add(calls & (portfolio.coupon != 0), "coupon", "a bond_call is on a zero bond", portfolio.coupon)

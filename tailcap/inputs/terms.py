@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 from scipy.sparse import csr_array
 
-from tailcap.arrays import Flags, Floats, Ints
+from tailcap.arrays import Flags, Floats, Ints, Records
 from tailcap.inputs.factors import FactorSpace
 from tailcap.schema.base import Notice
 from tailcap.schema.models import ModelSpec
@@ -55,6 +55,11 @@ class Terms:
     coupon: Floats
     expiry: Floats
     strike: Floats
+    values: Records | None = None  # whether it `has_own`, and those `by_rating`, per unit of ead
+    parent_name: Records | None = None  # or None. A name, unlike a place, stays true when two books are joined
+    contagion: Floats | None = None  # the chance of default that is asked for, given the parent's
+    parent_tie: Floats | None = None  # the correlation of its pattern's return with its parent's, before any stress
+    averaged: Flags | None = None  # in a sketch: it stands for so many that only its mean LGD matters
 
     def take(self, positions: Ints) -> "Terms":
         columns: dict[str, Any] = {field.name: getattr(self, field.name) for field in fields(self)}

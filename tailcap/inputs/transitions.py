@@ -72,14 +72,17 @@ def check_migration(model: Migration) -> None:
     if model.pricing_transitions is not None:
         transition_matrix(model, "pricing_transitions")
     has_rates = model.spreads is not None and model.rates is not None
-    if (model.curves is None and not has_rates) or (model.curves is not None and (model.spreads or model.rates)):
-        raise InputError.at("/model", "a migration model needs either spreads with rates, or curves, and not both")
-    field, table = ("spreads", model.spreads) if has_rates else ("curves", model.curves)
-    assert table is not None
-    index_by_name(table, "model", field)
-    given = {place_of(rating, model.ratings, "rating", "model", field, rating) for rating in table}
-    if missing := [rating for place, rating in enumerate(model.ratings) if place not in given]:
-        raise InputError.at(pointer("model", field), f"{field} has no entry for {', '.join(missing)}")
+    only_values = model.value_columns is not None and model.spreads is None and model.rates is None
+    if (model.spreads or model.rates) if model.curves is not None else not (has_rates or only_values):
+        detail = "a migration model needs either spreads with rates, or curves, and not both; or value_columns alone"
+        raise InputError.at("/model", detail)
+    tables = {"spreads": model.spreads if has_rates else None, "curves": model.curves}
+    for field, table in (tables | {"value_columns": model.value_columns}).items():
+        if table is not None:
+            index_by_name(table, "model", field)
+            given = {place_of(rating, model.ratings, "rating", "model", field, rating) for rating in table}
+            if missing := [rating for place, rating in enumerate(model.ratings) if place not in given]:
+                raise InputError.at(pointer("model", field), f"{field} has no entry for {', '.join(missing)}")
     _refuse_percentages(model)
     if model.rates and model.factors:
         place_of(model.rates.factor, model.factors.names, "factor", "model", "rates", "factor")

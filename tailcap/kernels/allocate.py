@@ -14,7 +14,9 @@ from tailcap.kernels.copula import (
     Draw,
     conditional_pd_of,
     draw_defaults,
+    given_parent,
     leg_loss,
+    loss_before_guarantee,
     no_conditional_pd,
     redraw_defaults,
     twist_terms,
@@ -23,7 +25,6 @@ from tailcap.kernels.jit import inline, kernel, outline
 from tailcap.kernels.lanes import Lanes, add_folded, double, load, single, store, where
 from tailcap.kernels.migration import Market, MigrationBook, holding_loss, recovery_surprise
 from tailcap.kernels.random import SEVERITY, SPARE_SEVERITY
-from tailcap.kernels.severity import unguaranteed_loss
 from tailcap.kernels.special import exp
 from tailcap.kernels.systematic import cell
 
@@ -41,7 +42,7 @@ class TailSample(NamedTuple):
     mean: float
     deviation: float
     levels: Floats
-    counted: Flags  # by slot: its losses are counted as they fall, since the sampler makes it default often
+    counted: Flags  # by slot: its losses are counted as they fall, as it is often made to default or is a parent
 
 
 @inline
@@ -71,10 +72,8 @@ def _further_loss(book: CopulaBook, slot: int, draw: Draw, b: int) -> Lanes:
     for index in range(obligor.first_leg, obligor.first_fixed):
         total += leg_loss(book, index, double(1.0), draw, b, SPARE_SEVERITY)
     for entry in range(obligor.first_backed, obligor.end_backed):
-        leg = book.legs[book.backed[entry]]
-        defaults = redraw_defaults(book, leg.owner, draw, b)
-        is_normal = book.obligors[leg.owner].is_normal
-        total += unguaranteed_loss(leg, is_normal, defaults, draw.seed, draw.first_block + b, SEVERITY)
+        defaults = redraw_defaults(book, book.legs[book.backed[entry]].owner, draw, b)
+        total += loss_before_guarantee(book, book.backed[entry], defaults, draw, b, SEVERITY)
     return total
 
 
@@ -95,7 +94,7 @@ def allocate_copula(
             )
             if obligor.amount == 0.0 and obligor.end_leg - obligor.first_fixed == 1 and obligor.is_simple:
                 continue
-            _, score, p = given
+            score, p = given_parent(book, slot, given, draw, b)
             defaults = draw_defaults(obligor, slot, score, p, draw, b)
             as_drawn, as_if = p, p
             if obligor.is_normal or tail.counted[slot]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from tailcap.arrays import Floats, Ints, Records
 from tailcap.kernels.conditional_pd import default_score
+from tailcap.kernels.cycle_lgd import STEADY, CycleBook, cycle_severities
 from tailcap.kernels.jit import inline, kernel, outline
 from tailcap.kernels.lanes import Lanes, double, load, single, sqrt, store, where
 from tailcap.kernels.random import DEFAULT, POOL, SEVERITY, obligor_bits, random_bits
@@ -26,12 +27,14 @@ from tailcap.kernels.twist import Buckets, add_to_bucket, clear_buckets, odds_sh
 from tailcap.kernels.variates import binomial
 
 # Amounts are per member of a pool. An obligor's legs are its positions: first those that are guaranteed or have a
-# random LGD, and from `first_fixed` on the rest, whose sum is `amount`.
+# random LGD, and from `first_fixed` on the rest, whose sum is `amount`. A child's `threshold` is the one that holds
+# while its `parent` stands.
 OBLIGOR = np.dtype(
     [
         ("amount", "f8"), ("count", "f8"), ("key", "i8"), ("loading", "i4"), ("threshold", "f4"), ("spread", "f4"),
         ("tilt", "f4"), ("bucket", "i2"), ("is_normal", "?"), ("is_simple", "?"),
         ("first_leg", "i4"), ("first_fixed", "i4"), ("end_leg", "i4"), ("first_backed", "i4"), ("end_backed", "i4"),
+        ("parent", "i4"), ("threshold_with_parent", "f4"),
     ],
     align=True,
 )  # fmt: skip
@@ -51,6 +54,7 @@ class CopulaBook(NamedTuple):
     legs: Records
     backed: Ints  # guaranteed legs, in the order of their guarantors
     loadings: Loadings
+    cycle: CycleBook
 
 
 class Draw(NamedTuple):
@@ -116,10 +120,46 @@ def draw_defaults(obligor: Any, slot: int, score: Lanes, p: Lanes, draw: Draw, b
 
 
 @outline
+def _child_score(book: CopulaBook, slot: int, drift: Lanes, score: Lanes, draw: Draw, b: int) -> Lanes:
+    """The parent's default is drawn again from its key. It has no parent itself."""
+    child = book.obligors[slot]
+    _, parent_score, p = conditional_pd_of(book, child.parent, True, no_conditional_pd(), draw.systematic, b)
+    fallen = draw_defaults(book.obligors[child.parent], child.parent, parent_score, p, draw, b) > 0.5
+    shock = cell(draw.systematic, b, SHOCK)
+    return where(fallen, default_score(child.threshold_with_parent, shock, drift, child.spread), score)
+
+
+@inline
+def given_parent(book: CopulaBook, slot: int, given: ConditionalPd, draw: Draw, b: int) -> tuple[Lanes, Lanes]:
+    """An obligor's score and PD given the factors and what became of its parent, if it has one."""
+    drift, score, p = given
+    if book.obligors[slot].parent >= 0:
+        score = _child_score(book, slot, drift, score, draw, b)
+        p = normal_cdf(score)
+    return score, p
+
+
+@inline
+def _fresh_pd(book: CopulaBook, slot: int, draw: Draw, b: int) -> tuple[Lanes, Lanes]:
+    given = conditional_pd_of(book, slot, True, no_conditional_pd(), draw.systematic, b)
+    return given_parent(book, slot, given, draw, b)
+
+
+@outline
 def redraw_defaults(book: CopulaBook, slot: int, draw: Draw, b: int) -> Lanes:
     """Another obligor's defaults. Drawing them again from its key costs less than keeping them."""
-    _, score, p = conditional_pd_of(book, slot, True, no_conditional_pd(), draw.systematic, b)
+    score, p = _fresh_pd(book, slot, draw, b)
     return draw_defaults(book.obligors[slot], slot, score, p, draw, b)
+
+
+@inline
+def loss_before_guarantee(book: CopulaBook, index: int, defaults: Lanes, draw: Draw, b: int, stream: int) -> Lanes:
+    leg, block = book.legs[index], draw.first_block + b
+    is_normal = book.obligors[leg.owner].is_normal
+    if len(book.cycle.legs) and book.cycle.legs[index].kind != STEADY:
+        source = (draw.seed, block, stream, leg.key)
+        return cycle_severities(book.cycle, index, is_normal, defaults, source, draw.systematic, b) * leg.exposure
+    return unguaranteed_loss(leg, is_normal, defaults, draw.seed, block, stream)
 
 
 @inline
@@ -127,7 +167,7 @@ def leg_loss(book: CopulaBook, index: int, defaults: Lanes, draw: Draw, b: int, 
     leg = book.legs[index]
     if leg.guarantor >= 0:
         defaults = defaults * redraw_defaults(book, leg.guarantor, draw, b)
-    return unguaranteed_loss(leg, book.obligors[leg.owner].is_normal, defaults, draw.seed, draw.first_block + b, stream)
+    return loss_before_guarantee(book, index, defaults, draw, b, stream)
 
 
 @inline
@@ -145,7 +185,7 @@ def copula_losses(book: CopulaBook, draw: Draw, thetas: Floats, reaches: Floats,
         total, given = double(0.0), no_conditional_pd()
         for slot in range(len(book.obligors)):
             obligor, given = book.obligors[slot], conditional_pd_of(book, slot, slot == 0, given, draw.systematic, b)
-            _, score, p = given
+            score, p = given_parent(book, slot, given, draw, b)
             defaults = draw_defaults(obligor, slot, score, p, draw, b)
             total += defaults * obligor.amount
             for index in range(obligor.first_leg, obligor.first_fixed):
@@ -163,7 +203,7 @@ def copula_forcing_ratios(book: CopulaBook, draw: Draw, slots: Ints, out: Floats
     for place, slot in enumerate(slots):
         obligor = book.obligors[slot]
         for b in range(len(draw.systematic)):
-            p = conditional_pd_of(book, slot, True, no_conditional_pd(), draw.systematic, b)[2]
+            p = _fresh_pd(book, slot, draw, b)[1]
             ratio = forcing_ratio(redraw_defaults(book, slot, draw, b), obligor.count, double(p))
             store(out, place * len(draw.systematic) + b, double(1.0) if obligor.is_normal else ratio)
 

@@ -6,6 +6,9 @@ one power of s. They add up over all names that have the same p, which make a **
 p, each name is spread over a grid of classes by Lagrange's weights.
 
 The slope of that series, split by leg, is the leg's E[c · e^(sL)] / φ. So the same ten numbers give its contributions.
+
+Where LGDs move with a pattern's return, each class stands once for each of a few **nodes** of that return, with the
+numbers that hold there, and counts by Lagrange's weight of its node.
 """
 
 import math
@@ -17,13 +20,13 @@ from tailcap.arrays import Flags, Floats, Ints, Records
 from tailcap.kernels.complex import get, keep
 from tailcap.kernels.conditional_pd import default_score
 from tailcap.kernels.jit import inline, kernel, outline
-from tailcap.kernels.lanes import Lanes, add_folded, double, lane_sum, maximum, rows_of, single, store
+from tailcap.kernels.lanes import Lanes, add_folded, double, lane_sum, maximum, minimum, rows_of, single, store
 from tailcap.kernels.severity import beta_size
 from tailcap.kernels.special import log1p, normal_cdf
 from tailcap.kernels.systematic import SHOCK, Loadings, cell, systematic_return
 
 # The default score of a class is intercept · shock − slope · (its pattern's return).
-CLASS = np.dtype([("loading", "i4"), ("intercept", "f4"), ("slope", "f4")], align=True)
+CLASS = np.dtype([("loading", "i4"), ("intercept", "f4"), ("slope", "f4"), ("node", "i4")], align=True)
 ORDERS = 4
 # A class's numbers are for u₁ at each order, u₂ from the second order on, and so on; then its count of names.
 MEMBERS, NUMBERS = 10, 16
@@ -44,6 +47,7 @@ class Names(NamedTuple):
     lgd_sd: Floats
     members: Floats
     unit: float
+    lgd_cumulants: Floats  # [leg, order] at one node, in place of `lgd` and `lgd_sd`; or empty
 
 
 class Grid(NamedTuple):
@@ -67,11 +71,15 @@ class Classes(NamedTuple):
     numbers: Floats
     powers: Floats  # [order, column, part]: (unit · s)^order
     no_loss: int  # the column for the chance of no loss
+    nodes: Floats  # rising; empty if no LGD moves
 
 
 @inline
 def _cumulants(names: Names, leg: int) -> tuple[float, float, float, float]:
     size, mean = names.exposure[leg] / names.unit, names.lgd[leg]
+    if len(names.lgd_cumulants):
+        own = names.lgd_cumulants[leg]
+        return size * own[0], size**2 * own[1], size**3 * own[2], size**4 * own[3]
     if not len(names.lgd_sd) or names.lgd_sd[leg] == 0.0:
         return size * mean, 0.0, 0.0, 0.0
     variance, n, lean = (names.lgd_sd[leg] * size) ** 2, beta_size(mean, names.lgd_sd[leg], 1.0), 1.0 - 2.0 * mean
@@ -148,7 +156,7 @@ def add_names(names: Names, grid: Grid, taps: Floats, own: Floats, numbers: Floa
 
 @kernel
 def name_parts(names: Names, grid: Grid, sums: Floats, taps: Floats, own: Floats, out: Floats, nearest: Ints) -> None:
-    """From sums[class, figure] to out[figure, leg] for the chosen names' legs, and each one's nearest class."""
+    """From sums[class, figure], add to out[figure, leg] for the chosen names' legs; and each one's nearest class."""
     figures = sums.shape[1]
     for slot in range(len(names.chosen)):
         if not names.chosen[slot]:
@@ -164,7 +172,7 @@ def name_parts(names: Names, grid: Grid, sums: Floats, taps: Floats, own: Floats
                     for j in range(across):
                         at = (first + i * stride + j) * figures + figure
                         total += _load_numbers(sums, at) * (taps[0, i] * taps[1, j])
-                out[figure, leg] = lane_sum(total * _load_numbers(own, 0)) * names.unit
+                out[figure, leg] += lane_sum(total * _load_numbers(own, 0)) * names.unit
 
 
 @inline
@@ -177,6 +185,23 @@ def _chance(
     return drift, normal_cdf(default_score(own.intercept, cell(systematic, b, SHOCK), drift * own.slope, 1.0))
 
 
+@outline
+def _node_weight(nodes: Floats, node: int, own_return: Lanes) -> Lanes:
+    at, weight, scale = double(minimum(maximum(own_return, nodes[0]), nodes[-1])), double(1.0), 1.0
+    for other in range(len(nodes)):
+        if other != node:
+            weight, scale = weight * (at - nodes[other]), scale * (nodes[node] - nodes[other])
+    return weight * (1.0 / scale)
+
+
+@inline
+def _weight(granular: Classes, place: int, fresh: bool, own_return: Lanes, before: Lanes) -> Lanes:
+    own, last = granular.classes[place], granular.classes[place - 1]
+    if fresh or own.loading != last.loading or own.node != last.node:
+        return _node_weight(granular.nodes, own.node, own_return)
+    return before
+
+
 @inline
 def _default_cumulants(p: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     second = p * (1.0 - p)
@@ -187,12 +212,17 @@ def _default_cumulants(p: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
 def add_class_logs(granular: Classes, loadings: Loadings, group: int, systematic: Floats, b: int, logs: Floats) -> None:
     first, end, drift = granular.first[group], granular.first[group + 1], single(0.0)
     c1, c2, c3, c4, none = double(0.0), double(0.0), double(0.0), double(0.0), double(0.0)
+    weight = double(1.0)
     for place in range(first, end):
         drift, p = _chance(granular.classes, place, place == first, drift, loadings, systematic, b)
         (u1, u2, u3, u4), n = _default_cumulants(double(p)), granular.numbers[place]
+        survival = double(log1p(maximum(-p, -0.9999999)))
+        if len(granular.nodes):
+            weight = _weight(granular, place, place == first, drift, weight)
+            u1, u2, u3, u4, survival = u1 * weight, u2 * weight, u3 * weight, u4 * weight, survival * weight
         c1, c2 = c1 + u1 * n[0], c2 + u1 * n[1] + u2 * n[4]
         c3, c4 = c3 + u1 * n[2] + u2 * n[5] + u3 * n[7], c4 + u1 * n[3] + u2 * n[6] + u3 * n[8] + u4 * n[9]
-        none += double(log1p(maximum(-p, -0.9999999))) * n[MEMBERS]
+        none += survival * n[MEMBERS]
     for column in range(len(logs) if first < end else 0):
         (re, im), s = get(logs, column), granular.powers[:, column]
         re += c1 * s[1, 0] + c2 * (s[2, 0] / 2) + c3 * (s[3, 0] / 3) + c4 * (s[4, 0] / 4)
@@ -214,9 +244,13 @@ def add_class_sums(
                 by, s = get(multipliers, column * multipliers.shape[1] + figure), granular.powers[order, column]
                 total += by[0] * s[0] + by[1] * s[1]
             store(by_order, figure * ORDERS + order, total)
+    weight = double(1.0)
     for place in range(first, end):
         drift, p = _chance(granular.classes, place, place == first, drift, loadings, systematic, b)
         u1, u2, u3, u4 = _default_cumulants(double(p))
+        if len(granular.nodes):
+            weight = _weight(granular, place, place == first, drift, weight)
+            u1, u2, u3, u4 = u1 * weight, u2 * weight, u3 * weight, u4 * weight
         for figure in range(wanted):
             out, by = sums[place, figure], cell(by_order, figure, 0)
             out[0] += lane_sum(u1 * by)

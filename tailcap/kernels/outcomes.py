@@ -31,6 +31,22 @@ def fixed_transforms(amounts: Floats, s: Records, out: Floats) -> None:
             _put(out, column, group, exp((amount * s[column].real, amount * s[column].imag)))
 
 
+@kernel
+def discrete_transforms(amounts: Floats, chances: Floats, s: Records, values: Floats, slopes: Floats) -> None:
+    """ψ and dψ/ds for losses that are amounts[point, outcome] with chances[point]."""
+    groups = amounts.shape[1] // WIDTH
+    for group in range(groups):
+        for column in range(len(s)):
+            value, slope = (double(0.0), double(0.0)), (double(0.0), double(0.0))
+            for point in range(len(chances)):
+                amount = load(amounts, point * groups + group)
+                re, im = exp((amount * s[column].real, amount * s[column].imag))
+                re, im = re * chances[point], im * chances[point]
+                value, slope = (value[0] + re, value[1] + im), (slope[0] + re * amount, slope[1] + im * amount)
+            _put(values, column, group, value)
+            _put(slopes, column, group, slope)
+
+
 @inline
 def _pair(z: complex) -> tuple[float, float]:
     return z.real, z.imag

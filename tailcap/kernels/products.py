@@ -19,22 +19,25 @@ from tailcap.kernels.systematic import SHOCK, Loadings, cell, systematic_return
 
 # A term is one outcome: a return, `scale` times its pattern's and a part of its own, lies between two thresholds, and
 # ψ of the loss is in `row`. It may close a factor, a branch or a unit. If a factor is `based`, the chance that its
-# terms leave over loses nothing.
+# terms leave over loses nothing. An outcome whose loss moves with the pattern's return is a run of `nodes` terms, each
+# with the loss at its own `node`, a Chebyshev point of that return. They share its chance by Lagrange's weights.
 TERM = np.dtype(
     [
         ("loading", "i4"), ("scale", "f4"), ("lower", "f4"), ("upper", "f4"), ("spread", "f4"), ("row", "i4"),
-        ("power", "i4"), ("closes", "i1"), ("based", "?"),
+        ("power", "i4"), ("closes", "i1"), ("based", "?"), ("nodes", "i2"), ("node", "f4"),
     ],
     align=True,
 )  # fmt: skip
 FACTOR, BRANCH, UNIT = 1, 2, 3
-# Consecutive units, `count` times each. In a simple chunk every unit is one name with one way to lose.
-CHUNK = np.dtype([("first", "i8"), ("end", "i8"), ("count", "f8"), ("is_simple", "?")], align=True)
+# Consecutive units, `count` times each. In a simple chunk every unit is one name with one way to lose. In a flat
+# one, as groups make, every factor is one term for one name.
+CHUNK = np.dtype([("first", "i8"), ("end", "i8"), ("count", "f8"), ("is_simple", "?"), ("is_flat", "?")], align=True)
 NO_THRESHOLD = -1e19  # a lower threshold below this stands for none
 
 SMALL_COLUMNS = 12  # values of s for small units: as 24 numbers they fill whole registers
 TAPS = 8  # nodes of a table that an interpolation reads
 _TAP_SCALES = tuple(1 / float(np.prod([tap - other for other in range(TAPS) if other != tap])) for tap in range(TAPS))
+_OFF_NODE = 1e-12  # added to a node, which no float32 return can then equal
 _LEAST_LOG = 1e-30  # smaller entries of a table are dropped, as subnormal numbers are slow
 load_columns, store_columns = rows_of(2 * SMALL_COLUMNS)
 
@@ -76,9 +79,23 @@ class Work(NamedTuple):
 
 
 @outline
+def _share_among_nodes(run: Records, own_return: Lanes, chance: Lanes, chances: Floats) -> None:
+    """By the barycentric formula, whose weights sum to 1 whatever the rounding. Beyond the nodes the loss is level."""
+    at, total = double(minimum(maximum(own_return, run[0].node), run[-1].node)), double(0.0)
+    for n in range(len(run)):
+        weight = (1 - 2 * (n & 1)) * (0.5 if n == 0 or n == len(run) - 1 else 1.0) / (at - run[n].node - _OFF_NODE)
+        store(chances, 2 * n, weight)
+        total += weight
+    chance = chance / total
+    for n in range(len(run)):
+        store(chances, 2 * n, load(chances, 2 * n) * chance)
+
+
+@outline
 def fill_chances(tier: Tier, chunk: Any, systematic: Floats, b: int, chances: Floats) -> None:
     shock, drift, upper, left = cell(systematic, b, SHOCK), single(0.0), single(0.0), double(1.0)
-    for t in range(chunk.first, chunk.end):
+    t = chunk.first
+    while t < chunk.end:
         term, before = tier.terms[t], tier.terms[max(t - 1, 0)]
         alike = t > chunk.first and term.loading == before.loading and term.scale == before.scale
         if not alike:
@@ -93,9 +110,14 @@ def fill_chances(tier: Tier, chunk: Any, systematic: Floats, b: int, chances: Fl
         chance = double(upper) - double(lower)
         left -= chance
         store(chances, 2 * (t - chunk.first), chance)
-        if term.closes:
+        if term.nodes:
+            own_return = systematic_return(tier.loadings, term.loading, systematic, b)
+            _share_among_nodes(tier.terms[t : t + term.nodes], own_return, chance, chances[t - chunk.first :])
+            t += term.nodes - 1
+        if tier.terms[t].closes:
             store(chances, 2 * (t - chunk.first) + 1, left if term.based else double(0.0))
             left = double(1.0)
+        t += 1
 
 
 @inline
@@ -124,6 +146,24 @@ def branch_at(tier: Tier, start: int, t: int, column: int, chances: Floats) -> t
 
 
 @outline
+def _flat_product(tier: Tier, chunk: Any, column: int, chances: Floats) -> Complex:
+    real, imaginary, terms = tier.psi[column, 0], tier.psi[column, 1], tier.terms[chunk.first : chunk.end]
+    total, unit, place = (double(1.0), double(0.0)), (double(0.0), double(0.0)), 0
+    while place < len(terms):
+        (chance, left), row = get(chances, place), np.uint32(terms[place].row)
+        branch = chance * real[row] + left, chance * imaginary[row]
+        while terms[place].closes < BRANCH:
+            place += 1
+            (chance, left), row = get(chances, place), np.uint32(terms[place].row)
+            branch = times(branch, (chance * real[row] + left, chance * imaginary[row]))
+        unit = unit[0] + branch[0], unit[1] + branch[1]
+        if terms[place].closes == UNIT:
+            total, unit = times(total, unit), (double(0.0), double(0.0))
+        place += 1
+    return total
+
+
+@outline
 def _product(tier: Tier, chunk: Any, column: int, chances: Floats) -> Complex:
     total = double(1.0), double(0.0)
     if chunk.is_simple:
@@ -132,6 +172,8 @@ def _product(tier: Tier, chunk: Any, column: int, chances: Floats) -> Complex:
             (chance, left), row = get(chances, place), np.uint32(terms[place].row)
             total = times(total, (chance * real[row] + left, chance * imaginary[row]))
         return total
+    if chunk.is_flat:
+        return _flat_product(tier, chunk, column, chances)
     t, unit = chunk.first, (double(0.0), double(0.0))
     while t < chunk.end:
         branch, last = branch_at(tier, chunk.first, t, column, chances)

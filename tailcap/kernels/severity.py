@@ -9,7 +9,7 @@ from tailcap.kernels.special import normal
 from tailcap.kernels.variates import BETA_TURNS, beta_variate
 
 # Past this many defaults in a pool, the rest share one Beta draw with the mean and variance of their average.
-_SEPARATE_SEVERITIES = 8
+SEPARATE_SEVERITIES = 8
 
 
 @inline
@@ -19,15 +19,15 @@ def beta_size(mean: Lanes, sd: Lanes, members: Lanes) -> Lanes:
 
 
 @outline
-def severity_sum(source: Source, batch: int, mean: float, sd: float, defaults: Lanes) -> Lanes:
+def severity_sum(source: Source, batch: int, mean: Lanes, sd: Lanes, defaults: Lanes) -> Lanes:
     """The sum of `defaults` Beta LGDs. Each `batch` of one source is independent of the others."""
     total, left = double(0.0), defaults
-    turn = batch * (_SEPARATE_SEVERITIES + 1) * BETA_TURNS
-    for member in range(_SEPARATE_SEVERITIES + 1):
+    turn = batch * (SEPARATE_SEVERITIES + 1) * BETA_TURNS
+    for member in range(SEPARATE_SEVERITIES + 1):
         wanted = left > 0.5
         if not any_lane(wanted):
             break
-        members = maximum(left, 1.0) if member == _SEPARATE_SEVERITIES else double(1.0)
+        members = maximum(left, 1.0) if member == SEPARATE_SEVERITIES else double(1.0)
         size = minimum(beta_size(mean, sd, members), 1e10)
         draw = beta_variate(source, turn + member * BETA_TURNS, single(size * mean), single(size * (1 - mean)), wanted)
         total += where(wanted, double(draw) * members, 0.0)

@@ -20,12 +20,11 @@ from tailcap.kernels.lanes import WIDTH
 from tailcap.kernels.random import hash_texts
 from tailcap.kernels.systematic import Loadings
 from tailcap.kernels.twist import PER_TARGET
+from tailcap.models.cycle.base import CycleLgd
+from tailcap.models.joint_defaults import LEAST_SPREAD
 from tailcap.models.normal_laws import t_shock
 from tailcap.models.units import PlainNames, Units
 
-# Stand-ins for the infinite thresholds of PD 0 and 1 and the zero spread of r2 = 1, which float32 can multiply.
-NEVER = 1e20
-LEAST_SPREAD = 1e-7
 NO_TARGETS = np.zeros((0, 2))
 MOST_BUCKETS = 96  # on which θ is solved in every scenario: a truer twist against its time
 _CELLS_AT_ONCE = 2_000_000  # of (obligor, point) in a NumPy array, which bounds its memory
@@ -114,7 +113,9 @@ class FactorLossModel(LossModel):
     threshold: Floats  # by slot: of default
     size: Floats  # by slot: what one member's default loses, or its share of that where a guarantor is involved
     stake: Floats  # by slot: the size of what that default may well lose or gain, however its positions net
-    tied: Flags  # by slot: it gives or has a guarantee
+    tied: Flags  # by slot: it gives or has a guarantee, or is or has a parent
+    parent: Ints | None = None  # by slot: its parent's, or -1
+    cycle: CycleLgd | None = None  # if any LGD moves with the factors
     states = 2  # that an obligor can end in, default among them
     dof: float | None = None  # of the t copula
 

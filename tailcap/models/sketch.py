@@ -11,9 +11,11 @@ import numpy as np
 from tailcap.arrays import Floats, Ints, sums_by
 from tailcap.inputs.classes import classes_of
 from tailcap.models.base import FactorLossModel
+from tailcap.models.cycle.factor import FactorLgd
 
 _WORTH_COMPRESSING = 2500  # obligors. These three trade a better plan against the time of a fit
 _KEPT_WHOLE = 128  # the largest names by each of three measures
+_GROUPS_KEPT = 16  # the largest by each of two measures; the rest lose their ties and count as single names
 _POOLS = 384  # for all the rest
 _THINNED_TO = 50_000  # names, which leave each pool a hundred to take its size from
 _sketches: WeakKeyDictionary[FactorLossModel, FactorLossModel] = WeakKeyDictionary()
@@ -28,7 +30,7 @@ def sketch(model: FactorLossModel) -> FactorLossModel:
     if (~model.tied).sum() <= _WORTH_COMPRESSING:
         return model
     if model not in _sketches:
-        _sketches[model] = _compress(model)
+        _sketches[model] = _compress(_with_few_groups(model))
     return _sketches[model]
 
 
@@ -60,8 +62,24 @@ def _compress(model: FactorLossModel) -> FactorLossModel:
     slot = np.repeat(slots, legs)
     within = np.arange(len(slot)) - np.repeat(np.cumsum(legs) - legs, legs)
     small = terms.take(model.position_of_leg[model.first_leg[among[slot]] + within])
-    lgd_sd = np.where(whole[slot], small.lgd_sd, 0.0)  # it averages out in a pool, and is slow to draw
-    return type(model)(replace(small, ead=small.ead * scale[slot], count=members[slot], lgd_sd=lgd_sd))
+    # An LGD's own noise averages out in a pool, and is slow to draw. But a factor LGD moves only within its own law.
+    lgd_sd = np.where(whole[slot] | isinstance(model.cycle, FactorLgd), small.lgd_sd, 0.0)
+    pooled = replace(small, ead=small.ead * scale[slot], count=members[slot], lgd_sd=lgd_sd, averaged=~whole[slot])
+    return type(model)(pooled)
+
+
+def _with_few_groups(model: FactorLossModel) -> FactorLossModel:
+    terms = model.terms
+    if model.parent is None or terms.parent_name is None:
+        return model
+    parents = np.unique(model.parent[model.parent >= 0])
+    if len(parents) <= 2 * _GROUPS_KEPT:
+        return model
+    stake, pd = model.stake[parents], model.stressed_pd_of(parents)
+    kept = np.concatenate([parents[np.argsort(-rank)[:_GROUPS_KEPT]] for rank in (stake * (pd > 0), stake**2 * pd)])
+    names = terms.parent_name.copy()
+    names[~np.isin(model.parent, kept)[model.slots_of(terms.obligor)]] = None
+    return type(model)(replace(terms, parent_name=names))
 
 
 def _thinned(model: FactorLossModel) -> tuple[Ints, Floats]:

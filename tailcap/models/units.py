@@ -1,12 +1,12 @@
 """A book as a sum of units whose losses are independent given the factors, which is what `transform` multiplies.
 
-A unit is a mixture of **branches**, one for each way in which its guarantors can stand or fall. A branch is a product
-of **factors**, one for each obligor. A factor is a mixture of **terms**, one for each way in which that obligor can
-lose: its default, or each change of rating. A term's loss is a sum of **pieces**, each one position's exposure times
-an LGD. Most units are one name: one branch, one factor and one term.
+A unit is a mixture of **branches**, one for each way in which its guarantors and parents can stand or fall. A branch
+is a product of **factors**, one for each obligor. A factor is a mixture of **terms**, one for each way in which that
+obligor can lose: its default, or each change of rating. A term's loss is a sum of **pieces**, each one position's
+exposure times an LGD. Most units are one name: one branch, one factor and one term.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -38,6 +38,15 @@ class PlainNames(NamedTuple):
     members: Floats  # by slot; empty if there is no pool
 
 
+class DiscreteLgds(NamedTuple):
+    """For pieces whose LGD has a law other than the Beta one."""
+
+    applies: Flags  # by piece
+    # From some pieces, and the most that each turns the phase, to batches: places among them, [piece, point] LGDs, and
+    # the points' chances.
+    outcomes: Callable[[Ints, Floats], Iterator[tuple[Ints, Floats, Floats]]]
+
+
 @dataclass(frozen=True, eq=False)
 class Units:
     legs: Ints  # those of the book that they hold; "by leg" below means by these
@@ -51,6 +60,10 @@ class Units:
     base_losses: ByRate  # by leg: what it loses if no term of its obligor comes about
     to_legs: Callable[[Floats], Floats]  # from [piece, figure] for one member to [leg, figure] for all
     moves_with_rates: bool = False
+    has_parents: bool = False
+    piece_leg: Ints | None = None  # where an LGD moves with the factors; its term then has `nodes`
+    discrete: DiscreteLgds | None = None
+    lacks_nodes: bool = False  # some run of terms is too short for the frequencies that it was made for
 
     @cached_property
     def first_term(self) -> Ints:
@@ -90,7 +103,7 @@ class Units:
         within_term = np.arange(len(self.lgd)) - self.first_piece[self.piece_term]
         exposures = [self.exposures(rate) for rate in ((-3.0, 0.0, 3.0) if self.moves_with_rates else (0.0,))]
         losses = np.append(np.uint64(0), np.cumsum(_hashed(within_term, self.lgd, self.lgd_sd, *exposures)))
-        fields = (terms[name] for name in ("loading", "scale", "lower", "upper", "power", "closes", "based"))
+        fields = (terms[name] for name in ("loading", "scale", "lower", "upper", "power", "closes", "based", "nodes"))
         within_unit = np.arange(len(terms)) - self.first_term[unit]
         hashes = _hashed(within_unit, *fields) + np.diff(losses[self.first_piece])
         kind, first = classes_of(np.add.reduceat(_mixed(hashes), self.first_term[:-1]))
@@ -106,6 +119,7 @@ class Units:
             tail_chance=self.tail_chance[kept_terms],
             count=sums_by(kind, self.count),
             piece_term=(np.cumsum(kept_terms) - 1)[self.piece_term[kept]],
+            piece_leg=None if self.piece_leg is None else self.piece_leg[kept],
             lgd=self.lgd[kept],
             lgd_sd=self.lgd_sd[kept],
             exposures=lambda rate: self.exposures(rate)[kept],

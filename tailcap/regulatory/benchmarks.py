@@ -11,7 +11,8 @@ from tailcap.schema.result import Level
 
 def benchmarks(portfolio: Portfolio, terms: Terms, levels: list[Level]) -> Benchmarks:
     """The benchmarks that apply to the book as the model resolved it, after any shocks."""
-    has_granular_var = terms.model.type == "gaussian" and not terms.factors.held
+    model = terms.model  # Vasicek's formula knows no LGD that moves and no parent, so its add-ons would be misnamed
+    has_granular_var = model.type == "gaussian" and not (terms.factors.held or model.lgd or model.contagion)
     return Benchmarks(
         irb=irb_capital(portfolio, terms),
         single_factor=granular_levels(portfolio, terms, levels) if has_granular_var else [],

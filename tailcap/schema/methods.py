@@ -23,13 +23,23 @@ _MODELS_OF_METHOD = {
     "transform": _NORMAL_FACTORS,
 }
 _NEED_RATES = ("delta_gamma", "three_step")
+_NEED_FIXED_TERMS = ("line", "rotational", "eigen_scaling")  # one threshold and one LGD law for each name
 
 
 def methods_for(model: ModelSpec) -> list[str]:
     barred: tuple[str, ...] = _NEED_RATES if isinstance(model, Migration) and model.rates is None else ()
     if isinstance(model, Copula) and model.pools == "normal":
         barred = ("transform",)
+    if isinstance(model, Copula) and (model.lgd or model.contagion):
+        barred += _NEED_FIXED_TERMS
     return [name for name, models in _MODELS_OF_METHOD.items() if model.type in models and name not in barred]
+
+
+def check_exponential_shortfall(model: ModelSpec, place: str) -> None:
+    """It needs the LGD's moment generating function far into the tail, where no table of a moving LGD reaches."""
+    if isinstance(model, Copula) and model.lgd:
+        detail = "exponential shortfall risk does not suit a model with lgd; polynomial shortfall risk, VaR and ES do"
+        raise InputError.at(place, detail)
 
 
 def check_method(name: str, model: ModelSpec, place: str) -> None:

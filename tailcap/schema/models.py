@@ -62,6 +62,9 @@ class Basel(Input):
         return self
 
 
+_ONLY_FOR = {"lgd": "gaussian, student_t", "contagion": "gaussian, student_t", "value_columns": "migration"}
+
+
 class AnyModel(Input):
     """The fields of every model."""
 
@@ -69,6 +72,14 @@ class AnyModel(Input):
         None, description="The book's ratings to the model's. `notches` drops +, - and a last digit."
     )
     basel: Basel | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _has_no_field_of_another_model(cls, given: Any) -> Any:
+        for name, models in _ONLY_FOR.items():
+            if isinstance(given, dict) and name in given and name not in cls.model_fields:
+                raise ValueError(f"{name} does not suit the {given.get('type')} model; these take it: {models}")
+        return given
 
 
 def _is_frame(value: Any) -> bool:
@@ -122,11 +133,51 @@ class FactorModel(AnyModel):
     r2: R2 | None = Field(None, description="For rows with no r2 of their own. Weights then give only the direction.")
 
 
+class FryeJacobs(Input):
+    """The mean LGD rises with the obligor's PD given the factors, by a function that has no parameter of its own."""
+
+    type: Literal["frye_jacobs"]
+
+
+class FactorLgd(Input):
+    """Each position's Beta LGD is driven in part by its obligor's systematic return."""
+
+    type: Literal["factor"]
+    r2: Fraction = Field(description="The share of the driver's variance that the return explains.")
+
+
+class Contagion(Input):
+    """Obligors that tend to fall with a parent: a group's head, or a sovereign."""
+
+    parent_column: Name = Field(description="Its cell names another obligor, which may have ead 0.")
+    probability: Annotated[
+        Annotated[Fraction, Tag("number")] | Annotated[Name, Tag("text")],
+        Discriminator(
+            _json_kind,
+            custom_error_type="probability",
+            custom_error_message="Input should be a number from 0 to 1, or the name of a column",
+        ),
+    ] = Field(description="That a child defaults if its parent does: a number, or the name of a column.")
+
+
 class Copula(FactorModel):
     """The fields of both default-only copulas."""
 
     pd_by_rating: FractionByName = {}
     pools: Literal["binomial", "normal"] = "binomial"
+    lgd: Annotated[FryeJacobs | FactorLgd, Field(discriminator="type")] | None = Field(
+        None, description="How LGDs rise in a downturn. The book's lgd stays the mean loss given default."
+    )
+    contagion: Contagion | None = None
+
+    @model_validator(mode="after")
+    def _frye_jacobs_is_defined(self) -> Self:
+        if isinstance(self.lgd, FryeJacobs) and (self.contagion or not isinstance(self, Gaussian)):
+            raise ValueError(
+                "the lgd frye_jacobs keeps expected loss only under the gaussian model with no contagion; "
+                'the lgd {"type": "factor", "r2": …} suits student_t and contagion too'
+            )
+        return self
 
 
 class Gaussian(Copula):
@@ -184,6 +235,9 @@ class Migration(FactorModel):
     spreads: Annotated[dict[Name, Rate], table_not_percent(_HIGHEST_RATE)] | None = None
     rates: Vasicek | None = None
     curves: Annotated[dict[Name, Curve], table_not_percent(_HIGHEST_RATE)] | None = None
+    value_columns: dict[Name, Name] | None = Field(
+        None, description="By rating: the column with each position's value at the horizon. Other rows are bonds."
+    )
 
 
 def _gaussian_by_default(value: Any) -> Any:

@@ -14,6 +14,7 @@ from tailcap.models.units import Units
 from tailcap.schema.plans import Window
 from tailcap.transform.contour import Contour
 from tailcap.transform.granular import GRANULAR_PHASE, NONE_CHOSEN, Chosen, Granular
+from tailcap.transform.return_nodes import ReturnNodes
 
 OUTER = "shock_or_rate"  # the axis of quadrature for the one variable that moves more than the returns
 _RATE_REACH = 8.0  # deviations within which the rate factor is taken to stay; prices are valid to 10
@@ -81,22 +82,35 @@ class TransformBook:
         if self.granular:
             self.low, self.high = self.low + self.granular.least, self.high + self.granular.most
             self.largest_gain = max(self.largest_gain, self.granular.largest_gain)
-        self._splits = {0.0: Split(NONE_CHOSEN, units, (most - least).max(axis=0))} if not self.granular else {}
+        self._whole = Split(NONE_CHOSEN, units, (most - least).max(axis=0))
+        self._splits: dict[tuple[float, ReturnNodes | None], Split] = {}
+        self._return_nodes: dict[tuple[int, bool], ReturnNodes] = {}
 
     @property
     def tied_units(self) -> Units:
         """Among them are all whose terms belong to more than one obligor."""
         return self._others
 
-    def split(self, top: float) -> Split:
+    def split(self, top: float, deep: bool, fineness: int = 1) -> Split:
         """For a series with this top frequency. The cut is a power of two, so that nearby series share their split."""
-        cut = 2.0 ** math.floor(math.log2(GRANULAR_PHASE / top)) if self.granular else 0.0
-        if self.granular and cut not in self._splits:
-            chosen = self.granular.up_to(cut)
+        cut, cycle = 2.0 ** math.floor(math.log2(GRANULAR_PHASE / (top * fineness))), self.model.cycle
+        if cycle and (fineness, deep) not in self._return_nodes:
+            self._return_nodes[fineness, deep] = ReturnNodes(
+                self.model, cycle, fineness, deep, self.granular is not None
+            )
+        nodes = self._return_nodes.get((fineness, deep))
+        if (cut, nodes) not in self._splits:
+            self._splits = dict([*self._splits.items(), ((cut, nodes), self._split(cut, nodes))][-_KEPT_SPLITS:])
+        return self._splits[cut, nodes]
+
+    def _split(self, cut: float, nodes: ReturnNodes | None) -> Split:
+        split = self._whole
+        if self.granular:
+            chosen = self.granular.up_to(cut, nodes)
             units = self.model.units(np.flatnonzero(~chosen.names))
             least, most = units.ranges(self._rate_centre)
-            self._splits = dict([*self._splits.items(), (cut, Split(chosen, units, most - least))][-_KEPT_SPLITS:])
-        return self._splits[cut]
+            split = Split(chosen, units, most - least)
+        return split._replace(units=nodes.spread_over(split.units, GRANULAR_PHASE / cut)) if nodes else split
 
     def certain_loss(self, rate: float) -> float:
         return float(self._others.base_losses(rate).sum())
@@ -119,7 +133,8 @@ class TransformBook:
         return [Node(*numbers) for numbers in np.column_stack([values, weights, shocks, rates]).tolist()]
 
     def contour(self, window: Window) -> Contour:
-        units = self.split(2 * np.pi * window.frequencies / window.period).units  # granular names lose no digits
+        top = 2 * np.pi * window.frequencies / window.period
+        units = self.split(top, window.tilt > 0).units  # granular names lose no digits
         factors = units.count[units.unit_of_term] * units.terms["power"]
         return Contour(window, (self.low, self.high), _ROUNDING * (10 + float(np.linalg.norm(factors))), self.no_loss)
 
@@ -145,7 +160,7 @@ class TransformBook:
 
     @cached_property
     def is_discrete(self) -> bool:
-        return self.no_loss is not None and not self.model.terms.lgd_sd.any()
+        return self.no_loss is not None and not self.model.terms.lgd_sd.any() and not self.model.cycle
 
     @cached_property
     def lattice(self) -> Lattice | None:

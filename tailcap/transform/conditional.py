@@ -19,11 +19,12 @@ from tailcap.transform.interpolation import SMALL_PHASE, Interpolation
 from tailcap.transform.sectors import Sectors
 from tailcap.transform.tiers import Layout
 
-# Modelled nanoseconds at one point: for a term at one s in a simple chunk and in any other, a term's chance, a
+# Modelled nanoseconds at one point: for a term at one s in a simple or flat chunk and in another, a term's chance, a
 # logarithm, a step of a power, an s of the expansion, an s at all, and a table.
 _SIMPLE, _GENERAL, _CHANCE, _LOG, _SQUARING, _EXPANSION, _COLUMN, _TABLE = 0.13, 0.4, 0.5, 1.3, 0.2, 2.0, 0.5, 6.0
 _CACHED_COLUMNS, _UNCACHED = 1024, 6.0  # past so many, each pass over φ comes from memory and is this much slower
 _CLASS = 1.1  # for a class of granular names
+_NODE = 0.06  # for each further term of a run over the nodes of a return, at one s
 _OUTCOME, _BETA = 2.0, 12.0  # and for ψ of one outcome at one s
 
 # A table's step, times the slope of the steepest default score in it. Eight taps then err by about 10⁻⁶ in a PD.
@@ -58,11 +59,13 @@ class Conditional:
         self.interpolation, self._lock = Interpolation(contour), Lock()
         self._outcomes: dict[float, tuple[Floats, ...]] = {}
         self._given: dict[Node, Given] = {}
-        self.chosen, self.units, spans = book.split(contour.top * fineness)
+        self.chosen, self.units, spans = book.split(contour.top, contour.window.tilt > 0, fineness)
         units, classes, phases = self.units, self.chosen.classes, spans * contour.top
         is_small = phases * fineness <= SMALL_PHASE
         large, small = np.flatnonzero(~is_small), np.flatnonzero(is_small)
-        self.has_small_names = bool(len(small) or len(classes))
+        self._expands = bool(len(small) or len(classes))
+        # An LGD that moves with the factors is interpolated too, and the same check measures that.
+        self.has_small_names = self._expands or book.model.cycle is not None
         self._reach, self._patterns, self.node_count = table_reach, np.zeros(0, int), WIDTH
         if sectors:
             self.first_table, groups = len(sectors.tie), sectors.of_units(units)
@@ -88,6 +91,8 @@ class Conditional:
             steepness = np.maximum.reduceat(np.where(is_alike, steepness, np.inf), starts)
         pattern = np.append(pattern[starts[small]], classes["loading"])
         steepness = np.append(steepness[small], np.abs(classes["slope"]))
+        if self.book.model.cycle:  # an LGD turns about as fast as a score of this slope, whatever the r2
+            steepness = np.maximum(steepness, 1.0)
         costs = np.append(
             np.diff(units.first_term)[small] * (_CHANCE + SMALL_COLUMNS * _SIMPLE), np.full(len(classes), _CLASS)
         )
@@ -107,7 +112,10 @@ class Conditional:
     def _seconds(self, layout: Layout, groups: slice, columns: int, per_chunk: float) -> float:
         chunks = layout.chunks[slice(*layout.first_chunk[[groups.start, groups.stop]])]
         terms = chunks["end"] - chunks["first"]
-        steps = terms @ np.where(chunks["is_simple"], _SIMPLE, _GENERAL) + per_chunk * len(chunks)
+        steps = terms @ np.where(chunks["is_simple"] | chunks["is_flat"], _SIMPLE, _GENERAL) + per_chunk * len(chunks)
+        if len(chunks):
+            nodes = layout.terms["nodes"][chunks["first"][0] : chunks["end"][-1]]
+            steps -= (_GENERAL - _NODE) * np.maximum(nodes - 1, 0).sum()
         return float(steps * columns + _CHANCE * terms.sum()) * 1e-9
 
     def point_cost(self, groups: slice) -> float:
@@ -115,13 +123,15 @@ class Conditional:
         columns, count = len(self.contour.s), groups.stop - groups.start
         powers = np.log2(self.large.chunks["count"]).sum() + np.log2(self.large.terms["power"]).sum()
         passing = _COLUMN * (_UNCACHED if columns > _CACHED_COLUMNS else 1)
-        per_column = count * (passing + _EXPANSION * self.has_small_names)
+        per_column = count * (passing + _EXPANSION * self._expands)
         per_column += _SQUARING * powers * count / self.first_table
         products = self._seconds(self.large, groups, columns, passing / 2) + self._small_seconds(groups)
         return products + float(per_column * columns + _TABLE * self.table_count) * 1e-9
 
     def setup_cost(self, outer_nodes: int) -> float:
-        """Modelled seconds for ψ and the tables."""
+        """Modelled seconds for ψ and the tables. No plan can afford a series that its nodes do not resolve."""
+        if self.units.lacks_nodes:
+            return math.inf
         tables = slice(self.first_table, self.first_table + self.table_count)
         outcomes = sum(
             (_OUTCOME * len(layout.terms) + _BETA * len(layout.random)) * columns * 1e-9
@@ -130,6 +140,8 @@ class Conditional:
         # A Beta law is stepped through in strides of two radians, so one far larger than the window is slow.
         exposures = np.abs(self.units.exposures(0.0)[self.large.pieces[self.large.random]])
         outcomes += exposures[::-WIDTH].sum() * self.contour.top / 2 * WIDTH * _BETA * 1e-9
+        if self.units.discrete:  # and a discrete law needs about a point for each two radians, at every s
+            outcomes += exposures.sum() * self.contour.top / 2 * len(self.contour.s) * _OUTCOME * 1e-9
         filling = self._small_seconds(tables) * self.node_count
         return float(outcomes * (outer_nodes if self.units.moves_with_rates else 1) + filling * outer_nodes)
 
@@ -156,7 +168,7 @@ class Conditional:
                 self._outcomes = self._outcomes or {node.rate: self._psi(node.rate)}
             large, large_slopes, small, small_slopes = self._outcomes[node.rate]
         tabled, nodes, tables = self._tables(small, node.shock)
-        expansion = self.interpolation.of_logs if self.has_small_names else np.zeros((0, 2, 2 * SMALL_COLUMNS))
+        expansion = self.interpolation.of_logs if self._expands else np.zeros((0, 2, 2 * SMALL_COLUMNS))
         shift = self.contour.shift(self.book.certain_loss(node.rate))
         book = Book(
             self.large.tier(large, self._loadings, self.classes),

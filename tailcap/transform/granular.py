@@ -1,5 +1,6 @@
 """The names of a book that may enter by their cumulants, sorted into classes. `kernels.granular` has the formula."""
 
+from collections.abc import Iterator
 from functools import cached_property
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ from tailcap.kernels.granular import CLASS, GRID_TAPS, NUMBERS, ORDERS, Classes,
 from tailcap.models.base import FactorLossModel
 from tailcap.models.units import PlainNames, spans
 from tailcap.transform.contour import NO_LOSS
+from tailcap.transform.return_nodes import ReturnNodes
 
 # Radians at the top frequency. The fifth cumulant, which is left out, is then 10⁻⁶ of the first where the tail is read.
 GRANULAR_PHASE = 1.0
@@ -22,20 +24,22 @@ _STEPS, _T_BEND = np.array([0.125, 0.04]), 2.0
 
 
 class Chosen(NamedTuple):
-    """The classes that hold any name no larger than `cut`."""
+    """The classes that hold any name no larger than `cut`. With `nodes`, all stand once for each node in turn."""
 
     cut: float
     names: Flags
     used: Ints
     classes: Records
     numbers: Floats
+    nodes: ReturnNodes | None = None
 
     def laid_out(self, groups: Ints, group_count: int, s: Complexes) -> tuple[Classes, Ints]:
         """For the kernels, in the order of their groups; and that order."""
         order, powers = np.argsort(groups, kind="stable"), (self.cut * s) ** np.arange(ORDERS + 1)[:, None]
         powers[:, NO_LOSS] = 0
         first, parts = offsets(np.bincount(groups, minlength=group_count)), np.stack([powers.real, powers.imag], axis=2)
-        return Classes(self.classes[order], first, self.numbers[order], parts, NO_LOSS), order
+        nodes = self.nodes.nodes if self.nodes else np.zeros(0)
+        return Classes(self.classes[order], first, self.numbers[order], parts, NO_LOSS, nodes), order
 
 
 NONE_CHOSEN = Chosen(0.0, np.zeros(0, bool), np.zeros(0, np.int64), np.zeros(0, CLASS), np.zeros((0, NUMBERS)))
@@ -138,29 +142,31 @@ class Granular:
         classes["loading"], classes["intercept"] = pattern, np.sinh(along / bend) * bend if bend else along
         return grid, classes
 
-    def _names(self, chosen: Flags, cut: float) -> Names:
+    def _names(self, chosen: Flags, cut: float, nodes: ReturnNodes | None) -> Iterator[Names]:
+        """At each node, or once."""
         names = self.names
-        return Names(chosen, names.first_leg, names.exposure, names.lgd, names.lgd_sd, names.members, cut)
+        for node in range(len(nodes.nodes) if nodes else 1):
+            at_node = nodes.leg_cumulants(node) if nodes else np.zeros((0, ORDERS))
+            yield Names(chosen, names.first_leg, names.exposure, names.lgd, names.lgd_sd, names.members, cut, at_node)
 
-    def up_to(self, cut: float) -> Chosen:
+    def up_to(self, cut: float, nodes: ReturnNodes | None) -> Chosen:
         grid, classes = self._layout
-        chosen, numbers = self.is_plain & (self.span <= cut), np.zeros((len(classes), NUMBERS))
-        add_names(self._names(chosen, cut), grid, np.zeros((2, GRID_TAPS)), np.zeros(NUMBERS), numbers)
-        used = np.flatnonzero(numbers.any(axis=1))
-        return Chosen(cut, chosen, used, classes[used], numbers[used])
+        chosen = self.is_plain & (self.span <= cut)
+        numbers = np.zeros((len(nodes.nodes) if nodes else 1, len(classes), NUMBERS))
+        for names, own in zip(self._names(chosen, cut, nodes), numbers, strict=True):
+            add_names(names, grid, np.zeros((2, GRID_TAPS)), np.zeros(NUMBERS), own)
+        used = np.flatnonzero(numbers.any(axis=(0, 2)))
+        at_nodes = np.tile(classes[used], len(numbers))
+        at_nodes["node"] = np.repeat(np.arange(len(numbers)), len(used))
+        return Chosen(cut, chosen, used, at_nodes, numbers[:, used].reshape(-1, NUMBERS), nodes)
 
     def fill_parts(self, chosen: Chosen, sums: Floats, out: Floats, nearest: Ints) -> None:
-        """From sums[used class, figure, number] to out[figure, leg], and each leg's place among the used classes."""
+        """From sums[used class, figure, number], add to out[figure, leg]; and each leg's place among those classes."""
         grid, classes = self._layout
         whole, places = np.zeros((len(classes), *sums.shape[1:])), np.full(len(classes) + 1, -1, np.int32)
-        whole[chosen.used], places[chosen.used] = sums, np.arange(len(chosen.used))
-        name_parts(
-            self._names(chosen.names, chosen.cut),
-            grid,
-            whole,
-            np.zeros((2, GRID_TAPS)),
-            np.zeros(NUMBERS),
-            out,
-            nearest,
-        )
+        count = len(chosen.used)
+        places[chosen.used] = np.arange(count)
+        for node, names in enumerate(self._names(chosen.names, chosen.cut, chosen.nodes)):
+            whole[chosen.used] = sums[node * count : (node + 1) * count]
+            name_parts(names, grid, whole, np.zeros((2, GRID_TAPS)), np.zeros(NUMBERS), out, nearest)
         nearest[:] = places[nearest]

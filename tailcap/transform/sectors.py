@@ -34,7 +34,7 @@ class Sectors:
     loadings: Floats  # [pattern, (offset, outer, common, own)]
 
     def of_terms(self, terms: Records) -> Ints:
-        return np.where(terms["scale"] > 0, self.of_pattern[terms["loading"]], -1)
+        return np.where((terms["scale"] > 0) | (terms["nodes"] > 0), self.of_pattern[terms["loading"]], -1)
 
     def of_units(self, units: Units) -> Ints:
         of_term = self.of_terms(units.terms)
@@ -48,6 +48,8 @@ class Sectors:
 def find_sectors(book: TransformBook) -> Sectors | None:
     model, units, factors = book.model, book.tied_units, book.model.terms.factors
     used = np.unique(model.row_pattern[model.row_scale > 0])
+    if model.cycle:  # a factor LGD moves with its pattern even at an r2 of 0
+        used = np.union1d(used, model.terms.pattern[model.cycle.moves])
     outer = book.outer_axes[:, : model.factor_count].sum(axis=0)
     root = factors.space.root - np.outer(outer, outer @ factors.space.root)
     weights = factors.patterns[used]

@@ -100,9 +100,11 @@ class Shares:
             by_piece[layout.pieces] = layout.parts_of_pieces(probes.parts, self._node.rate)
         mass = self._figures.mass.reshape(len(self._wanted.weights), -1, self._wanted.replicates).sum(axis=1)
         back = np.argsort(conditional.class_order)
-        return Parts(
-            by_piece, mass, small.class_sums[back], small.class_replicates[back[: len(small.class_replicates)]]
-        )
+        replicates = small.class_replicates[back[: len(small.class_replicates)]]
+        if conditional.chosen.nodes and len(replicates):  # a class errs as all its nodes do together
+            by_node = replicates.reshape(len(conditional.classes.nodes), -1, *replicates.shape[1:])
+            by_node[:] = by_node.sum(axis=0)
+        return Parts(by_piece, mass, small.class_sums[back], replicates)
 
     def _add_from_tables(self, small: Probes) -> None:
         """The totals are exact. Their scatter between replicates is that of the mean loss times the figure's weight."""

@@ -8,7 +8,7 @@ from tailcap.arrays import Complexes, Floats, Ints, sums_by
 from tailcap.inputs.classes import classes_of, offsets
 from tailcap.kernels.granular import NUMBERS, Classes
 from tailcap.kernels.lanes import WIDTH
-from tailcap.kernels.outcomes import beta_transforms, fixed_transforms, multiply_in
+from tailcap.kernels.outcomes import beta_transforms, discrete_transforms, fixed_transforms, multiply_in
 from tailcap.kernels.products import CHUNK, Tier
 from tailcap.kernels.shares import Probes
 from tailcap.kernels.systematic import Loadings
@@ -45,6 +45,9 @@ class Layout:
         self.chunks = np.zeros(len(opens), CHUNK)
         self.chunks["first"], self.chunks["end"] = first_term[opens], first_term[np.append(opens, len(sizes))[1:]]
         self.chunks["count"], self.chunks["is_simple"] = count[opens], is_simple[order][opens]
+        if units.has_parents and len(opens):
+            is_lone = (self.terms["closes"] > 0) & (self.terms["power"] == 1)
+            self.chunks["is_flat"] = np.logical_and.reduceat(is_lone, self.chunks["first"])
         self.first_chunk = offsets(np.bincount(kind[opens] // 4, minlength=group_count))
         self.longest_chunk = int((self.chunks["end"] - self.chunks["first"]).max(initial=1))
 
@@ -57,6 +60,10 @@ class Layout:
         if phases is None:  # neighbours then need about as many steps
             self.random = self.random[np.argsort(np.abs(units.exposures(0.0)[self.pieces[self.random]]), kind="stable")]
         size = beta_size(self._lgd[self.random], deviation[self.random])
+        self._is_discrete = np.zeros(len(size), bool)
+        if units.discrete:
+            self._is_discrete = units.discrete.applies[self.pieces[self.random]]
+            size[self._is_discrete] = 1  # so that all of the exposure is to its own law
         self._size, self._beta_share = np.minimum(size, _LARGEST_SIZE), np.zeros(len(self.pieces))
         self._beta_share[self.random] = np.sqrt((self._size + 1) / (size + 1))
 
@@ -92,13 +99,28 @@ class Layout:
         fixed_transforms(amounts, s, psi)
         loses = amounts != 0
         if len(exposure):
-            rows, a = self.terms["row"][self._piece_term[self.random]], self._lgd[self.random] * self._size
-            values, slopes = np.empty((2, len(s), 2, len(_padded(exposure, 0))))
-            beta_transforms(_padded(exposure, 0), _padded(a, 1), _padded(self._size, 2), s, values, slopes)
+            rows = self.terms["row"][self._piece_term[self.random]]
+            values, slopes = self._random_outcomes(exposure, s)
             multiply_in(rows.astype(np.int64), values, slopes, psi)
             loses[rows] = True
         psi[NO_LOSS, 0], slopes[NO_LOSS] = np.where(loses, _ANY_LOSS, 1), 0
         return psi, slopes
+
+    def _random_outcomes(self, exposure: Floats, s: Complexes) -> Floats:
+        """[ψ or its slope, s, part, random piece]."""
+        found, discrete = np.zeros((2, len(s), 2, len(_padded(exposure, 0)))), np.flatnonzero(self._is_discrete)
+        if len(discrete) < len(exposure):
+            beta, a = _padded(exposure * ~self._is_discrete, 0), _padded(self._lgd[self.random] * self._size, 1)
+            beta_transforms(beta, a, _padded(self._size, 2), s, found[0], found[1])
+        if self._units.discrete and len(discrete):
+            phases = np.abs(exposure[discrete]) * np.abs(s).max()
+            for part, lgds, chances in self._units.discrete.outcomes(self.pieces[self.random[discrete]], phases):
+                amounts = np.zeros((len(chances), len(part) + -len(part) % WIDTH))
+                amounts[:, : len(part)] = lgds.T * exposure[discrete[part]]
+                own = np.empty((2, len(s), 2, amounts.shape[1]))
+                discrete_transforms(amounts, chances, s, own[0], own[1])
+                found[..., discrete[part]] = own[..., : len(part)]
+        return found
 
     def tier(self, psi: Floats, loadings: Loadings, classes: Classes) -> Tier:
         return Tier(self.terms, self.chunks, self.first_chunk, psi, loadings, classes)

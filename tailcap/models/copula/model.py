@@ -1,25 +1,32 @@
 """The Gaussian and t copulas: an obligor defaults when its asset return falls below a threshold."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
-from scipy.special import ndtr, ndtri, stdtrit
+from scipy.special import ndtr
 
 from tailcap.arrays import Floats, Ints, Records, sums_by
 from tailcap.inputs.classes import classes_of, offsets, size_classes
 from tailcap.inputs.terms import Terms
 from tailcap.kernels.allocate import TailSample, allocate_copula
 from tailcap.kernels.copula import LEG, OBLIGOR, CopulaBook, Draw, copula_forcing_ratios, copula_losses, copula_summary
+from tailcap.kernels.cycle_lgd import CYCLE_LEG, CycleBook
 from tailcap.kernels.twist import PLANES, Buckets
-from tailcap.models.base import MOST_BUCKETS, NEVER, FactorLossModel, LogMoment, work_space
+from tailcap.models.base import MOST_BUCKETS, FactorLossModel, LogMoment, kernel_loadings, work_space
 from tailcap.models.conditional_pd import default_score
+from tailcap.models.contagion import Groups, groups_of
+from tailcap.models.copula.expected_loss import mend_loss_rates
 from tailcap.models.copula.moments import copula_log_moment
 from tailcap.models.copula.units import copula_units
-from tailcap.models.normal_laws import both_below, exact_t_shock, normal_nodes
+from tailcap.models.cycle.base import NO_TABLES
+from tailcap.models.cycle.choice import cycle_of
+from tailcap.models.joint_defaults import NEVER, default_thresholds, shock_nodes
+from tailcap.models.normal_laws import both_below
 from tailcap.models.units import PlainNames, Units, Unsuitable, spans
+from tailcap.schema.methods import check_exponential_shortfall
 from tailcap.schema.models import Copula, StudentT
 
-_SHOCK_NODES = 161  # for expected losses under the t copula: 0.1 deviations apart
 _TAIL_DEVIATIONS = 3  # above the stressed mean: a rough loss in the tail, against which a guarantee is large or small
 _LEAST_BUCKETS, _NAMES_PER_BUCKET = 16, 8  # so that solving for θ costs a small book less than its defaults do
 
@@ -29,9 +36,16 @@ class CopulaModel(FactorLossModel):
         super().__init__(terms)
         assert isinstance(terms.model, Copula)
         self.dof = terms.model.dof if isinstance(terms.model, StudentT) else None
-        fixed = (terms.guarantor < 0) & (terms.lgd_sd == 0)
+        self._has_normal_pools = terms.model.pools == "normal"
+        self._groups = groups = groups_of(terms, self.dof) if terms.model.lgd or terms.model.contagion else None
+        if groups:
+            self.terms = terms = replace(terms, warnings=(*terms.warnings, *groups.warnings))
+            self.cycle = cycle_of(terms, groups, self.dof)
+        # These are rough where an LGD moves with the factors. They then shape plans, and mark it as not fixed.
+        tail_lgd, self._lgd_sd = self.cycle.in_tail if self.cycle else (terms.lgd, terms.lgd_sd)
+        fixed = (terms.guarantor < 0) & (self._lgd_sd == 0)
         slot = self._lay_out(self._order_by_loading(terms.pd), later_legs=fixed)
-        self.threshold = self._thresholds(terms.pd[self.leader])
+        self.threshold = default_thresholds(terms.pd[self.leader], self.dof)
         self._guaranteed = np.flatnonzero(terms.guarantor >= 0)
         self._pairs = np.column_stack(
             [slot[self._guaranteed], self._slot_of_obligor[terms.guarantor[self._guaranteed]]]
@@ -39,7 +53,7 @@ class CopulaModel(FactorLossModel):
         self.tied = np.zeros(len(self.leader), bool)
         self.tied[self._pairs.ravel()] = True
 
-        member_loss = self._exposure * terms.lgd / terms.count
+        member_loss = self._exposure * tail_lgd / terms.count
         backed = member_loss[self._guaranteed]
         member_loss[self._guaranteed] = 0
         self._own = self.size = sums_by(slot, member_loss)
@@ -49,9 +63,25 @@ class CopulaModel(FactorLossModel):
             # A guaranteed position that hedges the obligor's others is no hedge when its guarantor stands.
             self.stake = np.maximum(np.abs(self.size), self.stake)
         self.stake += self._random_stakes(slot)
-        self._has_normal_pools = terms.model.pools == "normal"
+        if groups and (groups.parent_row >= 0).any():
+            self._add_children(groups, slot)
         self.bounded = not (self._has_normal_pools and (terms.count > 1).any())
         self.certain = fixed & (terms.pd == 1)
+
+    def _add_children(self, groups: Groups, slot: Ints) -> None:
+        """For plans, a parent's default loses what it brings down too."""
+        row = groups.parent_row[self.leader]
+        self.parent, child = np.where(row < 0, -1, slot[row]), np.flatnonzero(row >= 0)
+        self.tied[child] = self.tied[self.parent[child]] = True
+        pulled = (groups.chance * self.terms.count)[self.leader[child]]
+        loss, stake = (sums_by(self.parent[child], by[child] * pulled, len(row)) for by in (self.size, self.stake))
+        self._own, self.size, self.stake = self._own + loss, self.size + loss, self.stake + stake
+
+    def _thresholds(self, slots: Ints | slice) -> Floats:
+        """[whether the parent defaults, slot]."""
+        if self._groups is None:
+            return np.array([self.threshold[slots]] * 2)
+        return np.array([self._groups.alone[self.leader[slots]], self._groups.with_parent[self.leader[slots]]])
 
     @property
     def _exposure(self) -> Floats:
@@ -61,7 +91,7 @@ class CopulaModel(FactorLossModel):
         """Some of the legs, without their keys."""
         terms, position, legs = self.terms, self.position_of_leg[places], np.zeros(len(places), LEG)
         legs["exposure"] = terms.ead[position] * terms.guarantor_lgd[position] / terms.count[position]
-        legs["lgd"], legs["lgd_sd"] = terms.lgd[position], terms.lgd_sd[position]
+        legs["lgd"], legs["lgd_sd"] = terms.lgd[position], self._lgd_sd[position]
         legs["owner"], guarantor = self._slot_of_obligor[terms.obligor[position]], terms.guarantor[position]
         legs["guarantor"] = np.where(guarantor < 0, -1, self._slot_of_obligor[guarantor])
         return legs
@@ -76,22 +106,20 @@ class CopulaModel(FactorLossModel):
         special = np.bincount(legs["owner"][~fixed], minlength=len(obligors))
         obligors["amount"], obligors["count"] = sums_by(legs["owner"], legs["exposure"] * legs["lgd"] * fixed), count
         obligors["key"], obligors["loading"] = self.obligor_keys(), self.loading
-        obligors["threshold"], obligors["spread"] = self.threshold, self.spread
+        obligors["threshold"], obligors["threshold_with_parent"] = self._thresholds(slice(None))
+        obligors["spread"], obligors["parent"] = self.spread, -1 if self.parent is None else self.parent
         obligors["is_normal"] = (count > 1) & self._has_normal_pools
         obligors["is_simple"] = (count == 1) & (special == 0)
         obligors["first_leg"], obligors["end_leg"] = self.first_leg[:-1], self.first_leg[1:]
         obligors["first_fixed"] = self.first_leg[:-1] + special
         obligors["first_backed"], obligors["end_backed"] = first_backed[:-1], first_backed[1:]
         obligors["tilt"], obligors["bucket"] = self.size, self._bucket_of_slot
-        return CopulaBook(obligors, legs, backed[np.argsort(guarantor[backed], kind="stable")], self.kernel_loadings)
-
-    def _thresholds(self, pd: Floats) -> Floats:
-        if self.dof is None:
-            thresholds: Floats = np.clip(ndtri(pd), -NEVER, NEVER)
-            return thresholds
-        kind, first = classes_of(pd)
-        quantiles = np.clip(stdtrit(self.dof, np.clip(pd[first], 1e-30, 1 - 1e-16)), -1e15, 1e15)[kind]
-        return np.where(pd == 0, -NEVER, np.where(pd == 1, NEVER, quantiles))
+        cycle = CycleBook(np.zeros(0, CYCLE_LEG), self.kernel_loadings, NO_TABLES)
+        if self.cycle:
+            patterns = kernel_loadings(self.terms.factors.patterns)
+            cycle = CycleBook(self.cycle.kernel_legs(self.position_of_leg), patterns, self.cycle.tables())
+        backed = backed[np.argsort(guarantor[backed], kind="stable")]
+        return CopulaBook(obligors, legs, backed, self.kernel_loadings, cycle)
 
     def _shares_of_guarantees(self, amount: Floats) -> Floats:
         """By slot: how much of its guaranteed loans the twist should hold against a borrower or a guarantor.
@@ -131,21 +159,21 @@ class CopulaModel(FactorLossModel):
         terms, chance = self.terms, self.terms.pd.copy()
         if terms.factors.held:
             kind, first = classes_of(self.loading, self.threshold)
-            alone = sum(weight * ndtr(self._score(first, shock)) for shock, weight in self._shock_nodes())
+            alone = sum(weight * ndtr(self._score(first, shock)) for shock, weight in shock_nodes(self.dof))
             chance = np.asarray(alone)[kind][self._slot_of_obligor[terms.obligor]]
         if len(self._pairs):
             kind, first = classes_of(*self.loading[self._pairs].T, *self.threshold[self._pairs].T)
             one, other = self._pairs[first].T
             shared = np.einsum("ij,ij->i", self.directions(self.loading[one]), self.directions(self.loading[other]))
             rho = shared / (self._deviation[one] * self._deviation[other])
-            joint = sum(w * both_below(self._score(one, s), self._score(other, s), rho) for s, w in self._shock_nodes())
+            shocks = shock_nodes(self.dof)
+            joint = sum(w * both_below(self._score(one, s), self._score(other, s), rho) for s, w in shocks)
             chance[self._guaranteed] = np.asarray(joint)[kind]
-        return self._exposure * terms.lgd * chance
-
-    def _shock_nodes(self) -> list[tuple[float, float]]:
-        nodes, weights = normal_nodes(1 if self.dof is None else _SHOCK_NODES)
-        shocks = np.ones(1) if self.dof is None else exact_t_shock(nodes, self.dof)
-        return list(zip(shocks.tolist(), weights.tolist(), strict=True))
+        if self._groups is None:
+            return self._exposure * terms.lgd * chance
+        rates = terms.lgd * chance
+        mend_loss_rates(rates, terms, self._groups, self.cycle, self.dof)
+        return self._exposure * rates
 
     @cached_property
     def _deviation(self) -> Floats:
@@ -157,7 +185,7 @@ class CopulaModel(FactorLossModel):
         return default_score(self.threshold[slots], drift, self._deviation[slots], shock)
 
     def full_losses(self) -> Floats:
-        most: Floats = np.abs(self._exposure) * np.where(self.terms.lgd_sd > 0, 1, self.terms.lgd)
+        most: Floats = np.abs(self._exposure) * np.where(self._lgd_sd > 0, 1, self.terms.lgd)
         return most
 
     @cached_property
@@ -178,13 +206,15 @@ class CopulaModel(FactorLossModel):
             "pools": int((self.terms.count[self.leader] > 1).sum()),
             "guaranteed": len(self._guaranteed),
             "severities": int((self.terms.lgd_sd > 0).sum()),
+            "children": 0 if self.parent is None else int((self.parent >= 0).sum()),
+            "cycle_lgds": int(self.cycle.moves.sum()) if self.cycle else 0,
         }
 
     def cost(self, twists: int = 0) -> float:
         count = self.census
         chances = 0.55 * count["conditional_pds"] + 0.05 * count["weights"]
         nanoseconds = 0.55 * count["obligors"] + chances + 12 * count["pools"] + 1.4 * count["guaranteed"]
-        nanoseconds += 4 * count["severities"]
+        nanoseconds += 4 * count["severities"] + 2 * count["children"] + 1.5 * count["cycle_lgds"]
         if twists:
             solving = chances + 0.3 * count["obligors"] + 25 * twists * len(self._buckets.members)
             nanoseconds += solving + (0.6 + twists) * count["obligors"]
@@ -194,17 +224,18 @@ class CopulaModel(FactorLossModel):
         if not self.bounded:
             raise Unsuitable('the model has "pools": "normal", which only a sampler draws')
         places = spans(self.first_leg[slots], self.first_leg[slots + 1] - self.first_leg[slots])
-        return copula_units(self, slots, places, self._legs(places))
+        return copula_units(self, slots, places, self._legs(places), self._thresholds(slots))
 
     def plain_names(self) -> PlainNames:
         terms, order = self.terms, self.position_of_leg
         exposure = (terms.ead / terms.count if (terms.count > 1).any() else terms.ead)[order]
-        deviation = terms.lgd_sd[order] if terms.lgd_sd.any() else np.zeros(0)
+        deviation = self._lgd_sd[order] if self._lgd_sd.any() else np.zeros(0)
         count = terms.count[self.leader] if (terms.count > 1).any() else np.zeros(0)
         is_plain = ~self.tied & (np.abs(self.threshold) < NEVER)
         return PlainNames(is_plain, self.first_leg, exposure, terms.lgd[order], deviation, count)
 
     def _log_moment(self, beta: float) -> LogMoment:
+        check_exponential_shortfall(self.terms.model, "/shortfall_risk")
         return copula_log_moment(self, self.book, beta)
 
     def guaranteed_loans(self) -> tuple[Ints, Floats]:
@@ -222,6 +253,10 @@ class CopulaModel(FactorLossModel):
         copula_losses(self.book, draw, thetas, reaches, loss, ratios)
 
     def allocate(self, draw: Draw, tail: TailSample, first: int, end: int, out: Floats) -> None:
+        if self.parent is not None:  # a parent cannot be left out of a scenario, as its children go by it
+            tail = tail._replace(
+                counted=tail.counted | (np.bincount(self.parent + 1, minlength=len(self.parent) + 1)[1:] > 0)
+            )
         allocate_copula(self.book, draw, tail, first, end, work_space(2 * out.shape[1], dtype=np.float32), out)
 
 

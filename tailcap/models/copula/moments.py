@@ -1,4 +1,4 @@
-"""log E[e^(βL) | y] under a copula, in closed form but for guarantors.
+"""log E[e^(βL) | y] under a copula, in closed form but for guarantors and parents.
 
 This is done in logarithms and float64, since βL may run to millions.
 """
@@ -15,6 +15,7 @@ from tailcap.models.conditional_pd import default_score
 from tailcap.models.severity import log_severity_moment
 
 _STEEP_GAIN = 15  # past this, 1 + p · (e^gain − 1) may cancel or overflow, and the slower sum of logarithms is used
+_SURE = 1e9  # a score at which default is certain
 
 
 def _log_mixture(score: Floats, gain: Floats) -> Floats:
@@ -46,10 +47,28 @@ def copula_log_moment(model: FactorLossModel, book: CopulaBook, beta: float) -> 
         raised: Floats = csr_array((members[rows], (by, np.arange(len(by)))), shape=(len(slots), len(by))) @ step
         return raised
 
+    child = np.flatnonzero(obligors["parent"][slots] >= 0)
+    parents, parent_of = np.unique(kind[obligors["parent"][slots[child]]], return_inverse=True)
+    children_of = csr_array((members[child], (parent_of, np.arange(len(child)))), shape=(len(parents), len(child)))
+
+    def scores(threshold: Floats, among: Ints, y: Floats) -> Floats:
+        score = default_score(threshold[among, None], model.drifts(among, y), model.spread[among, None], model.shock(y))
+        return np.clip(score, -_SURE, _SURE)
+
+    def settle_parents(score: Floats, y: Floats, random: np.random.Generator) -> Floats:
+        """Draw them under the twist that is exact for a plain group, and set the scores to suit. Gives log dP/dQ."""
+        alone, pulled = (scores(obligors[name], slots[child], y) for name in ("threshold", "threshold_with_parent"))
+        score[child] = pulled
+        tilt = own[parents] + children_of @ (_log_mixture(pulled, own[child]) - _log_mixture(alone, own[child]))
+        tilt += raised_by(score, pairs.row, pairs.col)[parents]
+        fallen = random.random(tilt.shape) < expit(log_ndtr(score[parents]) - log_ndtr(-score[parents]) + tilt)
+        ratio: Floats = (_log_mixture(score[parents], tilt) - fallen * tilt).sum(axis=0)
+        score[child], score[parents] = np.where(fallen[parent_of], pulled, alone), np.where(fallen, _SURE, -_SURE)
+        return ratio
+
     def log_moment(y: Floats, random: np.random.Generator) -> Floats:
-        threshold, spread = model.threshold[slots, None], model.spread[slots, None]
-        score = default_score(threshold, model.drifts(slots, y), spread, model.shock(y))
-        score, gain = np.clip(score, -1e9, 1e9), own
+        score, gain = scores(model.threshold, slots, y), own
+        ratio = settle_parents(score, y, random) if len(child) else 0.0
         if len(guarantors):
             # Guarantors are drawn under the twist that is exact when no borrower has two of them.
             tilt = (own + raised_by(score, pairs.row, pairs.col) + raised_by(score, pairs.col, pairs.row))[guarantors]
@@ -62,6 +81,6 @@ def copula_log_moment(model: FactorLossModel, book: CopulaBook, beta: float) -> 
             terms[guarantors] = failed[guarantors] * (gain[guarantors] - tilt) + _log_mixture(score[guarantors], tilt)
         p = ndtr(score[normal])
         terms[normal] = p * gain[normal] * (1 + (1 - p) * gain[normal] / 2)
-        return members @ terms
+        return members @ terms + ratio
 
     return log_moment

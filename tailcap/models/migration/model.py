@@ -27,8 +27,9 @@ from tailcap.kernels.migration import (
     migration_summary,
 )  # fmt: skip
 from tailcap.kernels.twist import PLANES, Buckets
-from tailcap.models.base import MOST_BUCKETS, NEVER, FactorLossModel, LogMoment, work_space
+from tailcap.models.base import MOST_BUCKETS, FactorLossModel, LogMoment, work_space
 from tailcap.models.conditional_pd import conditional_pd
+from tailcap.models.joint_defaults import NEVER
 from tailcap.models.migration.units import migration_units
 from tailcap.models.migration.valuation import Valuations
 from tailcap.models.normal_laws import normal_nodes

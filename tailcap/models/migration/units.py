@@ -8,8 +8,9 @@ from scipy.sparse import csr_array
 from tailcap.arrays import Floats
 from tailcap.kernels.migration import MigrationBook
 from tailcap.kernels.products import TERM, UNIT
-from tailcap.models.base import NEVER, FactorLossModel
+from tailcap.models.base import FactorLossModel
 from tailcap.models.conditional_pd import conditional_pd
+from tailcap.models.joint_defaults import NEVER
 from tailcap.models.migration.valuation import Valuations
 from tailcap.models.units import Units, spans, summing_to_legs
 

@@ -1,4 +1,4 @@
-"""What bonds and calls are worth at the horizon in each rating, per unit of face."""
+"""What bonds, calls and positions with own values are worth at the horizon in each rating, per unit of face."""
 
 import math
 from collections.abc import Iterator
@@ -21,17 +21,21 @@ class Valuations:
     """The distinct instruments of a book, with a column per rating and a last for the default-free twin.
 
     A value is `values` plus Σ term_values · basis(rate factor). For bonds the basis is the powers of the factor,
-    taken far enough that the series is exact to 1e-9; each distinct call is a basis row of its own.
+    taken far enough that the series is exact to 1e-9; each distinct call is a basis row of its own. Own values
+    do not move with rates, and their default-free twin is worth its face.
     """
 
     def __init__(self, terms: Terms, model: Migration) -> None:
         self._model = model
-        calls = terms.is_call
+        is_own = np.zeros(len(terms.ead), bool) if terms.values is None else terms.values["has_own"]
+        own_values = np.zeros((len(is_own), 0)) if terms.values is None else terms.values["by_rating"]
+        calls, years = terms.is_call & ~is_own, np.where(is_own, 0, terms.maturity)
         # We owe a written call in full, whatever becomes of its holder.
         self.lgd = np.where(calls & (terms.ead < 0), 0.0, terms.lgd)
         option = [np.where(calls, column, 0) for column in (terms.expiry, terms.strike, self.lgd)]
-        self.of_position, first = classes_of(calls, terms.maturity, terms.coupon, *option)
-        is_call, maturity = calls[first], terms.maturity[first]
+        self.of_position, first = classes_of(calls, years, terms.coupon, *option, *own_values.T)
+        is_call, maturity = calls[first], years[first]
+        is_bond = ~is_call & ~is_own[first]
         expiry, strike, lgd = (column[first][is_call] for column in option)
         self._call_row, distinct = classes_of(expiry, maturity[is_call], strike)
         self._calls = (
@@ -39,14 +43,16 @@ class Valuations:
             maturity[is_call][distinct] - HORIZON,
             strike[distinct],
         )
-        self._degree = self._series_length(maturity[~is_call])
+        self._degree = self._series_length(maturity[is_bond])
 
-        sizes = np.where(is_call, 1, self._degree)
+        sizes = np.where(is_bond, self._degree, is_call)
         self.first_term = offsets(sizes)
         self.values = np.zeros((len(first), len(model.ratings) + 1))
         self.term_basis = np.zeros(self.first_term[-1], np.int64)
         self.term_values = np.zeros((self.first_term[-1], len(model.ratings) + 1))
-        self._value_bonds(np.flatnonzero(~is_call), maturity[~is_call], terms.coupon[first][~is_call])
+        self._value_bonds(np.flatnonzero(is_bond), maturity[is_bond], terms.coupon[first][is_bond])
+        if is_own.any():
+            self.values[is_own[first]] = np.pad(own_values[first[is_own[first]]], ((0, 0), (0, 1)), constant_values=1)
         if is_call.any():
             self._value_calls(np.flatnonzero(is_call), lgd)
 

@@ -1,0 +1,131 @@
+"""An LGD that moves with the return S, as a polynomial in S through the laws that it has at a few nodes:
+
+    ψ(s | S) = Σₙ Lₙ(S) · ψ(s | Sₙ),
+
+with Lagrange's Lₙ on Chebyshev's points. Each ψ(s | Sₙ) is a fixed outcome, so only the terms' chances depend on the
+factors. ψ is analytic in S, and the error falls geometrically once the nodes resolve both the LGD's mean and the
+turning of its phase. A `fineness` of 2 takes more nodes over a longer range, and so measures what is left.
+"""
+
+import math
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from tailcap.arrays import Floats, Ints
+from tailcap.inputs.classes import offsets
+from tailcap.models.base import FactorLossModel
+from tailcap.models.cycle.base import CycleLgd
+from tailcap.models.severity import beta_cumulants
+from tailcap.models.units import Units, Unsuitable, spans
+
+# Deviations of S that the nodes span, below and above its mean. Beyond them the LGD stays as it is there.
+_BELOW, _ABOVE, _DEEP_BELOW = 6.5, 4.0, 10.0
+_LEAST_DEVIATION = 0.02  # of S, so that the nodes stay apart when a stress holds it
+_PROBES, _PROBED_KINDS = 96, 48  # points and kinds of position at which the mean's Chebyshev series is looked at
+# Of the mean LGD: the size of the terms of that series that may be left out. In a granular book nodes are dear and the
+# names' errors average out, so the second leaves about 10⁻⁵ in a tail chance.
+_TOLERANCE, _GRANULAR_TOLERANCE = 1e-4, 3e-3
+_LEAST_NODES, _MOST_NODES = 4, 1024  # float32 tells no more apart
+_PASSED = 0.6  # of a term's greatest phase: the filter, and the rounding of the top frequency, leave about this much
+_BLUR = 1.5  # radians times the LGD's own deviation, past which it has blurred the turning away
+
+
+def _chebyshev(count: Ints | int, place: Ints, low: float, high: float) -> Floats:
+    """Rising, and as float32 has them."""
+    nodes: Floats = (low + high) / 2 - (high - low) / 2 * np.cos(np.pi * place / (count - 1))
+    return nodes.astype(np.float32).astype(float)
+
+
+class ReturnNodes:
+    """A window that is `deep` in the tail has no check, so it gets a longer range and the finer nodes outright."""
+
+    def __init__(self, model: FactorLossModel, cycle: CycleLgd, fineness: int, deep: bool, granular: bool) -> None:
+        self._model, self._cycle, self._fineness = model, cycle, 2 if deep else fineness
+        factors = model.terms.factors
+        patterns = factors.patterns[np.flatnonzero(np.bincount(model.terms.pattern[cycle.moves]))]
+        mean = patterns @ factors.space.offset
+        deviation = np.maximum(np.sqrt(factors.space.variances(patterns)), _LEAST_DEVIATION)
+        below, above = _DEEP_BELOW if deep else _BELOW + self._fineness - 1, _ABOVE + self._fineness - 1
+        self._low, self._high = float((mean - below * deviation).min()), float((mean + above * deviation).max())
+        tolerance = _GRANULAR_TOLERANCE if granular and not deep else _TOLERANCE
+        count = math.ceil(self._nodes_for_the_mean(tolerance) * (self._fineness + 3) / 4)
+        self.nodes = _chebyshev(count, np.arange(count), self._low, self._high)
+
+    def _nodes_for_the_mean(self, tolerance: float) -> int:
+        """By a sample of the kinds, with those that are most extreme."""
+        cycle, terms, points = self._cycle, self._model.terms, chebyshev.chebpts1(_PROBES)
+        lgd, pd, r2, lgd_sd = (column[cycle.first] for column in (terms.lgd, terms.pd, terms.r2, terms.lgd_sd))
+        extremes = [pick(by) for by in (lgd, pd, r2, lgd_sd**2 / (lgd * (1 - lgd))) for pick in (np.argmin, np.argmax)]
+        kinds = np.unique(np.append(extremes, np.linspace(0, len(lgd) - 1, _PROBED_KINDS).astype(np.int64)))
+        means = cycle.means(kinds, (self._low + (self._high - self._low) * (points + 1) / 2)[None])
+        series = np.abs(means @ chebyshev.chebvander(points, _PROBES - 1)) * (2 / _PROBES)
+        needed = np.flatnonzero((series > tolerance * np.maximum(lgd[kinds, None], 0.05)).any(axis=0))
+        if needed.max(initial=0) > 0.8 * _PROBES:
+            raise Unsuitable("an LGD jumps too sharply with its factor")
+        return max(int(needed.max(initial=0)) + 1, _LEAST_NODES)
+
+    @cached_property
+    def _cumulants(self) -> Floats:
+        return self._cycle.cumulants(self.nodes, self._fineness)
+
+    @cached_property
+    def _steady(self) -> tuple[Ints, Floats]:
+        """The legs whose LGD does not move, and its cumulants."""
+        terms, order = self._model.terms, self._model.position_of_leg
+        legs = np.flatnonzero(~self._cycle.moves[order])
+        return legs, beta_cumulants(terms.lgd[order[legs]], terms.lgd_sd[order[legs]])
+
+    def leg_cumulants(self, node: int) -> Floats:
+        """[leg, order]: of every LGD of the book, at one of `nodes`."""
+        by_leg: Floats = self._cumulants[node].take(self._kind_of_leg, axis=0)
+        legs, steady = self._steady
+        by_leg[legs] = steady
+        return by_leg
+
+    @cached_property
+    def _kind_of_leg(self) -> Ints:
+        return self._cycle.kind[self._model.position_of_leg]
+
+    def _nodes_needed(self, units: Units, kind: Ints, top: float) -> Floats:
+        """By term: its nodes, or 1 if its loss does not move. e^(iθ · m(cos a)) needs θ · |dm/da| more of them."""
+        mean, variance = (self._cumulants[:, kind, order] for order in (0, 1))
+        rise = np.abs(np.diff(mean, axis=0)) * (len(self.nodes) - 1) / np.pi
+        blur = np.sqrt(np.maximum((variance[1:] + variance[:-1]) / 2, 1e-30))
+        phase = np.minimum(_PASSED * top * np.abs(units.exposures(0.0)), _BLUR * self._fineness / blur)
+        extra = units.by_term((phase * rise).max(axis=0) * (kind >= 0))
+        return np.where(units.terms["nodes"] > 0, len(self.nodes) + np.floor(extra), 1)
+
+    def spread_over(self, units: Units, top: float) -> Units:
+        """With a run of terms, one for each node, in place of each term whose loss moves."""
+        if not units.terms["nodes"].any():
+            return units
+        assert units.piece_leg is not None
+        kind = self._kind_of_leg[units.legs[units.piece_leg]]
+        needed = self._nodes_needed(units, kind, top)
+        counts = np.minimum(needed, _MOST_NODES * self._fineness).astype(np.int64)
+        term, place = np.repeat(np.arange(len(counts)), counts), spans(np.zeros(len(counts), np.int64), counts)
+        terms, count = units.terms[term], counts[term]
+        returns = _chebyshev(np.maximum(count, 2), place, self._low, self._high)
+        terms["node"], terms["nodes"] = returns, count * (place == 0) * (count > 1)
+        terms["closes"] *= place == count - 1
+        sizes = np.diff(units.first_piece)[term]
+        piece, piece_term = spans(units.first_piece[term], sizes), np.repeat(np.arange(len(term)), sizes)
+        mean, deviation, discrete = self._cycle.laws_at(kind[piece], returns[piece_term], self._fineness)
+        moves, exposures, order = kind[piece] >= 0, units.exposures(0.0)[piece], np.argsort(piece, kind="stable")
+        starts = offsets(np.bincount(piece))[:-1]
+        return replace(
+            units,
+            terms=terms,
+            tail_chance=(units.tail_chance / counts)[term],
+            piece_term=piece_term,
+            piece_leg=units.piece_leg[piece],
+            lgd=np.where(moves, mean, units.lgd[piece]),
+            lgd_sd=np.where(moves, deviation, units.lgd_sd[piece]),
+            exposures=lambda rate: exposures,
+            to_legs=lambda values: units.to_legs(np.add.reduceat(values[order], starts)),
+            discrete=discrete,
+            lacks_nodes=bool((needed > counts).any()),
+        )
