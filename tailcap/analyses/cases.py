@@ -11,7 +11,7 @@ from tailcap.schema.base import fold
 from tailcap.schema.request import Request
 from tailcap.schema.stress import StressCase, StressRequest
 
-_FOR_A_CAPITAL_JOB = ("changes", "contributions", "shortfall_risk", "limits")
+_FOR_A_CAPITAL_JOB = ("changes", "contributions", "shortfall_risk", "limits", "drivers", "quotes")
 
 
 def base_request(request: StressRequest) -> Request:

@@ -101,7 +101,7 @@ def attribute(
 ) -> Attribution:
     """Calculate both books and the steps between them, in this process."""
     threads, report = threads or available_cores(), on_progress or (lambda progress: None)
-    for name in ("changes", "thresholds", "shortfall_risk", "limits"):
+    for name in ("changes", "thresholds", "shortfall_risk", "limits", "drivers", "quotes"):
         if getattr(request, name):
             raise InputError.at(f"/{name}", f"An attribution does not take {name}. Ask a calculation for them.")
     if len(request.confidence) > 1:

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Sequence
 
+from tailcap.analyses.quotes.limits import group_amounts
 from tailcap.checks import check_books, check_fit, fit_key
 from tailcap.engine.checkpoint import Checkpoint
 from tailcap.engine.families import ESTIMATORS
@@ -11,12 +12,14 @@ from tailcap.engine.outcome import Outcome
 from tailcap.engine.prepared import prepare
 from tailcap.engine.run import Run
 from tailcap.engine.schedule import Shard
-from tailcap.engine.summary import add_exponential_shortfalls, contribution_tables, not_converged, result_of
+from tailcap.engine.summary import add_exponential_shortfalls, contribution_tables, holdings, not_converged, result_of
+from tailcap.engine.tail.drivers import find_drivers
+from tailcap.engine.tail.view import TailView
 from tailcap.engine.threads import available_cores, one_blas_thread
 from tailcap.kernels.lanes import WIDTH
 from tailcap.measures.law import CURVE_DEPTH
 from tailcap.portfolio import Portfolio
-from tailcap.schema.fit import BASE, Fit
+from tailcap.schema.fit import BASE, MAIN, Fit
 from tailcap.schema.request import Request
 from tailcap.schema.result import Distribution, Progress, RunRecord, Seconds
 from tailcap.version import VERSION
@@ -117,9 +120,16 @@ class Calculation:
                 engine_version=VERSION,
                 portfolio_sha256=self._sha256,
             )
-            result = result_of(prepared, request, found, warnings, record)
+            result, kept = result_of(prepared, request, found, warnings, record), None
+            tail = TailView(prepared.main, request, fit.streams().get(MAIN), result, curve, self._threads)
+            if request.drivers:
+                result.drivers = find_drivers(tail, found.law, result.warnings)
+            if request.quotes:
+                kept = tail.kept(group_amounts(request.limits, holdings(prepared, found)))
         result.run.seconds.total = fit_seconds + state.seconds + time.perf_counter() - started
-        return Outcome(result, Distribution(points=curve), tables, fit)
+        return Outcome(
+            result, Distribution(points=curve), tables, fit, (kept, prepared.books.portfolio) if kept else None
+        )
 
 
 def calculate(

@@ -1,14 +1,24 @@
 """What `calculate` returns."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from html import escape
 from typing import Any, Literal
 
-from tailcap.errors import InputError
+import pyarrow as pa
+from pydantic import ValidationError
+
+from tailcap.analyses.quotes.kept import Kept
+from tailcap.analyses.quotes.quoter import Quoter
+from tailcap.errors import Fault, InputError
+from tailcap.inputs.faults import pointer
 from tailcap.measures.contribution_tables import ContributionTables
 from tailcap.measures.stopping import percent
+from tailcap.portfolio import Portfolio
 from tailcap.schema.fit import Fit
 from tailcap.schema.frames import data_frame
+from tailcap.schema.quotes import Quote, QuoteRequest
 from tailcap.schema.result import Distribution, Estimate, Result
 
 _MEASURES = {"var": "VaR", "es": "ES", "economic_capital": "Economic capital"}
@@ -23,6 +33,30 @@ class Outcome:
     distribution: Distribution
     contributions: ContributionTables | None
     fit: Fit
+    for_quotes: tuple[Kept, Portfolio] | None = None
+
+    def quote(
+        self, positions: Any, *, confidence: float | None = None, pricing: Mapping[str, float] | None = None
+    ) -> Quote:
+        """What a deal adds to the book: a position as a dict, a list of them or a data frame.
+
+        Raises `InputError` for a bad deal, and for one that only a what-if can price.
+        """
+        if hasattr(positions, "columns"):
+            positions = pa.table(positions).to_pylist()
+        deal = [positions] if isinstance(positions, Mapping) else positions
+        try:
+            asked = QuoteRequest.model_validate({"positions": deal, "confidence": confidence, "pricing": pricing or {}})
+        except ValidationError as error:
+            faults = [Fault(pointer=pointer(*fault["loc"][:3]), detail=fault["msg"]) for fault in error.errors()]
+            raise InputError("Cannot use the deal.", faults) from None
+        return self._quoter.quote(asked)
+
+    @cached_property
+    def _quoter(self) -> Quoter:
+        if self.for_quotes is None:
+            raise InputError('Nothing was kept for quotes. Ask for it with "quotes": True in the request.')
+        return Quoter(*self.for_quotes)
 
     def to_pandas(
         self,

@@ -35,6 +35,11 @@ def not_converged(request: Request, unmet: list[str], blocks: int) -> Notice:
     return Notice(code="not_converged", detail=f"{cause}, and {effect if unmet else 'more were asked for'}.")
 
 
+def holdings(prepared: Prepared, found: Findings) -> Holdings:
+    model = prepared.main
+    return Holdings(prepared.books, model.expected_losses, model.position_of_leg, found.levels, found.allocation)
+
+
 def result_of(prepared: Prepared, request: Request, found: Findings, warnings: list[Notice], run: RunRecord) -> Result:
     model, portfolio = prepared.main, prepared.books.portfolio
     for level in found.levels:
@@ -52,8 +57,7 @@ def result_of(prepared: Prepared, request: Request, found: Findings, warnings: l
         moved = float((model.expected_losses - prepared.base.expected_losses).sum())
         change = Figures(expected_loss=Estimate.exact(moved), levels=found.change)
     every = [*portfolio.warnings, *model.terms.warnings, *warnings, *found.rule.warnings]
-    holdings = Holdings(prepared.books, model.expected_losses, model.position_of_leg, levels, found.allocation)
-    limits = limit_uses(request.limits, holdings, every)
+    limits = limit_uses(request.limits, holdings(prepared, found), every)
     return Result(
         currency=portfolio.currency,
         exposure=float(model.terms.ead.sum()),

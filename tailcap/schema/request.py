@@ -98,12 +98,13 @@ class Shock(Input):
     )
 
 
+Position = dict[str, Annotated[str | int | float | None, BeforeValidator(_not_a_flag)]]
+
+
 class Changes(Input):
     """A what-if question."""
 
-    add: list[dict[str, Annotated[str | int | float | None, BeforeValidator(_not_a_flag)]]] = Field(
-        [], max_length=100_000, description="New positions."
-    )
+    add: list[Position] = Field([], max_length=100_000, description="New positions.")
     remove: list[str] = Field([], description="Ids of positions.")
     shocks: list[Shock] = Field([], max_length=1000)
     factors: dict[Name, FactorValue] = Field({}, description="Factors held at stressed values.")
@@ -135,6 +136,10 @@ class Request(Input):
     shortfall_risk: list[ShortfallSpec] = Field([], max_length=10)
     changes: Changes | None = None
     limits: list[Limit] = Field([], max_length=1000, exclude_if=lambda limits: not limits)
+    drivers: bool = Field(
+        False, exclude_if=lambda asked: not asked, description="Say what lies behind each threshold and each VaR."
+    )
+    quotes: bool = Field(False, exclude_if=lambda asked: not asked, description="Keep what quotes of deals need.")
 
     @property
     def needs_allocation(self) -> bool:

@@ -5,6 +5,7 @@ from typing import Literal
 from pydantic import BaseModel, Field
 
 from tailcap.schema.base import Notice
+from tailcap.schema.drivers import Drivers
 from tailcap.schema.estimate import Estimate as Estimate
 from tailcap.schema.limits import LimitUse
 from tailcap.schema.regulatory import Benchmarks as Benchmarks
@@ -120,6 +121,7 @@ class Result(BaseModel):
     base: Figures | None = Field(None, exclude_if=lambda figures: figures is None)
     change: Figures | None = Field(None, exclude_if=lambda figures: figures is None)
     limits: list[LimitUse] = Field([], exclude_if=lambda limits: not limits)
+    drivers: list[Drivers] = Field([], exclude_if=lambda drivers: not drivers)
     warnings: list[Notice]
     run: RunRecord
 

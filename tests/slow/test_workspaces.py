@@ -1,6 +1,7 @@
 """One unit's key gets nothing of another's. A route that is added later is walked too, or fails until it is listed."""
 
 import re
+from functools import partial
 
 import pytest
 from sqlalchemy import select
@@ -15,6 +16,7 @@ from tests.support.service import figures
 BOOK = loan_book(20)
 JOB = {"scenarios": 1000, "contributions": True, "seed": 1}
 CASES = [{"name": "Worse", "changes": {"shocks": [{"pd_factor": 2}]}}]
+DEAL = {"positions": [{"ead": 1000, "pd": 0.01, "lgd": 0.5, "r2": 0.2}]}
 MARK = "corporate-only"
 QUEUE_CAP = 2
 # The name of a field or parameter that holds the id of something stored.
@@ -124,6 +126,7 @@ def test_a_route_that_names_something_of_another_workspace_answers_as_if_it_did_
     before = rows_of(service, "walked")
     for method, path in named:
         for stranger in (retail.call, service.client.request):
+            stranger = partial(stranger, json=DEAL) if path.endswith("/quotes") else stranger
             answer = stranger(method, path.format(**owner.ids), headers={"If-None-Match": "*"})
             refused(answer, 404)
             assert without_ids(answer) == without_ids(stranger(method, path.format(**never_made(owner.ids)))), path

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from tailcap.version import VERSION
-from tailcap_app.cli import analyses, calibrate, keys, migrate, run, serve, worker
+from tailcap_app.cli import analyses, calibrate, keys, migrate, quote, run, serve, worker
 from tailcap_app.cli.process import Commands
 
 # Plain tracebacks: the pretty ones print local variables, and those may hold a key.
@@ -16,6 +16,7 @@ main = Commands(no_args_is_help=True, add_completion=False, pretty_exceptions_en
 main.command()(run.run)
 main.command()(analyses.stress)
 main.command()(analyses.attribute)
+main.command()(quote.quote)
 main.command()(calibrate.calibrate)
 main.command()(serve.serve)
 main.command()(worker.worker)

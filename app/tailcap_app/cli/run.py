@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from tailcap.schema.request import Request
-from tailcap_app.cli.arguments import check_output, parse, read_book, write, writing
+from tailcap_app.cli.arguments import asking, check_output, parse, read_book, write, writing
 from tailcap_app.cli.flags import REPORT_SUFFIXES, Flags, calculating, finished_job, with_shared_flags
 
 if TYPE_CHECKING:
@@ -29,6 +29,8 @@ _TABLE_FORMATS: dict[str, "Format"] = {".csv": "csv", ".xlsx": "xlsx", ".parquet
 @with_shared_flags()
 def run(
     file: Annotated[Path, typer.Argument(help="The positions: CSV, xlsx, Parquet or JSON.")],
+    drivers: Annotated[bool, asking("Say what lies behind each VaR and each threshold.", "--drivers")] = False,
+    thresholds: Annotated[list[float] | None, asking("A loss whose chance to give. Repeat it.", "--threshold")] = None,
     as_json: Annotated[bool, writing("Print the result as JSON instead of tables.", "--json")] = False,
     contributions: Annotated[Path | None, writing("Write them as .csv, .xlsx or .parquet.", metavar="OUT")] = None,
     by: Annotated[str | None, writing("Group contributions by position (the default), obligor or a tag.")] = None,
@@ -47,7 +49,8 @@ def run(
         inputs = [file, *flags.files()]
         check_output("--contributions", contributions, list(_TABLE_FORMATS), [*inputs, *filter(None, [report])])
         check_output("--report", report, REPORT_SUFFIXES, inputs)
-        question = parse(Request, flags.request(contributions=True if contributions or by else None), "the request")
+        wanted = {"contributions": bool(contributions or by), "drivers": drivers, "thresholds": thresholds}
+        question = parse(Request, flags.request(**{name: wish or None for name, wish in wanted.items()}), "the request")
         portfolio, book = flags.book(file, _read_while_engine_loads)
         if by and not question.changes:  # added positions may bring a tag of their own
             grouping(portfolio, by)

@@ -16,11 +16,17 @@ from tailcap_app.store import keys, resources, workspaces
 from tailcap_app.store.keys import Identity, Role
 
 _HOST = re.compile(r"(?:\[(?P<v6>[0-9a-f:.]+)\]|(?P<name>[a-z0-9.-]+))(?::\d{1,5})?")
+_QUOTES = re.compile(r"/v1/jobs/[^/]+/quotes")
 
 
 def needs_key(path: str) -> bool:
     """All data lies under these. The rest is health and pages that hold none."""
     return path.startswith(("/v1", "/metrics"))
+
+
+def _only_reads(request: Request) -> bool:
+    is_quote = request.method == "POST" and _QUOTES.fullmatch(route_path(request.scope))
+    return request.method in ("GET", "HEAD") or bool(is_quote)
 
 
 class Access:
@@ -61,7 +67,7 @@ class Access:
         if scheme.lower() != "bearer" or not key.strip():
             raise unauthorised("This service needs an API key. Send it as `Authorization: Bearer KEY`.")
         caller = await self._holder(key.strip())
-        if caller.role != Role.WRITER and request.method not in ("GET", "HEAD"):
+        if caller.role != Role.WRITER and not _only_reads(request):
             raise Refusal(403, f"The key {caller.name!r} is a reader's. This needs a writer's.")
         return caller
 

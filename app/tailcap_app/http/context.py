@@ -6,6 +6,7 @@ import anyio
 import pyarrow as pa
 from fastapi import Depends, Request
 
+from tailcap.analyses.quotes.quoter import Quoter
 from tailcap.measures.contribution_tables import ContributionTables
 from tailcap_app.cache import SizedCache
 from tailcap_app.http.lock import Lock
@@ -27,9 +28,11 @@ class Context:
         self.books = Books(self.database, settings.cache_bytes)
         self.contributions = SizedCache[ContributionTables](settings.cache_bytes // 4)
         self.sorted_contributions = SizedCache[pa.Table](settings.cache_bytes // 4)
+        self.quoters = SizedCache[Quoter](settings.cache_bytes)
         # Slow work has threads of its own, so that it can never use up those that answer everything else.
         self.large_uploads = anyio.CapacityLimiter(settings.parallel_uploads)
         self.exports = anyio.CapacityLimiter(2)
+        self.quoting = anyio.CapacityLimiter(8)
 
 
 async def context_of(request: Request) -> Context:

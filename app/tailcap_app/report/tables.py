@@ -8,6 +8,7 @@ import pyarrow.compute as pc
 from tailcap.schema.request import Changes
 from tailcap.schema.result import Distribution, Estimate, Figures, Result
 from tailcap_app.report.cells import Cell, Number, Style, Table, counted, number, percent
+from tailcap_app.report.drivers import drivers
 from tailcap_app.report.source import ReportSource
 
 _ESTIMATE = ("Estimate", "95% from", "95% to", "Std. error")
@@ -235,9 +236,9 @@ def warnings(source: ReportSource) -> Table:
 def requested(source: ReportSource) -> list[Table]:
     """The figures that the request asked for."""
     result = source.result
-    return _applying(
-        capital(result), what_if(source), limits(result), tail_probabilities(result), shortfall_risk(result)
-    )
+    figures = capital(result), what_if(source), limits(result), tail_probabilities(result), shortfall_risk(result)
+    is_gamma = source.job["request"].get("model", {}).get("type") == "creditrisk_plus"
+    return _applying(*figures, *drivers(result, usual=float(is_gamma)))
 
 
 def benchmarks(result: Result) -> list[Table]:

@@ -60,7 +60,8 @@ class AttributionWork(Work):
         if "step" in shard:
             return self.attributing.step(shard["step"]).model_dump_json().encode()
         job, by, confidence = self.questions[shard["job"]], self.request.by, self.request.confidence
-        request = job.question().model_copy(update={"contributions": True, "shortfall_risk": [], "limits": []})
+        unwanted = {"shortfall_risk": [], "limits": [], "drivers": False, "quotes": False}
+        request = job.question().model_copy(update={"contributions": True, **unwanted})
         tables = calculate(self.visit.book(job.portfolio_id), request, threads=self.visit.place.threads).contributions
         assert tables and by and confidence
         return ContributionTables(

@@ -53,6 +53,7 @@ class Capital(Work):
         outcome = calculation.summarise(fit, checkpoint, state["fit_seconds"])
         outcome.result.job_id, outcome.result.run.fit_id = visit.job.id, state["fit_id"]
         attachments = {} if outcome.contributions is None else {"contributions": outcome.contributions.to_bytes()}
+        attachments |= {"quotes": outcome.for_quotes[0].to_bytes()} if outcome.for_quotes else {}
         return Finished(outcome.result, progress, attachments, outcome.distribution, outcome.fit)
 
     def run_shard(self, saved: Saved, shard: Json) -> bytes:

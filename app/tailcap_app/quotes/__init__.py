@@ -1,0 +1,1 @@
+"""Quotes of deals against a finished job."""

@@ -1,0 +1,1 @@
+"""What a deal adds to a calculated book, from the little that its job kept. Nothing here loads numba."""
