@@ -9,7 +9,7 @@ import math
 import secrets
 import time
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Set
 from contextlib import contextmanager
 from typing import Any, Literal
 
@@ -76,6 +76,11 @@ class JobQueue:
     def has_messages(self, *, only_new: bool = False) -> bool:
         with self._unless_down():
             return bool(self._new.count or (not only_new and self._running.count))
+        return False
+
+    def has_messages_besides(self, job_ids: Set[str]) -> bool:
+        with self._unless_down():
+            return bool(self.messages().keys() - job_ids)
         return False
 
     def check_writable(self) -> None:

@@ -149,7 +149,8 @@ class Worker:
             self._main = self._fork(None)
             return
         all_busy = all(charge.horse.job_id and not charge.horse.stopped for charge in self._charges)
-        others_wait = all_busy and self._queue.has_messages()
+        # A spare message for a job in hand is no reason: a second horse on it would only prepare its book again.
+        others_wait = all_busy and self._queue.has_messages_besides({charge.horse.job_id for charge in self._charges})
         if min(charge.seconds_in_the_way(others_wait) for charge in self._charges) <= _LONG_TASK_SECONDS:
             return
         if len(self._charges) < self._settings.max_horses:
