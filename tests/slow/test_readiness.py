@@ -132,8 +132,11 @@ def test_a_full_data_disk_is_named_and_costs_no_work(service, disk, tmp_path):
             assert cramped.job(job_id)["status"] == "running"
         assert figures(cramped.result(job_id)) == expected
 
+        large_book = loan_book(100_000)
+        with cramped.database.read() as session:  # use up the pages that the job freed, as they count as room
+            until(lambda: cramped.upload(large_book) and not session.scalar(text("PRAGMA freelist_count")))
         with disks.full(disk, leaving=17 * 2**20):  # an upload may not take the room that jobs need
-            assert "full" in refused(cramped.client.post("/v1/portfolios", content=loan_book(100_000)), 503)["detail"]
+            assert "full" in refused(cramped.client.post("/v1/portfolios", content=large_book), 503)["detail"]
             cramped.result(cramped.submit(book, **SMALL))
 
 
