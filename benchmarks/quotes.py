@@ -1,6 +1,6 @@
 """What quotes cost: the time of one beside a poll's, and of a job that keeps them beside one with contributions.
 
-    python -m benchmarks.quotes [BOOK]...
+python -m benchmarks.quotes [BOOK]...
 """
 
 import statistics

@@ -17,7 +17,8 @@ from tailcap.arrays import Floats
 from tailcap.engine.checkpoint import State
 from tailcap.engine.families import ESTIMATORS, FAMILIES, NewPlanner
 from tailcap.engine.findings import Findings
-from tailcap.engine.run import Run
+from tailcap.engine.fitting import fit_deadline
+from tailcap.engine.run import LARGEST_GROWTH, Run
 from tailcap.engine.schedule import Schedule, Shard
 from tailcap.engine.summary import not_converged
 from tailcap.inputs.changes import Books
@@ -36,8 +37,6 @@ from tailcap.schema.result import Estimate, Figures, TailProbability
 from tailcap.schema.stress import BookFigures
 
 _FIRST_RUNG = 4
-_LARGEST_GROWTH = 8  # of the count between two looks, as an early forecast is rough
-_FIT_SHARE = 0.7  # of `max_seconds`, after which a fit stops improving
 
 
 def _rung_above(blocks: int) -> int:
@@ -140,8 +139,7 @@ class Baseline:
         self, model: LossModel, planner: NewPlanner | None = None, following: StreamFit | None = None
     ) -> StreamFit:
         request = self._request
-        deadline = time.monotonic() + _FIT_SHARE * (request.max_seconds or math.inf)
-        effort = Effort(request.precision, False, request.scenarios, self._threads, deadline)
+        effort = Effort(request.precision, False, request.scenarios, self._threads, fit_deadline(request))
         measures = Measures(tuple(sorted(request.confidence)), tuple(request.thresholds))
         own = (planner or FAMILIES[request.model.type].planner(request.method))(model, measures, effort)
         fit = own.follow(following, request.method) if following else own.fit(request.method)
@@ -161,7 +159,7 @@ class Baseline:
                 streams[MAIN].tally(blocks)
             found = run.findings(np.concatenate([stream.tally(blocks) for stream in streams.values()]), blocks)
             state = State(blocks=blocks, seconds=time.monotonic() - began, wanted_blocks=-(-found.rule.wanted // WIDTH))
-            if (goal := min(run.wanted_blocks(state), _LARGEST_GROWTH * blocks)) <= blocks:
+            if (goal := min(run.wanted_blocks(state), LARGEST_GROWTH * blocks)) <= blocks:
                 return self._summary(streams[MAIN], found, blocks, run.fixed_blocks), found
 
     def _summary(self, stream: Stream, found: Findings, blocks: int, fixed_blocks: int | None) -> BookFigures:

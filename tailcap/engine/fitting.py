@@ -35,11 +35,15 @@ def tuning(request: Request) -> dict[str, Any]:
     }
 
 
+def fit_deadline(request: Request) -> float:
+    return time.monotonic() + _FIT_SHARE * (request.max_seconds or math.inf)
+
+
 def fit_streams(prepared: Prepared, request: Request, sha256: str, stored: Fit | None, threads: int) -> Fit:
     """With `stored`, the main stream takes its plan, and only what depends on this book is worked out anew."""
     family, model = FAMILIES[request.model.type], prepared.main
     method = Method(name=stored.method, **stored.parameters["given"]) if stored else request.method
-    deadline = time.monotonic() + _FIT_SHARE * (request.max_seconds or math.inf)
+    deadline = fit_deadline(request)
     effort = Effort(
         min(request.precision, _USUAL_PRECISION), request.contributions, request.scenarios, threads, deadline
     )

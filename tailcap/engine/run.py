@@ -19,7 +19,7 @@ from tailcap.schema.request import Request
 from tailcap.schema.result import TracePoint
 
 _GIVE_UP_SECONDS = 600.0  # modelled, on one core: the cap on a run to a precision if the request sets none
-_LARGEST_GROWTH = 8  # of the count in one round, as an early forecast is rough
+LARGEST_GROWTH = 8  # of the count in one round, as an early forecast is rough
 _ROUND_SHARDS = 32
 _TRACE_POINTS = 200
 
@@ -46,7 +46,7 @@ class Run:
         return min(wanted, self.most_blocks)
 
     def next_shards(self, state: State) -> list[Shard]:
-        goal = min(self.wanted_blocks(state), max(_LARGEST_GROWTH * state.blocks, self._schedule.first_blocks))
+        goal = min(self.wanted_blocks(state), max(LARGEST_GROWTH * state.blocks, self._schedule.first_blocks))
         shards = islice(self._schedule.shards(state.shards, state.blocks, self.most_blocks), _ROUND_SHARDS)
         wanted = [shard for shard in shards if shard.first_block < goal]
         if self._request.max_seconds and state.blocks:

@@ -98,13 +98,20 @@ class Contour:
             return -share * x - self.window.period * damping / (1 - damping) ** 2, share
         return (share if order == 0 else nothing), nothing
 
+    def _turns(self, x: Floats, order: float) -> Complexes:
+        """e^(−sx). A lattice's series holds only at its points, and between them the mean excess is a straight line."""
+        unit, s = self.window.unit, self.series
+        past = x % unit if unit and order == 1 else np.zeros(len(x))
+        turns: Complexes = np.exp(-np.outer(x - past, s))
+        return turns * (1 + np.outer(past / unit, np.expm1(-s * unit))) if past.any() else turns
+
     def weights(self, losses: Floats, order: float, narrowing: bool = False, blur: float = 0.0) -> Complexes:
         """[loss, column]: Re(weights @ φ) is E[max(L − loss, 0)^order]; or what the narrower filter adds to that."""
         weights = np.zeros((len(losses), len(self.s)), complex)
         if self.window.unit and order not in (-1, 0, 1):
             weights[:, SERIES:] = self._summed_on_lattice(losses, order) * (not narrowing)
         else:
-            turns = np.exp(-np.outer(losses - self.window.origin, self.series))
+            turns = self._turns(losses - self.window.origin, order)
             weights[:, SERIES:] = turns * (self._kernel(order, narrowing, blur) * self._folding / self.window.period)
         mass, mean = self._closed_form(losses, order)
         weights[:, MEAN] = (mass - 1j * mean / self._mean_step) * (not narrowing)

@@ -39,7 +39,7 @@ _CHANCE_WANTED = 5.0  # times that, for a tail chance, which moves so much faste
 # A block of lines gets a fraction of either, since a run takes many.
 _WANTED_SECONDS, _LATTICE_SECONDS, _BLOCK_SHARE = 0.4, 0.06, 0.1
 _BRIEF_SECONDS = 0.02  # such a trial is made even past the deadline: a sampler's pilot would take longer
-_MOST_LATTICE_CELLS = 2e7  # of (term, frequency), past which the lattice is not even costed
+_MOST_CELLS = 2e7  # of (exact term, frequency), at 16 bytes each
 _BLAME = 0.2  # of a figure's allowances: causes with less are left as they are
 _FAR_OFF = 30  # times what is wanted: below that, half as many nodes again suffice
 _MOST_NODES, _MOST_STEPS = 4096, 40
@@ -50,6 +50,7 @@ _GROWTH, _SLACK, _SPARE = 3.0, 0.6, 0.1
 _FAR_TILT = DAMPING + 32  # for tail chances down to e⁻³²
 _LONG_TRIAL, _LONG_RUN = 16, 32  # blocks of lines in a trial, if the run is likely to take so many
 _SEEN_IN_TRIAL = 0.3  # the share of a bias that may be all that a trial of lines can tell from its noise
+_MOST_BEFORE_GROWING = 1024  # frequencies: a ripple that so many leave at the window's end is an atom's, lying there
 _CHECK_NODES = 12  # of the outer variable: a check compares like with like, so few will do
 _ATOM = "near VaR the law has a jump that lies on no lattice"
 _TOO_FAR = 0.2  # relative error at which a tail chance is better left to a sampler
@@ -105,18 +106,22 @@ class Refiner:
         seconds = _LONG_TRIAL * self._bench.average(plan, plan.window).cost
         return in_run >= _LONG_RUN and seconds <= self._seconds and self._effort.has_time_for(seconds)
 
-    def _affords(self, plan: TransformPlan, window: Window, seconds: float) -> bool:
+    def _affords(self, plan: TransformPlan, window: Window, seconds: float, is_vital: bool = False) -> bool:
+        """A trial without which a forced `transform` has no figure is made even past the deadline."""
         if window.frequencies > MOST_FREQUENCIES or max(plan.nodes.values(), default=0) > _MOST_NODES:
             return False
+        if len(self._bench.average(plan, window).conditional.large.terms) * window.frequencies > _MOST_CELLS:
+            return False
         cost = self._bench.trial_cost(plan, window)
-        return cost <= seconds and (cost <= _BRIEF_SECONDS or self._effort.has_time_for(cost))
+        ignores_clock = cost <= _BRIEF_SECONDS or (is_vital and self._must_serve)
+        return cost <= seconds and (ignores_clock or self._effort.has_time_for(cost))
 
     def _window(self, plan: TransformPlan, start: float, stop: float, frequencies: int, tilt: float) -> Window:
         """The whole lattice if that has hardly more frequencies, or is cheap anyway."""
         smooth = covering(self._book, start, stop, frequencies, tilt)
         count = lattice_frequencies(self._book, smooth)
         if count > MOST_FREQUENCIES * 0.8 or (
-            count > 1.5 * frequencies and count * len(self._book.model.leader) > _MOST_LATTICE_CELLS
+            count > 1.5 * frequencies and count * len(self._book.model.leader) > _MOST_CELLS
         ):
             return smooth
         whole = covering(self._book, start, stop, None, tilt)
@@ -138,7 +143,7 @@ class Refiner:
         )
 
     def refine(self, plan: TransformPlan) -> Refined:
-        if not self._affords(plan, plan.window, self._seconds):
+        if not self._affords(plan, plan.window, self._seconds, is_vital=True):
             raise Unsuitable("it would take too long on this book")
         plan = plan.model_copy(update={"checks": {}, "far_window": None})
         plan = (
@@ -179,6 +184,11 @@ class Refiner:
             inversion = self._trial(plan, window)
             stop = min(self._wanted_stop(inversion), self._past(0.5)) if window.tilt < 0 else window.stop
             is_short = stop > window.stop
+            if is_short and self._ends_in_ripple(inversion):
+                finer_window = self._window(plan, window.start, window.stop, 2 * window.frequencies, window.tilt)
+                if self._affords(plan, finer_window, self._seconds):
+                    plan = plan.model_copy(update={field: finer_window})
+                    continue
             longest_too_short = window.stop if is_short else longest_too_short
             levels = self._levels(inversion) if window.tilt < 0 else []
             is_read = bool(levels) or window.tilt > 0
@@ -187,7 +197,7 @@ class Refiner:
             if is_short or (errors and is_long):
                 frequencies = LEAST_FREQUENCIES if window.unit else window.frequencies
                 moved = self.first_window(plan, stop + _SPARE * (stop - window.start), frequencies)
-                if (is_short or moved.period < window.period) and self._affords(plan, moved, self._seconds):
+                if (is_short or moved.period < window.period) and self._affords(plan, moved, self._seconds, is_short):
                     plan = plan.model_copy(update={field: moved})
                     continue
             if not is_read:
@@ -208,6 +218,15 @@ class Refiner:
             else:
                 return plan
         raise Unsuitable("no window for its series was found")
+
+    def _ends_in_ripple(self, inversion: Inversion) -> bool:
+        """Whether the tail at the window's end may be the filter's doing. A longer window would only blur it more."""
+        window = inversion.contour.window
+        if window.unit or window.frequencies >= _MOST_BEFORE_GROWING:
+            return False
+        end = inversion.contour.grid[-1:]
+        ripple = float(inversion.allowances(end, TAIL)[FREQUENCIES][0])
+        return ripple > max(abs(float(inversion.value(end, TAIL)[0])), min(self._chances) / 2)
 
     def _affordable_step(self, plan: TransformPlan, field: str, errors: list[Error]) -> TransformPlan | None:
         if not errors or (finer := self._finer(plan, field, errors)) == plan:

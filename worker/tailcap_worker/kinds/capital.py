@@ -6,14 +6,12 @@ from collections.abc import Sequence
 from functools import lru_cache
 from itertools import count, takewhile
 
-from tailcap.checks import fit_key
 from tailcap.engine import Calculation, Checkpoint, Shard
 from tailcap.schema.fit import Fit
 from tailcap.schema.result import Progress
-from tailcap_app.fits import queries as fits
 from tailcap_app.jobs.schemas import JobRequest
-from tailcap_app.store import resources
-from tailcap_app.store.tables import FitRow, Json, PortfolioRow
+from tailcap_app.store.tables import Json
+from tailcap_worker.kinds.stored_fits import fitted
 from tailcap_worker.leases import Done
 from tailcap_worker.work import Finished, Round, Saved, Visit, Work
 
@@ -31,7 +29,7 @@ class Capital(Work):
     def step(self, saved: Saved | None, done: Sequence[Done]) -> Round | Finished:
         """Merge what was simulated and run cheap rounds; then hand out a dear one, or finish."""
         visit, calculation = self.visit, self.calculation
-        state = saved.state if saved else self._fit()
+        state = saved.state if saved else fitted(visit, self.request, calculation)
         fit = _parsed(state["plan"])
         checkpoint = Checkpoint.from_bytes(saved.checkpoint) if saved else calculation.start()
         if done:
@@ -48,7 +46,7 @@ class Capital(Work):
                 visit.report(calculation.progress(fit, checkpoint))
 
         progress = calculation.progress(fit, checkpoint)
-        if self.request.contributions:
+        if self.request.needs_allocation:
             visit.save(Saved(state, checkpoint.to_bytes()), progress.model_copy(update={"stage": "allocating"}))
         outcome = calculation.summarise(fit, checkpoint, state["fit_seconds"])
         outcome.result.job_id, outcome.result.run.fit_id = visit.job.id, state["fit_id"]
@@ -68,17 +66,6 @@ class Capital(Work):
             return None
         progress = self.calculation.progress(fit, self._merged(fit, checkpoint, done))
         return progress.model_copy(update={"stage": "simulating"})
-
-    def _fit(self) -> Json:
-        place, job, fit_id, began = self.visit.place, self.visit.job, self.request.fit_id, time.monotonic()
-        sha256 = place.read(lambda session: resources.get(session, PortfolioRow, job.portfolio_id).sha256)
-        key = fit_key(sha256, self.request.question())
-        stored = place.read(
-            lambda session: resources.referred_to(session, FitRow, fit_id) if fit_id else fits.with_key(session, key)
-        )
-        plan = self.calculation.fit(Fit.model_validate_json(stored.plan) if stored else None).model_dump_json()
-        stored = stored or place.write(lambda session: fits.keep(session, key, plan, job))
-        return {"plan": plan, "fit_id": stored.id, "fit_seconds": time.monotonic() - began}
 
     def _merged(self, fit: Fit, checkpoint: Checkpoint, shards: Sequence[Done]) -> Checkpoint:
         return self.calculation.merge(fit, checkpoint, [shard.output for shard in shards], _wall_seconds(shards))

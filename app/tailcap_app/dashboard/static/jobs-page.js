@@ -24,7 +24,7 @@ async function fill(row, job) {
   const [portfolio, figure] = await Promise.all([portfolios.get(job.portfolio_id), capital(job)]);
   const status = job.status === "running" ? `running, ${Math.floor(100 * job.progress.fraction)}%` : job.status;
   row.replaceChildren(
-    element("td", {}, element("a", { href: `${ROOT}/jobs/${job.id}` }, portfolioName(portfolio))),
+    element("td", {}, element("a", { href: `${ROOT}/jobs/${job.id}` }, job.name ?? portfolioName(portfolio))),
     element("td", {}, modelName(job.request.model), job.request.changes && ", what-if"),
     element("td", {}, moment(job.created_at), " ", element("span", { className: "note" }, `by ${job.created_by}`)),
     element("td", {}, element("span", { className: `status ${job.status}` }, status)),

@@ -19,7 +19,7 @@ function takeSections(html) {
   }
 }
 
-function offerDownloads(job) {
+export function offerDownloads(job) {
   const offer = (kind, stem, parameters) => {
     for (const button of document.querySelectorAll(`[data-${kind}-format]`)) {
       const format = button.getAttribute(`data-${kind}-format`);
