@@ -25,9 +25,9 @@ from tailcap.models.units import Units, Unsuitable, spans
 _BELOW, _ABOVE, _DEEP_BELOW = 6.5, 4.0, 10.0
 _LEAST_DEVIATION = 0.02  # of S, so that the nodes stay apart when a stress holds it
 _PROBES, _PROBED_KINDS = 96, 48  # points and kinds of position at which the mean's Chebyshev series is looked at
-# Of the mean LGD: the size of the terms of that series that may be left out. In a granular book nodes are dear and the
-# names' errors average out, so the second leaves about 10⁻⁵ in a tail chance.
-_TOLERANCE, _GRANULAR_TOLERANCE = 1e-4, 3e-3
+# Of the mean LGD: the size of the terms of that series that may be left out. In a granular book on many patterns of
+# weights nodes are dear and the errors average out, so the second leaves about 10⁻⁵ in a tail chance.
+_TOLERANCE, _DIVERSE_TOLERANCE, _MANY_PATTERNS = 1e-4, 3e-3, 32
 _LEAST_NODES, _MOST_NODES = 4, 1024  # float32 tells no more apart
 _PASSED = 0.6  # of a term's greatest phase: the filter, and the rounding of the top frequency, leave about this much
 _BLUR = 1.5  # radians times the LGD's own deviation, past which it has blurred the turning away
@@ -50,7 +50,7 @@ class ReturnNodes:
         deviation = np.maximum(np.sqrt(factors.space.variances(patterns)), _LEAST_DEVIATION)
         below, above = _DEEP_BELOW if deep else _BELOW + self._fineness - 1, _ABOVE + self._fineness - 1
         self._low, self._high = float((mean - below * deviation).min()), float((mean + above * deviation).max())
-        tolerance = _GRANULAR_TOLERANCE if granular and not deep else _TOLERANCE
+        tolerance = _DIVERSE_TOLERANCE if granular and len(mean) >= _MANY_PATTERNS and not deep else _TOLERANCE
         count = math.ceil(self._nodes_for_the_mean(tolerance) * (self._fineness + 3) / 4)
         self.nodes = _chebyshev(count, np.arange(count), self._low, self._high)
 

@@ -2,12 +2,14 @@
 
 import numpy as np
 import pytest
+from scipy import integrate, optimize, stats
+from scipy.special import ndtr, ndtri
 
 import tailcap
 from reference.enumeration import Law
 from tests.risk.helpers import agrees, outcome, parts, result, sectors
 from tests.risk.test_richer_models import CURVES, RATED, VALUED, changed, valued_law
-from tests.risk.tied import CASES, FRYE_JACOBS, LEVEL, ON_FACTOR, T, assert_case, assert_figures, law_of, truth
+from tests.risk.tied import CASES, FRYE_JACOBS, LEVEL, ON_FACTOR, assert_case, assert_figures, law_of, truth
 
 _HELD = -1.6  # a node of the reference's rule
 
@@ -41,11 +43,16 @@ def test_what_ifs_and_shortfall_risk(case, method):
     assert_figures(stressed, law_of(rows, model, held=_HELD).law)
 
 
-@pytest.mark.parametrize("model", [FRYE_JACOBS, ON_FACTOR, ON_FACTOR | T], ids=["frye_jacobs", "factor", "factor_t"])
+@pytest.mark.parametrize("case", ["frye_jacobs", "factor", "factor_t", "groups"])
 @pytest.mark.parametrize("tied", [False, True], ids=["quadrature", "lines"])
-def test_a_large_book_agrees_between_transform_and_sampling(model, tied):
+def test_a_large_book_agrees_between_transform_and_sampling(case, tied):
     """Cumulants, tables and the sketch come in only here. The two methods share none of them but the LGD's tables."""
-    rows = sectors(3000)
+    rows, model, row = sectors(3000), CASES[case][1], np.arange(3000)
+    rows["id"], rows["pull"] = np.char.add("N", row.astype(str)), np.full(3000, 0.6)
+    heads = np.flatnonzero(np.asarray(rows["sector"]) == "A")[:200]
+    rows["parent"] = np.full(3000, "", object)
+    children = np.flatnonzero(np.asarray(rows["sector"]) == "A")[200:] if not tied else row[heads[-1] + 1 :][:500]
+    rows["parent"][children] = rows["id"][np.resize(heads, len(children))]
     rows["lgd_sd"] = np.resize([0.2, 0.2, 0], 3000)
     if tied:
         correlation = np.eye(5) + np.diag([0, 0.4, -0.2, 0.3], 1) + np.diag([0, 0.4, -0.2, 0.3], -1)
@@ -75,3 +82,28 @@ def test_an_attribution_follows_a_new_parent_and_new_values():
     (moved,) = (step for step in steps if step.positions)
     assert moved.step == "exposure"
     assert agrees(moved.es, valued_law(2).es(0.995) - valued_law().es(0.995), 1e-3)
+
+
+def test_the_interval_holds_the_var_of_equal_names_under_frye_and_jacobs():
+    """k defaults lose k · LGD(z), which passes x on one side of a single z."""
+    defaults, z = np.arange(1, 501), np.linspace(-9, 9, 9001)
+    pd, lost = (ndtr((ndtri(p) - np.sqrt(0.2) * z) / np.sqrt(0.8)) for p in (0.02, 0.008))
+    density = stats.binom.pmf(defaults[:, None], 500, pd) * stats.norm.pdf(z)
+    below = integrate.cumulative_trapezoid(density, z, initial=0)
+
+    def tail(x):
+        ends = np.interp(-x / defaults, -lost / pd, z)
+        return sum(np.interp(end, z, own) for end, own in zip(ends, below, strict=True))
+
+    rows = {"ead": np.ones(500), "pd": np.full(500, 0.02), "lgd": np.full(500, 0.4), "r2": np.full(500, 0.2)}
+    var = result(rows, model=FRYE_JACOBS, precision=0.0002).levels[0].var
+    assert var.low <= optimize.brentq(lambda x: tail(x) - 0.001, 10, 200) <= var.high
+    assert var.high - var.low < 1e-4 * var.value
+
+
+@pytest.mark.parametrize("model", [FRYE_JACOBS, ON_FACTOR], ids=["frye_jacobs", "factor"])
+@pytest.mark.parametrize("pools", ["binomial", "normal"])
+def test_a_large_pool_draws_its_lgds_with_the_right_mean_and_variance(model, pools):
+    rows = [{"ead": 300, "count": 300, "pd": 0.2, "lgd": 0.4, "lgd_sd": 0.3, "r2": 0.01}]
+    exact = result(rows, model=model, method="transform").unexpected_loss.value
+    assert agrees(result(rows, model=model | {"pools": pools}, method="plain", scenarios=2**16).unexpected_loss, exact)
