@@ -24,6 +24,7 @@ _QUOTED_FIELDS = frozenset(
     {
         "type", "rating_map", "basel", "factors", "factor_columns", "r2", "pd_by_rating", "pools", "dof", "variances",
         "loss_unit", "ratings", "transitions", "withdrawn", "pricing_transitions", "spreads", "rates", "curves",
+        "value_columns",
     }
 )  # fmt: skip
 

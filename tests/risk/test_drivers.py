@@ -77,3 +77,23 @@ def test_a_held_factor_stays_where_it_is_and_an_impossible_loss_has_no_drivers()
     assert big.default_probability * any_loss.probability.value == pytest.approx(
         ndtr((ndtri(0.01) + 2 * 0.4**0.5) / 0.6**0.5), rel=1e-3
     )
+
+
+@pytest.mark.parametrize("pull", [0.5, 1])
+def test_a_child_falls_with_its_parent(pull):
+    """Only the parent's default passes the threshold, so the child's chance is the one that the model asks for."""
+    child = {"id": "child", "ead": 1, "lgd": 1, "pd": 0.03, "r2": 0.2, "parent": "big"}
+    model = {"contagion": {"parent_column": "parent", "probability": pull}}
+    found = result([ROWS[1], child], model=model, drivers=True, thresholds=[4]).drivers[0]
+    assert agrees(found.factors["common"], -(0.4**0.5) * stats.norm.pdf(ndtri(0.01)) / 0.01)
+    for name, chance in zip(found.names, (1, pull), strict=True):
+        assert name.default_probability == pytest.approx(chance, abs=4 * name.std_error + 1e-6)
+        assert name.std_error < 0.02
+
+
+def test_an_lgd_that_follows_the_cycle_moves_the_factor():
+    rows, (z, weight) = [POOL | {"lgd": 0.4}], normal_rule(panels=3000)
+    found = result(rows, model={"lgd": {"type": "frye_jacobs"}}, drivers=True, thresholds=[6]).drivers[0]
+    pd, lost = (ndtr((ndtri(chance) - 0.2**0.5 * z) / 0.8**0.5) for chance in (0.02, 0.008))
+    beyond = weight * stats.binom.sf(6 * pd / lost, 50, pd)
+    assert agrees(found.factors["common"], z @ beyond / beyond.sum()) and found.factors["common"].std_error < 0.02

@@ -85,6 +85,10 @@ def cases():
     bonds = Book(papers.grundke_bonds("Baa", 0.4, instrument="bond"))
     held = bonds.rows()[0] | {"id": "more", "obligor": "1", "maturity": 5}
     yield "migration with rates", bonds.columns, papers.GRUNDKE, [held]
+    loan = {"rating": "A", "ead": 100, "lgd": 0.6, "r2": 0.3, "in_a": 104, "in_b": 93}
+    model = {"type": "migration", "ratings": ["A", "B"], "transitions": [[0.93, 0.065, 0.005], [0.1, 0.87, 0.03]]}
+    model["value_columns"] = {"A": "in_a", "B": "in_b"}
+    yield "own values", [loan] * 60, model, [loan | {"obligor": "1", "in_b": 80}, loan | {"rating": "B"}]
 
 
 @pytest.mark.parametrize(("rows", "model", "deal"), [pytest.param(*case, id=name) for name, *case in cases()])
@@ -174,6 +178,14 @@ def test_quotes_are_refused_with_changes_and_without_asking():
         outcome(ROWS, quotes=True, changes={"add": [NEW]})
     with pytest.raises(tailcap.InputError, match="Nothing was kept"):
         outcome(ROWS).quote(NEW)
+
+
+@pytest.mark.parametrize(
+    "model", [{"lgd": {"type": "frye_jacobs"}}, {"contagion": {"parent_column": "parent", "probability": 0.5}}]
+)
+def test_a_model_that_quotes_do_not_follow_is_refused_and_not_priced_wrongly(model):
+    with pytest.raises(tailcap.InputError, match=f"a model with {next(iter(model))}.*what-if"):
+        outcome([ROWS[1], ROWS[2] | {"parent": "big"}], quotes=True, model=model)
 
 
 def test_what_is_kept_reads_back_to_the_same_digits_and_is_checked(job):

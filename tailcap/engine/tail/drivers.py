@@ -22,6 +22,7 @@ from tailcap.kernels.lanes import WIDTH
 from tailcap.measures.law import LossLaw
 from tailcap.models.base import FactorLossModel
 from tailcap.models.conditional_pd import conditional_pd
+from tailcap.models.copula.model import CopulaModel
 from tailcap.models.creditrisk_plus.poisson_mixture import PoissonMixture
 from tailcap.sampling.estimands import Measures
 from tailcap.schema.base import Notice
@@ -66,7 +67,7 @@ class _Joint:
             usual = self.law.factors @ self.law.focus / self.law.focus.sum()
             shock = float(self.law.shock @ self.law.focus / self.law.focus.sum())
             stressed = conditional_pd(model.threshold, (model.loadings @ usual)[model.loading], model.spread, shock)
-            pd = np.maximum(stressed, model.stressed_pd / 2) * (pd > 0)
+            pd = np.maximum(np.maximum(stressed, model.stressed_pd / 2), pd) * (pd > 0)
         # A tail falls by about e^12 over the grid, and a default moves the loss down it.
         lift = np.minimum(12 * self.sizes / model.terms.count[model.leader] / (grid.cell * grid.cells), 30)
         ranks = self.sizes * pd, self.sizes * np.minimum(pd * np.exp(lift), 1)
@@ -117,22 +118,33 @@ class _Joint:
         model, points = self._model, self._points
         assert isinstance(model, FactorLossModel) and points
         systematic, count = model.systematic(points.y), len(points.weight)
-        shock, members = model.shock(points.y), model.terms.count[model.leader[slots], None]
-        drifts = model.drifts(slots, points.y)
-        pd = conditional_pd(model.threshold[slots, None], drifts, model.spread[slots, None], shock)
         sums = np.zeros((REPLICATES, len(losses), len(slots) + 1))
         for turn in range(int(np.clip(_DRAWING_SECONDS / model.cost() / count, 1, _MOST_DRAWS))):
             draw = Draw(self._seed, turn * count // WIDTH, systematic)
             beyond = (drawn_losses(model, draw) > losses[:, None] + 1e-9 * np.abs(losses[:, None])) * points.weight
-            # A ratio is the share that defaulted over the conditional PD, or 1 where that leaves nothing to chance.
-            ratios = model.forcing_ratios(draw, slots)
-            shares = np.vstack([np.where((members > 1) | (ratios == 1), ratios * pd, ratios > 0), np.ones(count)])
+            shares = np.vstack([_defaulted(model, draw, slots, points.y), np.ones(count)])
             sums += beyond.reshape(len(losses), REPLICATES, -1).swapaxes(0, 1) @ shares.T.reshape(
                 REPLICATES, -1, len(shares)
             )
         views = in_views(sums, sums.mean(axis=0)).transpose(1, 2, 0)
         given: Floats = views[:, :-1] / np.maximum(views[:, -1:], 1e-300)
         return given
+
+
+def _defaulted(model: FactorLossModel, draw: Draw, slots: Ints, y: Floats) -> Floats:
+    """[slot, point]: the share of its members that default in this draw.
+
+    A forcing ratio is that share over the conditional PD, or 1 where the PD leaves nothing to chance.
+    """
+    thresholds = model.threshold[slots, None]
+    if isinstance(model, CopulaModel) and model.parent is not None and (model.parent[slots] >= 0).any():
+        own, is_child = model.book.obligors[slots, None], model.parent[slots] >= 0
+        has_fallen = np.zeros((len(slots), y.shape[1]), bool)
+        has_fallen[is_child] = _defaulted(model, draw, model.parent[slots][is_child], y) > 0.5
+        thresholds = np.where(has_fallen, own["threshold_with_parent"], own["threshold"])
+    pd = conditional_pd(thresholds, model.drifts(slots, y), model.spread[slots, None], model.shock(y))
+    ratios, is_pool = model.forcing_ratios(draw, slots), model.terms.count[model.leader[slots], None] > 1
+    return np.where(is_pool | (ratios == 1), ratios * pd, ratios > 0)
 
 
 def _errors(given: Floats) -> Floats:

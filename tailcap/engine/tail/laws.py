@@ -57,6 +57,8 @@ class Transformed:
         self._nodes = book.nodes(nodes + nodes % 2, reach)
         loadings = kernel_loadings(model.terms.factors.patterns)
         self._conditional = Conditional(book, contour, loadings, None, reach + 1, len(self._nodes))
+        if math.isinf(self._conditional.setup_cost(len(self._nodes))):
+            raise Unsuitable("its LGDs move too fast with the factors for this series")
         self.cost = self._conditional.point_cost(slice(0, 1))
         self.grid = Grid(float(contour.grid[0]), contour.cell, len(contour.grid) - 1, bool(window.unit))
         chances = [
