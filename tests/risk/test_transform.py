@@ -103,6 +103,41 @@ def test_quadrature_gives_the_exact_law(case):
         assert exact.law.continuous or level.var.value == pytest.approx(exact.var(level.confidence).value)
 
 
+def untied(subject):
+    """One correlation moves by 10⁻⁶: too little to show in a figure, but no one factor then ties the sectors."""
+    factors = subject.book.model["factors"]
+    matrix = np.array(factors["correlation"])
+    matrix[[0, 1], [1, 0]] += 1e-6
+    return subject.book.model | {"factors": factors | {"correlation": matrix.tolist()}}
+
+
+ALONG_LINES = {
+    "gaussian": EXACT["tied_by_a_matrix"],
+    "student_t": tied(on_lattice(8, "ABCD"), TIES, STUDENT_T, as_matrix=True),
+    "migration": tied(bonds(12, "ABCD"), TIES, MIGRATION, as_matrix=True),
+    "shorts": tied(on_lattice(sectors="ABCD", ead=np.resize([4, -6, 10, 2], 36)), TIES, as_matrix=True),
+    "opposed_sectors": tied(on_lattice(4, "ABCD", ead=160, count=80, pd=0.01), [0.9, 0.8, -0.9, -0.8], as_matrix=True),
+}
+
+
+@pytest.mark.parametrize("case", ALONG_LINES)
+def test_lines_give_the_exact_law(case):
+    subject, confidences = ALONG_LINES[case], [0.9, 0.999, 0.99999]
+    answer = transformed(subject.book.columns, model=untied(subject), confidence=confidences)
+    assert answer.run.scenarios
+    assert answer.run.converged
+    assert_matches(answer, exact_law(subject, *confidences).law)
+
+
+@pytest.mark.parametrize("name", ["clusters", "long_short", "fifty_factors"])
+def test_lines_reach_every_loss_region_of_the_named_books(name):
+    subject, truth = named_book(name), figures()[name]["levels"]["0.999"]
+    answer = transformed(subject.columns, model=subject.model, precision=0.02)
+    assert (answer.run.converged, "missed_region" in codes(answer)) == (True, False)
+    assert agrees(answer.levels[0].var, truth["var"], 3 * truth["var_se"])
+    assert agrees(answer.levels[0].es, truth["es"], 3 * truth["es_se"])
+
+
 def test_migration_with_a_rate_factor_gives_both_of_its_loss_regions():
     bonds, known = named_book("bonds_aa_40"), figures()["bonds_aa_40"]["levels"]
     for level in transformed(bonds.columns, model=bonds.model, confidence=[0.95, 0.9998]).levels:
@@ -124,7 +159,7 @@ def test_thresholds_hold_from_the_body_to_far_beyond_the_levels(homogeneous):
         assert tail.probability.value == pytest.approx(truth, rel=0.01, abs=0)
 
 
-@pytest.mark.parametrize(("gamma", "level"), [(2, 0.05), (3.5, 1e-3)])
+@pytest.mark.parametrize(("gamma", "level"), [(1, 0.01), (2, 0.05), (3.5, 1e-3)])
 def test_polynomial_shortfall_risk(homogeneous, gamma, level):
     rows, law = homogeneous
     answer = transformed(rows, shortfall_risk=[{"loss": "polynomial", "gamma": gamma, "level": level}])
@@ -236,3 +271,42 @@ def test_the_order_of_the_rows_does_not_matter(route, method):
     shuffled = {name: column[order] for name, column in ROUTES[route].items()}
     first, second = (result(rows, method=method, **request).levels[0] for rows in (ROUTES[route], shuffled))
     assert (first.var.value, first.es.value) == pytest.approx((second.var.value, second.es.value), rel=1e-6)
+
+
+@pytest.mark.parametrize("route", ROUTES)
+def test_a_stored_fit_gives_its_own_book_the_same_digits_and_serves_the_next_days(route):
+    rows, first = ROUTES[route], outcome(ROUTES[route], method="transform")
+    fit = Fit.model_validate_json(first.fit.model_dump_json())
+    assert result(rows, fit=fit).levels == first.result.levels
+    today = rows | {"ead": rows["ead"] * np.resize([1.1, 0.95], 600)}
+    reused = result(today, fit=fit)
+    assert (reused.run.method, codes(reused)) == ("transform", set())
+    assert_agree(reused, transformed(today))
+
+
+def test_a_stale_fit_warns_and_still_gives_the_right_figure():
+    rows = ROUTES["lines"]
+    moved = rows | {"w_F0": -rows["w_F0"], "w_F1": -rows["w_F1"]}
+    reused = result(moved, fit=outcome(rows, method="transform").fit, max_scenarios=4096)
+    assert "stale_fit" in codes(reused)
+    assert_agree(reused, transformed(moved))
+
+
+def test_a_run_cut_short_by_the_clock_says_so_and_its_interval_holds():
+    answer = transformed(ROUTES["lines"], precision=1e-4, max_seconds=0.001)
+    assert not answer.run.converged
+    assert "not_converged" in codes(answer)
+    assert_agree(answer, transformed(ROUTES["lines"]))
+
+
+def test_a_refusal_names_the_cause_and_auto_takes_a_sampler():
+    chain = on_lattice(10, guarantor=np.append(ids(10)[1:], ""))
+    with pytest.raises(tailcap.InputError, match=r"cannot do this, because .*guarantors.* These can: .*mixture"):
+        transformed(chain)
+    assert "Transform was passed over" in result(chain, precision=0.05).run.method_reason
+
+
+def test_a_what_if_whose_books_take_different_routes_is_served_though_the_clock_has_run_out():
+    request = {"changes": {"factors": {"F0": -3, "F1": 2}}}
+    hurried = transformed(ROUTES["lines"], max_seconds=0.001, **request)
+    assert_agree(hurried.change, result(ROUTES["lines"], method="mixture", scenarios=8192, **request).change)

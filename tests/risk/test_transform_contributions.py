@@ -3,13 +3,14 @@
 import numpy as np
 import pytest
 from scipy import stats
+from scipy.optimize import brentq
 from scipy.special import ndtr, ndtri
 
 from reference.book import ids, names
 from reference.enumeration import copula_law, normal_rule
-from tests.risk.helpers import outcome, parts
+from tests.risk.helpers import agrees, outcome, parts
 from tests.risk.test_copula import MIXED
-from tests.risk.test_transform import many_factors
+from tests.risk.test_transform import ALONG_LINES, many_factors, untied
 
 
 def transformed(rows, **request):
@@ -94,3 +95,47 @@ def test_parts_along_lines_match_a_sampler_on_a_book_with_beta_lgds():
             for name in ("var", "es"):
                 error = np.hypot(got[f"{name}_std_error"], sampled[f"{name}_std_error"])
                 assert got[name] == pytest.approx(sampled[name], abs=4 * error), (got["key"], name)
+
+
+@pytest.mark.parametrize("case", ["migration", "shorts"])
+def test_parts_along_lines_match_those_by_quadrature(case):
+    subject = ALONG_LINES[case]
+    models = untied(subject), subject.book.model
+    lines, quadrature = (transformed(subject.book.columns, model=model) for model in models)
+    assert (bool(lines.result.run.scenarios), quadrature.result.run.scenarios) == (True, 0)
+    truths = parts(quadrature)
+    for key, got in parts(lines).items():
+        for name in ("var", "es"):
+            assert got[name] == pytest.approx(truths[key][name], abs=4.5 * got[f"{name}_std_error"], rel=1e-4), key
+
+
+def test_twenty_thousand_obligors_with_hedges_and_beta_lgds_match_edgeworths_expansion():
+    count, hedge, lgd = 20_000, 0.3, stats.beta(1.35, 1.65)
+    size = np.random.default_rng(0).uniform(0.5, 1.5, count)
+    rows = names(2 * count, pd=0.05, r2=0.1, lgd=lgd.mean(), lgd_sd=lgd.std(), side=np.repeat(["loan", "hedge"], count))
+    rows |= {"obligor": np.tile(ids(count), 2), "ead": np.append(size, -hedge * size)}
+    factor, weight = normal_rule(panels=900)
+    pd = ndtr((ndtri(0.05) - 0.1**0.5 * factor) / 0.9**0.5)
+
+    def figures(hedge):
+        """At 99.9% some 5,000 obligors default, so the terms after the skew's move VaR by under 10⁻⁷."""
+        m, v, third = (1 - hedge) * lgd.mean(), (1 + hedge**2) * lgd.var(), lgd.stats("s") * lgd.std() ** 3
+        second, third = v + m**2, (1 - hedge**3) * third + 3 * m * v + m**3
+        mean, deviation = pd * m * size.sum(), np.sqrt((pd * second - (pd * m) ** 2) * (size**2).sum())
+        skew = (pd * third - 3 * pd**2 * m * second + 2 * (pd * m) ** 3) * (size**3).sum() / deviation**3
+
+        def tail_and_excess(loss):
+            u = (loss - mean) / deviation
+            tail, density = ndtr(-u), stats.norm.pdf(u)
+            excess = deviation * (density * (1 + skew * u / 6) - u * tail)
+            return weight @ (tail + skew / 6 * (u**2 - 1) * density), weight @ excess
+
+        var = brentq(lambda loss: tail_and_excess(loss)[0] - 0.001, 0, count)
+        return np.array([var, var + tail_and_excess(var)[1] / 0.001])
+
+    answer = transformed(rows)
+    (level,), (var, es), hedges = answer.result.levels, figures(hedge), parts(answer, "side")["hedge"]
+    assert agrees(level.var, var), (level.var, var)
+    assert agrees(level.es, es), (level.es, es)
+    slopes = (figures(1.01 * hedge) - figures(0.99 * hedge)) / 0.02
+    assert [hedges["var"], hedges["es"]] == pytest.approx(slopes, rel=1e-3)
