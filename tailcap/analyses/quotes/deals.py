@@ -62,7 +62,8 @@ class DealReader:
         self._is_tied[codes[guaranteed]] = self._is_tied[book.guarantor[guaranteed]] = True
         self._has_weights = bool(book.weights.count_nonzero())
         self._pattern_row = int(book.weights.nonzero()[0][0]) if self._has_weights else 0
-        self._usual = _ON_THE_BOOK | {notice.code for notice in self._resolved(self._part([]), 1, []).warnings}
+        self._lone_row = self._part([])
+        self._usual = _ON_THE_BOOK | {notice.code for notice in self._resolved(self._lone_row, 1, []).warnings}
 
     def read(self, records: Records) -> Deal:
         try:
@@ -89,7 +90,7 @@ class DealReader:
         ]
         named = pa.array([cell for meaning, cell in cells if meaning == "obligor"], pa.string())
         codes = self._obligors.places(named)
-        part = self._part(codes)
+        part = self._part(codes) if max(codes, default=-1) >= 0 else self._lone_row
         whole = with_added(part, records)
         named = whole.obligor.names.take(np.unique(whole.obligor.codes[len(part) :]))
         if not set(found := self._obligors.places(named)) <= {-1, *codes}:  # named by its id, or spelt as a number

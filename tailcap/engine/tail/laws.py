@@ -21,6 +21,7 @@ from tailcap.models.units import Unsuitable
 from tailcap.parallel import in_order
 from tailcap.sampling.estimands import Measures
 from tailcap.sampling.pilot.stages import run_pilot
+from tailcap.sampling.pilot_sample import Pilot
 from tailcap.schema.plans import AnyPlan, TransformPlan
 from tailcap.transform.book import OUTER, Node
 from tailcap.transform.conditional import Conditional
@@ -28,7 +29,9 @@ from tailcap.transform.contour import MEAN
 from tailcap.transform.windows import covering, lattice_frequencies, lowest_likely
 from tailcap.transform.workbench import workbench
 
-_MOST_POINTS, _LEAST_POINTS = 2**15, 2**12
+_MOST_POINTS, _LEAST_POINTS = 2**16, 2**12
+_FEW_DIMENSIONS = 3  # in which Sobol points are so even that half as many do, with no trial
+_TRIAL_PART = 8
 _MOST_SECONDS, _MOST_COORDINATES = 4.0, 2**22  # modelled, for all points; and of the points together
 _FREQUENCIES, _LATTICE_FREQUENCIES = (96, 256), 512
 _OUTER_NODES = 48, 128
@@ -137,28 +140,50 @@ def _systematic(model: FactorLossModel, y: Floats) -> Floats:
     return model.systematic(np.pad(y, ((0, 0), (0, -y.shape[1] % WIDTH))))
 
 
+def _weighted(
+    source: Transformed | Drawn, points: Points, threads: int, chosen: Ints, turned: Callable[[Floats], Floats]
+) -> Floats:
+    """[point, column]: a linear map of the chosen points' numbers, times their weights."""
+    tasks = source.tasks(chosen)
+    found = np.concatenate(list(in_order(lambda own: turned(source.numbers(points.y, own)), tasks, threads)))
+    weighted: Floats = found[np.argsort(np.concatenate(tasks))] * points.weight[chosen, None]
+    return weighted
+
+
+def _seen_closer(
+    source: Transformed | Drawn, pilot: Pilot, trial: Points, threads: int
+) -> tuple[Floats, list[Floats]] | None:
+    """The pilot's few hundred scenarios in the tail leave its direction rough, which would halve the points' worth."""
+    trial, grid = source.placed(trial), source.grid
+    source.prepare(threads)
+    cells = [(target.loss - grid.start) / grid.cell - 1 for target in pilot.empirical.targets]
+    to_targets = source.to_tails[0][:, 1 + np.clip(cells, 0, grid.cells - 1).astype(int)]
+    tails = np.maximum(
+        _weighted(source, trial, threads, np.arange(len(trial.weight)), partial(np.dot, b=to_targets)), 0
+    )
+    return (trial.y, [each / each.sum() for each in tails.T]) if tails.any(axis=0).all() else None
+
+
 def point_laws(
     model: FactorLossModel, plan: AnyPlan, measures: Measures, losses: tuple[float, float], seed: int, threads: int
 ) -> tuple[PointLaws, Points]:
     """`losses` are the one that matters most, and the greatest to cover."""
     pilot, (main, stop) = run_pilot(model, measures, has_time=lambda: True), losses
-    depth = max(math.sqrt(-2 * math.log(max(target.chance, 1e-15))) for target in pilot.empirical.targets)
+    depth = math.sqrt(-2 * math.log(max(min((each.chance for each in pilot.empirical.targets), default=1), 1e-15)))
     source: Transformed | Drawn
     try:
         source = Transformed(model, plan, stop, max(depth, 3.0) + _REACH_BEYOND)
     except Unsuitable:
         source = Drawn(model, stop, seed)
     affordable = min(_MOST_SECONDS / source.cost, _MOST_COORDINATES / model.dimensions)
-    count = 1 << int(math.log2(np.clip(affordable, _LEAST_POINTS, _MOST_POINTS)))
-    points = y, weight = source.placed(tail_points(pilot, count, seed))
+    most = _MOST_POINTS // (2 if model.dimensions <= _FEW_DIMENSIONS else 1)
+    count = 1 << int(math.log2(np.clip(affordable, _LEAST_POINTS, most)))
+    seen = pilot.y, [target.share for target in pilot.empirical.targets]
+    if model.dimensions > _FEW_DIMENSIONS and seen[1]:
+        seen = _seen_closer(source, pilot, tail_points(pilot, count // _TRIAL_PART, seed + 1, seen), threads) or seen
+    points = y, _ = source.placed(tail_points(pilot, count, seed, seen))
     source.prepare(threads)
-
-    def each(chosen: Ints, turned: Callable[[Floats], Floats]) -> Floats:
-        tasks = source.tasks(chosen)
-        found = np.concatenate(list(in_order(lambda own: turned(source.numbers(y, own)), tasks, threads)))
-        weighted: Floats = found[np.argsort(np.concatenate(tasks))] * weight[chosen, None]
-        return weighted
-
+    each = partial(_weighted, source, points, threads)
     sample = each(np.arange(count).reshape(REPLICATES, -1)[:, : _SAMPLED_FOR_SHAPES // REPLICATES].ravel(), np.asarray)
     to_mix, shapes = _shapes(sample, *source.to_tails)
     mix = each(np.arange(count), partial(np.dot, b=to_mix)) * (REPLICATES / count)

@@ -29,17 +29,17 @@ class Points(NamedTuple):
     weight: Floats  # dP/dQ
 
 
-def _laws(pilot: Pilot) -> tuple[list[Normal], Floats]:
+def _laws(pilot: Pilot, y: Floats, by_target: list[Floats]) -> tuple[list[Normal], Floats]:
     laws, shares = [], []
-    for target, (means, _, _) in zip(pilot.empirical.targets, pilot.clusters, strict=True):
+    for whole, (means, _, _) in zip(by_target, pilot.clusters, strict=True):
         # Within one region the clusters differ mostly by the pilot's noise, which a law for each would only add to.
         centres = distinct(means, apart=_OWN_REGION if pilot.regions > 1 else np.inf)
-        nearest = (centres @ pilot.y - np.square(centres).sum(axis=1, keepdims=True) / 2).argmax(axis=0)
+        nearest = (centres @ y - np.square(centres).sum(axis=1, keepdims=True) / 2).argmax(axis=0)
         for region in range(len(centres)):
-            share = target.share * (nearest == region)
+            share = whole * (nearest == region)
             if (total := share.sum()) > _LEAST_SHARE:
-                mean = pilot.y @ share / total
-                width = np.sqrt(np.square(unit(mean) @ pilot.y - np.linalg.norm(mean)) @ share / total)
+                mean = y @ share / total
+                width = np.sqrt(np.square(unit(mean) @ y - np.linalg.norm(mean)) @ share / total)
                 narrow = Normal.at(mean, unit(mean)[None], np.array([max(_WIDENING * width, _LEAST_WIDTH)]))
                 laws += [narrow, Normal.at(mean), Normal.at(_LEAD_IN_DEPTH * mean)]
                 shares += [total**0.75 * part for part in (_NARROW, _WIDE, _LEAD_IN)]
@@ -47,9 +47,12 @@ def _laws(pilot: Pilot) -> tuple[list[Normal], Floats]:
     return [*laws, Normal.at(np.zeros(len(pilot.y)))], np.append(scaled, 1 - scaled.sum())
 
 
-def tail_points(pilot: Pilot, count: int, seed: int) -> Points:
-    """The best Sobol coordinates choose the law, and the place along the way to the tail."""
-    (laws, shares), dimensions = _laws(pilot), len(pilot.y)
+def tail_points(pilot: Pilot, count: int, seed: int, seen: tuple[Floats, list[Floats]]) -> Points:
+    """`seen` has earlier points, and for each of the pilot's targets their shares of it.
+
+    The best Sobol coordinates choose the law, and the place along the way to the tail.
+    """
+    (laws, shares), dimensions = _laws(pilot, *seen), len(pilot.y)
     normals = Normals(laws)
     drawn = [
         standard_normals(_OWN_SEED + seed, blocks, dimensions + 1, quasi=True)
