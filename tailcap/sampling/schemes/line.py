@@ -106,6 +106,8 @@ class LineSampler(FactorSampler):
         queue = Queue(
             *(work_space(QUEUE_ROWS, dtype=kind).ravel() for kind in (np.uint32, np.uint32, np.float32, np.float32))
         )
+        # Lines take no LGD that moves, and its tables would be copied into the call for every obligor.
+        book = book._replace(cycle=None)  # type: ignore[arg-type]
         line_losses(book, lines, self._others, queue, work_space(plan.points + 1), loss)
         line_weights(starts, plan.step, self._weights_across(placed), weight)
         return y, loss, weight, spare
