@@ -20,7 +20,6 @@ from tailcap.kernels.lanes import WIDTH
 from tailcap.kernels.random import hash_texts
 from tailcap.kernels.systematic import Loadings
 from tailcap.kernels.twist import PER_TARGET
-from tailcap.models.conditional_pd import conditional_pd
 from tailcap.models.cycle.base import CycleLgd
 from tailcap.models.joint_defaults import LEAST_SPREAD
 from tailcap.models.normal_laws import t_shock
@@ -286,11 +285,6 @@ class FactorLossModel(LossModel):
         out = np.empty((len(slots), len(draw.systematic) * WIDTH))
         self._forcing_ratios(draw, slots, out)
         return out
-
-    def pds_as_drawn(self, draw: Draw, slots: Ints, y: Floats) -> Floats:
-        """[slot, scenario]: the PD that `forcing_ratios` divides by, given y and what became of any parent."""
-        threshold, spread = self.threshold[slots, None], self.spread[slots, None]
-        return conditional_pd(threshold, self.drifts(slots, y), spread, self.shock(y))
 
     def slots_of(self, obligors: Ints) -> Ints:
         """By key, with -1 for an obligor that the book does not have."""

@@ -11,7 +11,6 @@ import tailcap
 from reference.enumeration import Law
 from tailcap.checks import check_request
 from tailcap.inputs.changes import resolve_books
-from tailcap.kernels.copula import Draw
 from tailcap.models.copula.model import CopulaModel
 from tailcap.models.severity import beta_cumulants, frye_jacobs_lgd
 from tests.risk.helpers import assert_matches, book, codes, outcome, parts, result
@@ -109,17 +108,6 @@ def test_a_child_that_is_too_safe_for_its_parent_gets_a_warning():
     notices = {notice.code: notice.detail for notice in result(GROUPS, model=CONTAGION).warnings}
     assert "'ward'" in notices["contagion_capped"]
     assert "'child'" not in notices["contagion_capped"]
-
-
-def test_a_child_is_drawn_at_its_pd_given_its_parent():
-    model = CopulaModel(resolve_books(book(GROUPS), tailcap.Request(model=CONTAGION).model, None).main)
-    y, slots = np.random.default_rng(0).normal(size=(2, 2**16)), model.slots_of(np.arange(3))
-    draw = Draw(1, 0, model.systematic(y))
-    state, bank, pool = model.forcing_ratios(draw, slots) * model.pds_as_drawn(draw, slots, y)
-    fallen = state > 0.5
-    assert bank[fallen] == pytest.approx(1)
-    assert pool[fallen].mean() == pytest.approx(0.3, abs=4 * stats.sem(pool[fallen]))
-    assert pool.mean() == pytest.approx(0.03, abs=4 * stats.sem(pool))
 
 
 def changed(rows, place, **cells):

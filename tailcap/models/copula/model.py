@@ -14,7 +14,7 @@ from tailcap.kernels.copula import LEG, OBLIGOR, CopulaBook, Draw, copula_forcin
 from tailcap.kernels.cycle_lgd import CYCLE_LEG, CycleBook
 from tailcap.kernels.twist import PLANES, Buckets
 from tailcap.models.base import MOST_BUCKETS, FactorLossModel, LogMoment, kernel_loadings, work_space
-from tailcap.models.conditional_pd import conditional_pd, default_score
+from tailcap.models.conditional_pd import default_score
 from tailcap.models.contagion import Groups, groups_of
 from tailcap.models.copula.expected_loss import mend_loss_rates
 from tailcap.models.copula.moments import copula_log_moment
@@ -27,7 +27,6 @@ from tailcap.models.units import PlainNames, Units, Unsuitable, spans
 from tailcap.schema.methods import check_exponential_shortfall
 from tailcap.schema.models import Copula, StudentT
 
-_LEAST_PD = 1e-20  # a smaller conditional PD is never drawn, and may be 0 in the kernels
 _TAIL_DEVIATIONS = 3  # above the stressed mean: a rough loss in the tail, against which a guarantee is large or small
 _LEAST_BUCKETS, _NAMES_PER_BUCKET = 16, 8  # so that solving for θ costs a small book less than its defaults do
 
@@ -241,15 +240,6 @@ class CopulaModel(FactorLossModel):
 
     def guaranteed_loans(self) -> tuple[Ints, Floats]:
         return self._pairs, (self._exposure * self.terms.lgd / self.terms.count)[self._guaranteed]
-
-    def pds_as_drawn(self, draw: Draw, slots: Ints, y: Floats) -> Floats:
-        if self.parent is None:
-            return super().pds_as_drawn(draw, slots, y)
-        parent = np.maximum(self.parent[slots], 0)  # for a name with none, both thresholds are the same
-        fallen = (self.forcing_ratios(draw, parent) > 0) & (super().pds_as_drawn(draw, parent, y) > _LEAST_PD)
-        alone, with_parent = self._thresholds(slots)[:, :, None]
-        threshold = np.where(fallen, with_parent, alone)
-        return conditional_pd(threshold, self.drifts(slots, y), self.spread[slots, None], self.shock(y))
 
     def _forcing_ratios(self, draw: Draw, slots: Ints, out: Floats) -> None:
         copula_forcing_ratios(self.book, draw, slots, out)
