@@ -4,7 +4,7 @@ import logging
 from collections.abc import Sequence
 from typing import TypeVar
 
-from sqlalchemy import ColumnElement, select
+from sqlalchemy import ColumnElement, event, select
 from sqlalchemy.orm import Session
 from sqlalchemy.sql.base import ExecutableOption
 
@@ -83,4 +83,5 @@ def audit(session: Session, actor: str, action: str, subject: str, workspace: st
     entry = {"actor": actor, "action": action, "subject": subject, "request_id": logs.request_id()}
     session.add(AuditRow(id=new_id("log"), workspace=workspace, **entry))
     noun = action.partition(".")[0].replace("webhook", "job")  # a webhook's entries are filed under its job
-    log.info(action, extra={"actor": actor, f"{noun}_id": subject})
+    extra = {"actor": actor, f"{noun}_id": subject}
+    event.listen(session, "after_commit", lambda _: log.info(action, extra=extra), once=True)
