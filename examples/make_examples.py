@@ -3,6 +3,7 @@
 import csv
 import json
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,7 @@ PD_BY_RATING = {"AAA": 0.0001, "AA": 0.0003, "A": 0.0008, "BBB": 0.0025, "BB": 0
 RATING_SHARES = [0.01, 0.05, 0.17, 0.36, 0.27, 0.12, 0.02]
 SECTORS = ["Energy", "Health", "Industry", "Property", "Retail", "Technology", "Transport", "Utilities"]
 REGIONS = ["North", "South", "West"]
+EARLIER_QUARTERS = ["2026-03-31", "2025-12-31", "2025-09-30"]  # loans.csv is the book of 2026-06-30
 TRANSITIONS = [
     [0.9100, 0.0800, 0.0080, 0.0012, 0.0005, 0.0002, 0.0000, 0.0001],
     [0.0070, 0.9050, 0.0790, 0.0065, 0.0012, 0.0008, 0.0002, 0.0003],
@@ -23,11 +25,15 @@ TRANSITIONS = [
 
 
 def write(name: str, rows: list[dict[str, object]], model: dict[str, object]) -> None:
+    write_rows(name, rows)
+    write_model(name, model)
+
+
+def write_rows(name: str, rows: list[dict[str, Any]]) -> None:
     with (HERE / f"{name}.csv").open("w", newline="") as file:
         out = csv.DictWriter(file, list(rows[0]), lineterminator="\n")
         out.writeheader()
         out.writerows(rows)
-    write_model(name, model)
 
 
 def write_model(name: str, model: dict[str, object]) -> None:
@@ -64,6 +70,34 @@ def loans(random: np.random.Generator) -> None:
     }
     write("loans", rows, {"type": "gaussian", **shared})
     write_model("loans_t", {"type": "student_t", "dof": 8, **shared})
+    factors = REGIONS + SECTORS
+    matrix = [
+        {"Factor": name, **dict(zip(factors, row, strict=True))} for name, row in zip(factors, correlation, strict=True)
+    ]
+    write_rows("loans.correlation", matrix)
+    write_rows("loans.pds", [{"Rating": name, "PD": f"{pd:.2%}"} for name, pd in PD_BY_RATING.items()])
+    for back, day in enumerate(EARLIER_QUARTERS):
+        rows = quarter_before(rows, random, first_repaid=2001 + 100 * back)
+        write_rows(f"loans-{day}", rows)
+
+
+def quarter_before(book: list[dict[str, Any]], random: np.random.Generator, first_repaid: int) -> list[dict[str, Any]]:
+    """The book a quarter earlier. Since then it has grown, above all in property, which has also been downgraded."""
+    scale, ratings = list(PD_BY_RATING), {}
+    rows = []
+    for loan in book:
+        is_property = loan["sector"] == "Property"
+        if random.random() < (0.12 if is_property else 0.05):  # not yet granted
+            continue
+        if loan["obligor"] not in ratings:
+            step = random.choice([-1, 0, 1], p=[0.15, 0.83, 0.02] if is_property else [0.04, 0.92, 0.04])
+            ratings[loan["obligor"]] = scale[np.clip(scale.index(loan["rating"]) + step, 0, len(scale) - 1)]
+        ead = int(round(loan["ead"] * random.lognormal(0.005, 0.04), -3))
+        lgd = round(loan["lgd"] + random.choice([-0.05, 0, 0.05], p=[0.08, 0.88, 0.04]), 2)
+        rows.append(loan | {"rating": ratings[loan["obligor"]], "ead": ead, "lgd": lgd})
+    for number, place in enumerate(random.choice(len(rows), 50, replace=False), start=first_repaid):
+        rows.append(rows[place] | {"id": f"L{number}", "ead": int(round(random.lognormal(14, 1), -3))})
+    return rows
 
 
 def retail(random: np.random.Generator) -> None:
