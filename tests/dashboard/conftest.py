@@ -2,6 +2,7 @@ import re
 from urllib.parse import urlsplit
 
 import pytest
+from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect, sync_playwright
 
 from tests.needs import program
@@ -43,3 +44,21 @@ def page(browser, refusals):
 
     assert [error for error in errors if not provoked(error)] == []
     assert len({urlsplit(url.removeprefix("blob:")).netloc for url in requests}) == 1, requests
+
+
+@pytest.fixture
+def axe(page):
+    """`axe()` fails the test if axe-core finds a serious or critical fault in the page as it now stands."""
+
+    def check():
+        # It goes in through the debugging protocol, so the page's Content-Security-Policy stays in force.
+        found = Axe().run(page, options={"resultTypes": ["violations"], "preload": False}).response["violations"]
+        faults = [
+            f"{rule['id']} at {node['target']}: {node['failureSummary']}"
+            for rule in found
+            for node in rule["nodes"]
+            if node["impact"] in ("serious", "critical")
+        ]
+        assert not faults, "\n".join([page.url, *faults])
+
+    return check
