@@ -12,7 +12,8 @@ model's `lgd` ties it instead to S, the obligor's systematic return scaled to va
 import numpy as np
 from scipy.special import betaincinv, gammaln, hyp1f1, log_ndtr, ndtr
 
-from tailcap.arrays import Floats
+from tailcap.arrays import Flags, Floats
+from tailcap.inputs.terms import Terms
 from tailcap.models.conditional_pd import default_score
 from tailcap.models.joint_defaults import LEAST_SPREAD, default_thresholds
 
@@ -39,6 +40,18 @@ def beta_quantile(score: Floats, mean: Floats, sd: Floats) -> Floats:
     size, near = np.minimum(beta_size(mean, sd), _NORMAL_SIZE), np.where(score > 0, 1 - mean, mean)
     distance = betaincinv(near * size, (1 - near) * size, ndtr(-np.abs(score)))
     return np.where(size < _NORMAL_SIZE, np.where(score > 0, 1 - distance, distance), mean + sd * score)
+
+
+def moves_by_frye_jacobs(terms: Terms) -> Flags:
+    """By position: whether its LGD then depends on S."""
+    return (terms.lgd > 0) & (terms.lgd < 1) & (terms.pd > 0) & (terms.r2 > 0) & (terms.ead != 0)
+
+
+def moves_on_factor(terms: Terms, rho: float) -> Flags:
+    """By position: whether its LGD then depends on S."""
+    has_return = (abs(terms.factors.patterns).sum(axis=1) > 0)[terms.pattern]
+    moves: Flags = (terms.lgd_sd > 0) & (terms.pd > 0) & (terms.ead != 0) & has_return & (rho > 0)
+    return moves
 
 
 def frye_jacobs_lgd(pd: Floats, lgd: Floats, r2: Floats, own_return: Floats) -> Floats:

@@ -1,12 +1,13 @@
 """Expected losses that contagion or a cycle LGD moves: of guaranteed loans, and of all if a stress holds a factor."""
 
+from typing import Protocol
+
 import numpy as np
 
-from tailcap.arrays import Floats, Ints
+from tailcap.arrays import Flags, Floats, Ints
 from tailcap.inputs.classes import classes_of
 from tailcap.inputs.terms import Terms
 from tailcap.models.contagion import Groups, row_of_obligor
-from tailcap.models.cycle.base import CycleLgd
 from tailcap.models.joint_defaults import default_chance, shock_nodes
 from tailcap.models.normal_laws import normal_nodes
 
@@ -15,18 +16,29 @@ _RETURN_STEP, _LEAST_STEP, _REACH = 0.3, 0.002, 7.8
 _CELLS_AT_ONCE = 500_000  # of (kind of position, node or factor), which bounds the memory
 
 
-def mend_loss_rates(rates: Floats, terms: Terms, groups: Groups, cycle: CycleLgd | None, dof: float | None) -> None:
+class MeanLgds(Protocol):
+    """The part of `CycleLgd` that is needed here. Quotes bring their own, which loads no numba."""
+
+    moves: Flags
+    kind: Ints
+
+    def means(self, kinds: Ints, returns: Floats) -> Floats: ...
+
+
+def mend_loss_rates(rates: Floats, terms: Terms, groups: Groups, cycle: MeanLgds | None, dof: float | None) -> None:
     """`rates` are each position's mean loss per unit of exposure as it would be with neither."""
     backer = row_of_obligor(terms)[terms.guarantor]
     is_child, is_open = groups.parent_row >= 0, (backer >= 0) | bool(terms.factors.held)
     moves = cycle.moves if cycle else np.zeros(len(rates), bool)
     rows = np.flatnonzero(is_open & ~moves & (is_child | (is_child[backer] & (backer >= 0))))
-    rates[rows] = terms.lgd[rows] * _rates(terms, groups, None, dof, rows, backer[rows])
+    rates[rows] = terms.lgd[rows] * loss_rates(terms, groups, None, dof, rows, backer[rows])
     rows = np.flatnonzero(is_open & moves)
-    rates[rows] = _rates(terms, groups, cycle, dof, rows, backer[rows])
+    rates[rows] = loss_rates(terms, groups, cycle, dof, rows, backer[rows])
 
 
-def _rates(terms: Terms, groups: Groups, cycle: CycleLgd | None, dof: float | None, rows: Ints, backer: Ints) -> Floats:
+def loss_rates(
+    terms: Terms, groups: Groups, cycle: MeanLgds | None, dof: float | None, rows: Ints, backer: Ints
+) -> Floats:
     """The chance of a loss; or with a cycle, its mean times the LGD's over the borrower's own return."""
     if not len(rows):
         return np.zeros(0)

@@ -27,7 +27,7 @@ from tailcap.models.contagion import Groups
 from tailcap.models.cycle.base import CycleLgd
 from tailcap.models.cycle.scores import FIRST_W, W_STEP, default_scores
 from tailcap.models.joint_defaults import NEVER
-from tailcap.models.severity import beta_quantile, beta_size
+from tailcap.models.severity import beta_quantile, beta_size, moves_on_factor
 from tailcap.models.units import DiscreteLgds, spans
 
 _SCORE_REACH = 6.4  # of a table of quantiles; 10⁻¹⁰ of defaults lie beyond
@@ -40,13 +40,11 @@ _FITTED_RETURNS = np.array([[0.0, -3.0]])  # where a sketch's pool has exactly i
 
 class FactorLgd(CycleLgd):
     def __init__(self, terms: Terms, groups: Groups, rho: float, dof: float | None) -> None:
-        has_return = (abs(terms.factors.patterns).sum(axis=1) > 0)[terms.pattern]
-        moves = (terms.lgd_sd > 0) & (terms.pd > 0) & (terms.ead != 0) & has_return & (rho > 0)
         self._groups, self._rho, self._dof = groups, rho, dof
         self._pull, self._own = math.sqrt(rho), math.sqrt(1 - rho)
         tie = terms.pd if terms.parent_tie is None else terms.parent_tie
         of_obligor = (terms.pd, terms.r2, groups.parent_row, groups.with_parent, tie)
-        super().__init__(terms, moves, *of_obligor)
+        super().__init__(terms, moves_on_factor(terms, rho), *of_obligor)
         self._score, self._score_kinds = classes_of(*(column[self.first] for column in of_obligor))
         self._law, self._law_kinds = classes_of(terms.lgd[self.first], terms.lgd_sd[self.first])
         self._tables: dict[int, FactorTables] = {}

@@ -7,13 +7,18 @@ from tailcap.inputs.terms import Terms
 from tailcap.kernels.cycle_lgd import CYCLE_LEG, FRYE_JACOBS, STEADY
 from tailcap.models.cycle.base import CycleLgd
 from tailcap.models.joint_defaults import LEAST_SPREAD, default_thresholds
-from tailcap.models.severity import beta_cumulants, beta_size, frye_jacobs_deviation, frye_jacobs_lgd
+from tailcap.models.severity import (
+    beta_cumulants,
+    beta_size,
+    frye_jacobs_deviation,
+    frye_jacobs_lgd,
+    moves_by_frye_jacobs,
+)
 
 
 class FryeJacobsLgd(CycleLgd):
     def __init__(self, terms: Terms) -> None:
-        moves = (terms.lgd > 0) & (terms.lgd < 1) & (terms.pd > 0) & (terms.r2 > 0) & (terms.ead != 0)
-        super().__init__(terms, moves, terms.pd, terms.r2)
+        super().__init__(terms, moves_by_frye_jacobs(terms), terms.pd, terms.r2)
 
     def means(self, kinds: Ints, returns: Floats) -> Floats:
         terms, rows = self.terms, self.first[kinds, None]
