@@ -44,7 +44,8 @@ def beta_quantile(score: Floats, mean: Floats, sd: Floats) -> Floats:
 
 def moves_by_frye_jacobs(terms: Terms) -> Flags:
     """By position: whether its LGD then depends on S."""
-    return (terms.lgd > 0) & (terms.lgd < 1) & (terms.pd > 0) & (terms.r2 > 0) & (terms.ead != 0)
+    moves: Flags = (terms.lgd > 0) & (terms.lgd < 1) & (terms.pd > 0) & (terms.r2 > 0) & (terms.ead != 0)
+    return moves
 
 
 def moves_on_factor(terms: Terms, rho: float) -> Flags:
