@@ -20,7 +20,7 @@ __all__ = ["check_books", "check_fit", "check_model", "check_request", "fit_key"
 _FITTING_REVISION = 1
 
 # The fields of a model that quotes take into account. Any other may move a loss in a way that they would not see.
-_QUOTED_FIELDS = frozenset(
+QUOTED_FIELDS = frozenset(
     {
         "type", "rating_map", "basel", "factors", "factor_columns", "r2", "pd_by_rating", "pools", "dof", "variances",
         "loss_unit", "ratings", "transitions", "withdrawn", "pricing_transitions", "spreads", "rates", "curves",
@@ -55,7 +55,7 @@ def check_books(books: Books, request: Request) -> None:
 
 
 def unquotable_fields(model: ModelSpec) -> list[str]:
-    return sorted(name for name, value in model if value and name not in _QUOTED_FIELDS)
+    return sorted(name for name, value in model if value and name not in QUOTED_FIELDS)
 
 
 def _check_quotes(request: Request) -> None:

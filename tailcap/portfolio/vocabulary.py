@@ -3,6 +3,8 @@
 import difflib
 import math
 import re
+from collections import defaultdict
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -143,3 +145,24 @@ def resembles(header: str) -> str | None:
     swapped = [known for known in _OURS if len(known) > 2 and sorted(known) == sorted(word)]
     close = swapped or difflib.get_close_matches(word, _OURS, n=1, cutoff=0.8)
     return _OURS[close[0]] if close else None
+
+
+def guess_columns(headers: Sequence[str]) -> tuple[dict[str, str], dict[str, str]]:
+    """By our name: the headers that are read with no option, and those that only look as if they should be.
+
+    Where two headers have the same claim, neither is named.
+    """
+    taken: set[str] = set()
+    left = list(headers)
+
+    def claim(meaning: Callable[[str], str | None]) -> dict[str, str]:
+        claims = defaultdict(list)
+        for header in left:
+            if (name := meaning(header)) and name in MEANINGS:
+                claims[name].append(header)
+        found = {name: rivals[0] for name, rivals in claims.items() if len(rivals) == 1 and name not in taken}
+        taken.update(claims)
+        left[:] = [header for header in left if meaning(header) not in claims]
+        return found
+
+    return claim(column_name) | claim(synonym_of), claim(resembles)

@@ -143,7 +143,11 @@ def test_a_portfolio_is_deleted_only_once_no_job_refers_to_it(service):
 def test_headers_can_be_seen_without_storing_the_book(service):
     before = service.everything(PATH)
     for call in ({"content": BOOK}, {"files": {"file": BOOK}}, {"json": {"positions": RECORDS}}):
-        assert service.client.post(f"{PATH}/columns", **call).json() == {"columns": ["id", "balance", "pd", "r2"]}
+        assert service.client.post(f"{PATH}/columns", **call).json() == {
+            "columns": ["id", "balance", "pd", "r2"],
+            "recognised": {"id": "id", "pd": "pd", "r2": "r2"},
+            "guessed": {"ead": "balance"},
+        }
     assert service.everything(PATH) == before
 
 

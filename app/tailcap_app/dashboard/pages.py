@@ -11,10 +11,8 @@ from fastapi.responses import HTMLResponse
 from fastapi.staticfiles import StaticFiles
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from tailcap.portfolio import ReadOptions
-from tailcap.portfolio.vocabulary import MEANINGS
-from tailcap.schema.request import MethodName
 from tailcap.version import VERSION
+from tailcap_app.dashboard.form_choices import FORM_CHOICES
 from tailcap_app.http.context import Service
 from tailcap_app.jobs.schemas import Status
 from tailcap_app.report.audit import MODEL_NAMES
@@ -61,8 +59,7 @@ def _page(name: str, frame: Frame, **context: object) -> HTMLResponse:
 
 @router.get("/")
 def new_calculation(frame: Frame) -> HTMLResponse:
-    options = {name: field.description for name, field in ReadOptions.model_fields.items()}
-    return _page("new", frame, read_options=options, other_columns=MEANINGS, methods=get_args(MethodName))
+    return _page("new", frame, **FORM_CHOICES)
 
 
 @router.get("/jobs")

@@ -31,6 +31,7 @@ from tailcap.portfolio import (
     read_portfolio,
     to_blob,
 )
+from tailcap.portfolio.vocabulary import guess_columns
 from tailcap_app import logs
 from tailcap_app.portfolios.like import options_like, with_inheritance_noted
 from tailcap_app.portfolios.schemas import Columns, PortfolioSummary
@@ -124,7 +125,9 @@ def _read(source: bytes | Path, order: Order, settings: Settings, kind: type[Lim
 
     if order.headers_only:
         names = peek_columns(source, reading, limits) if records is None else [name for row in records for name in row]
-        return Columns(columns=list(dict.fromkeys(names))).model_dump(), io.BytesIO()
+        headers = list(dict.fromkeys(names))
+        recognised, guessed = guess_columns(headers)
+        return Columns(columns=headers, recognised=recognised, guessed=guessed).model_dump(), io.BytesIO()
     book = (
         read_portfolio(source, reading, limits) if records is None else portfolio_from_records(records, reading, limits)
     )

@@ -35,3 +35,10 @@ class Columns(BaseModel):
     """The headers of a file."""
 
     columns: list[str] = Field(examples=[["Loan", "Balance", "Grade"]])
+    recognised: dict[str, str] = Field(
+        description="Our name to each header that an upload reads with no mapping.", examples=[{"ead": "Exposure"}]
+    )
+    guessed: dict[str, str] = Field(
+        description="Our name to a header that looks like it. It is read only if `columns` says so.",
+        examples=[{"ead": "Balance", "rating": "Grade"}],
+    )

@@ -65,50 +65,6 @@ export function onSubmit(form, box, action) {
   });
 }
 
-/** Rows of a name and a value that the user can add to, in an element made by the `pairs` macro. */
-export class Pairs {
-  constructor(id) {
-    this.box = byId(id);
-    this.rows = this.box.querySelector(".rows");
-    this.box.querySelector(".add").addEventListener("click", () => this.add().focus());
-  }
-
-  add(name = "", value = "") {
-    const row = this.box.querySelector("template").content.firstElementChild.cloneNode(true);
-    const [first, second] = row.querySelectorAll("input");
-    [first.value, second.value] = [name, value];
-    row.querySelector("button").addEventListener("click", () => row.remove());
-    this.rows.append(row);
-    return first;
-  }
-
-  fill(entries) {
-    this.rows.replaceChildren();
-    for (const [name, value] of entries) this.add(name, value);
-  }
-
-  entries() {
-    return [...this.rows.children].map((row) => [...row.querySelectorAll("input")].map((box) => box.value.trim()));
-  }
-
-  /** Have a row for each of these names, with any value that was typed for it. */
-  offer(names) {
-    const typed = new Map(this.entries());
-    this.fill(names.map((name) => [name, typed.get(name)]));
-  }
-
-  /** The rows that have a value, as an object. */
-  read(parse = (text) => text) {
-    const entries = this.entries().filter(([, value]) => value !== "");
-    const names = entries.map(([name]) => name);
-    const label = this.box.querySelector("legend").textContent;
-    if (names.includes("")) throw new Error(`${label}: a row has a value but no name.`);
-    const repeated = names.find((name, place) => names.indexOf(name) !== place);
-    if (repeated) throw new Error(`${label}: ${repeated} is listed twice.`);
-    return Object.fromEntries(entries.map(([name, value]) => [name, parse(value, `${label}, ${name}`)]));
-  }
-}
-
 export function setChoices(list, names) {
   list.replaceChildren(...names.map((name) => new Option(name, name)));
 }

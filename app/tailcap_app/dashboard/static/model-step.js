@@ -1,119 +1,196 @@
-// The second step of a calculation: the model, from a form or as JSON.
+// The second step of a calculation: the model, from its forms, from a saved one, or as JSON.
 import { get, post } from "./api.js";
-import { Pairs, attempt, byId, setChoices } from "./dom.js";
-import { parseNumber, parseObject, prettyJson } from "./format.js";
+import { book } from "./book-survey.js";
+import { fold, inWords, isEmpty, leniently, listCautions, onFile, say, showWhatApplies } from "./boxes.js";
+import { attempt, byId, onSubmit, setChoices } from "./dom.js";
+import { modelName, moment, parseObject, prettyJson } from "./format.js";
+import { startCalibration } from "./model-calibration.js";
+import * as draft from "./model-draft.js";
+import { PARTS, factorsOfBook, ratingsNeedingPd } from "./model-parts.js";
+import { requireTablesRead, startModelTables } from "./model-tables.js";
 
-// Ratings are looked for in this many positions. The service names any that turn out to lack a PD.
-const SEARCHED_POSITIONS = 50_000;
-const PAGE_SIZE = 10_000;
+const FIELD_WORDS = {
+  dof: "the degrees of freedom",
+  pd_by_rating: "the PDs by rating",
+  r2: "the asset correlation",
+  factors: "the factors’ correlation",
+  variances: "the variances",
+  transitions: "the transition matrix",
+  pricing_transitions: "the matrix for pricing",
+  curves: "the forward curves",
+  spreads: "the spreads",
+  rates: "the short rate",
+  value_columns: "the own values",
+  lgd: "this downturn LGD",
+  contagion: "contagion",
+  pools: "normal pools",
+  loss_unit: "the loss unit",
+};
+const WITH_TRANSITIONS = ["ratings", "withdrawn"];
+const MOST_NAMED = 8;
 
-const choice = byId("job-form").elements.model;
+const step = byId("model-step");
 const text = byId("model-json");
 const problemBox = byId("model-problem");
-const pds = new Pairs("pds");
-const variances = new Pairs("variances");
-const factorColumns = new Pairs("factor-columns");
-let formType = "gaussian";
-let textIsUsers = false;
+let saved = null; // the saved model that the form started from, and how the form read then
+let isTextUnread = false;
 
-function modelFromForm(type) {
-  const model = { type, pd_by_rating: pds.read(parseNumber), factor_columns: factorColumns.read(parseNumber) };
-  if (type === "student_t") model.dof = parseNumber(byId("dof").value, "Degrees of freedom");
-  if (type !== "creditrisk_plus") return { ...model, pools: byId("pools").value };
-  const unit = byId("loss-unit").value.trim();
-  return {
-    ...model,
-    variances: variances.read(parseNumber),
-    ...(unit && { loss_unit: parseNumber(unit, "Loss unit") }),
-  };
+/** Text that is the same for two models that differ only in the order of their fields, or in empty ones. */
+function fingerprint(model) {
+  const fields = Object.entries(model).filter(([field, value]) => draft.isSet(field, value));
+  return JSON.stringify(fields.sort(([a], [b]) => a.localeCompare(b)));
 }
 
+const isAsSaved = () => saved?.fingerprint === leniently(() => fingerprint(draft.currentModel()), null);
+
+function checkedModel() {
+  if (isTextUnread) takeText();
+  requireTablesRead();
+  const model = draft.currentModel();
+  if (model.type === "migration" && !model.transitions) throw new Error("The model needs a transition matrix.");
+  return model;
+}
+
+/** The model as fields of a request. A saved one goes by its id, so that the job keeps its name. */
 export function readModel() {
-  return choice.value === "json" ? parseObject(text.value, "The model") : modelFromForm(choice.value);
+  const model = checkedModel();
+  return isAsSaved() ? { model_id: saved.id } : { model };
 }
 
-function showControls() {
-  for (const control of document.querySelectorAll("[data-for]")) {
-    control.hidden = !control.dataset.for.split(" ").includes(choice.value);
+/** The fields that the model has now, whether or not all its boxes make sense. */
+export const fieldsInUse = () =>
+  Object.entries(draft.allFields())
+    .filter(([field, value]) => draft.isSet(field, value) && !draft.fieldsLeftOut().includes(field))
+    .map(([field]) => field);
+
+function cautions(model) {
+  const some = (names) =>
+    inWords(names.length > MOST_NAMED ? [...names.slice(0, MOST_NAMED), `${names.length - MOST_NAMED} more`] : names);
+  const missing = (needed, known) => needed.filter((name) => !known.some((other) => fold(other) === fold(name)));
+  const said = [];
+  if (draft.typeTakes("pd_by_rating")) {
+    const pds = model.pd_by_rating ?? {};
+    const needed = ratingsNeedingPd(book, model);
+    const lacking = missing(needed, Object.keys(pds));
+    const riskless = Object.keys(pds).filter((rating) => pds[rating] === 0 && !missing([rating], needed).length);
+    if (lacking.length) said.push(`The book needs a PD for ${some(lacking)}.`);
+    if (riskless.length) said.push(`With a PD of 0, ${some(riskless)} can never default.`);
   }
-  if (choice.value !== "json") formType = choice.value;
-  else if (!textIsUsers) attempt(problemBox, () => (text.value = prettyJson(modelFromForm(formType))));
-}
-
-function setText(json) {
-  [text.value, textIsUsers, choice.value] = [json, true, "json"];
-  showControls();
-}
-
-/** Show a model that the service has checked: in the form, if that has a place for all of it. */
-export function setModel(model) {
-  if (model.type === "migration" || model.factors) return setText(prettyJson(model));
-  choice.value = model.type;
-  pds.fill(Object.entries(model.pd_by_rating));
-  factorColumns.fill(Object.entries(model.factor_columns));
-  if (model.variances) variances.fill(Object.entries(model.variances));
-  if (model.dof) byId("dof").value = model.dof;
-  if (model.pools) byId("pools").value = model.pools;
-  byId("loss-unit").value = model.loss_unit ?? "";
-  showControls();
-}
-
-/** The agencies' order (AAA, AA, A, BBB), and else that of letters and numbers. */
-function byRank(first, second) {
-  const [a, b] = [first, second].map((rating) => rating.match(/^[a-z]*/i)[0]);
-  const byLetters = a.slice(0, 1).localeCompare(b.slice(0, 1), "en", { sensitivity: "base" }) || b.length - a.length;
-  return byLetters || first.localeCompare(second, "en", { numeric: true });
-}
-
-async function ratingsWithoutPd(path) {
-  const ratings = new Set();
-  let token = "";
-  for (let read = 0; token !== null && read < SEARCHED_POSITIONS; read += PAGE_SIZE) {
-    const page = await get(path, { page_size: PAGE_SIZE, page_token: token });
-    for (const { rating, pd = null } of page.items) if (rating && pd === null) ratings.add(rating);
-    token = page.next_page_token;
+  if (draft.typeTakes("variances") && isEmpty(model.variances)) {
+    said.push("With no variance, defaults are independent of each other, and capital comes out far too low.");
   }
-  return [...ratings].sort(byRank);
+  if (draft.typeTakes("factors")) {
+    const factors = factorsOfBook(book, model);
+    const unlisted = model.factors ? missing(factors, model.factors.names) : [];
+    if (unlisted.length && factors[0] === "common") said.push("No column of the book has a weight on these factors.");
+    else if (unlisted.length) said.push(`The correlation matrix lacks ${some(unlisted)}.`);
+    if (!model.factors && factors.length > 1) {
+      said.push(`With no correlation matrix, the ${factors.length} factors are independent of each other.`);
+    }
+    if (!isEmpty(model.factor_columns) && isEmpty(model.r2) && !book.hasOwnR2) {
+      said.push("With no asset correlation, the weights are the loadings themselves: a weight of 1 is an r2 of 1.");
+    }
+  }
+  return said;
 }
 
-/** Lay out a row for each rating and factor of the portfolio, keeping what has been typed for it. */
-export async function suitModelTo(portfolio) {
-  const path = `/portfolios/${portfolio.id}/positions`;
-  const [position] = (await get(path, { page_size: 1 })).items;
-  const factors = Object.keys(position)
-    .filter((name) => name.startsWith("w_"))
-    .map((name) => name.slice("w_".length));
-  pds.offer(portfolio.groupings.includes("rating") ? await ratingsWithoutPd(path) : []);
-  variances.offer(factors.length ? factors : ["common"]);
-  setChoices(
-    byId("tags"),
-    portfolio.groupings.filter((name) => name !== "position"),
-  );
+function showParts(model) {
+  const inUse = fieldsInUse();
+  for (const part of step.querySelectorAll("[data-part]")) part.hidden = !draft.typeTakes(part.dataset.part);
+  for (const group of step.querySelectorAll(".group:has([data-part])")) {
+    const parts = [...group.querySelectorAll("[data-part]:not([hidden])")];
+    group.hidden = !parts.length;
+    group.querySelector(".in-use").textContent = parts.some((part) => inUse.includes(part.dataset.part)) ? "in use" : "";
+  }
+  showWhatApplies();
+  for (const part of Object.values(PARTS)) part.suit?.(book, model);
+  setChoices(byId("model-ratings"), (draft.typeTakes("ratings") && model.ratings) || Object.keys(model.pd_by_rating ?? {}));
+  setChoices(byId("model-factors"), model.factors?.names ?? book.weightedFactors);
+}
+
+function showStanding() {
+  const leftOut = draft.fieldsLeftOut().filter((field) => !WITH_TRANSITIONS.includes(field));
+  const words = inWords(leftOut.map((field) => FIELD_WORDS[field] ?? field));
+  const type = modelName({ type: draft.chosenType() });
+  byId("not-carried").hidden = !leftOut.length;
+  say(byId("not-carried"), words && `Not carried over to ${type}: ${words}. Change the type back to use them again.`);
+  const identity = isAsSaved()
+    ? `This is the saved model “${saved.name}”.`
+    : saved && `Changed from the saved model “${saved.name}”. Save it to give it a name in the report.`;
+  say(byId("model-identity"), identity ?? "");
+  if (!isAsSaved()) byId("model-saved").textContent = "";
+}
+
+function showText() {
+  if (byId("as-json").open && !isTextUnread) text.value = leniently(() => prettyJson(draft.currentModel()), text.value);
+}
+
+function refresh() {
+  const model = draft.allFields();
+  showParts(model);
+  showStanding();
+  showText();
+  listCautions(byId("model-cautions"), cautions(model));
+}
+
+/** Show a model. `stored` is its record if it is a saved one. */
+export function setModel(model, stored = null) {
+  [saved, isTextUnread] = [stored && { ...stored, fingerprint: fingerprint(model) }, false];
+  draft.replaceModel(model);
+}
+
+export function suitModelToBook() {
+  setChoices(byId("tags"), book.tags);
+  refresh();
+}
+
+function takeText() {
+  const model = parseObject(text.value, "The model");
+  try {
+    draft.replaceModel(model);
+  } catch (error) {
+    throw error instanceof TypeError ? new Error("The model’s JSON has a field of the wrong shape.") : error;
+  }
+  isTextUnread = false;
 }
 
 async function offerSavedModels() {
   const { items } = await get("/models");
-  const list = byId("saved-models");
-  list.replaceChildren(
-    new Option(items.length ? "Choose…" : "None saved yet", ""),
-    ...items.map((item) => new Option(item.name, item.id)),
-  );
-  list.onchange = () => list.value && setText(prettyJson(items.find((item) => item.id === list.value).model));
+  const title = (item) => `${item.name} (${modelName(item.model)}, ${moment(item.created_at)})`;
+  byId("saved-models").replaceChildren(...items.map((item) => new Option(title(item), item.id)));
+  byId("saved-choice").hidden = !items.length;
+}
+
+async function useSavedModel() {
+  const stored = await get(`/models/${byId("saved-models").value}`);
+  setModel(stored.model, stored);
 }
 
 async function saveModel() {
-  const saved = await post("/models", { name: byId("model-name").value.trim() || null, model: readModel() });
-  byId("model-saved").textContent = `Saved as “${saved.name}”. Find it under “Model as JSON”.`;
+  const model = checkedModel();
+  const stored = await post("/models", { name: byId("model-name").value.trim(), model });
+  saved = { ...stored, fingerprint: fingerprint(model) };
+  showStanding();
+  byId("model-saved").textContent = `Saved as “${stored.name}”.`;
   await offerSavedModels();
 }
 
 export function startModelStep() {
-  for (const radio of choice) radio.addEventListener("change", showControls);
-  text.addEventListener("input", () => (textIsUsers = true));
-  byId("model-file").addEventListener("change", ({ target }) =>
-    attempt(problemBox, async () => target.files.length && setText(await target.files[0].text())),
+  startModelTables();
+  startCalibration();
+  // Also while typing: if the page moved only once a box was left, the click that left it would miss its button.
+  for (const type of ["input", "change"]) step.addEventListener(type, refresh);
+  byId("as-json").addEventListener("toggle", showText);
+  text.addEventListener("input", () => (isTextUnread = true));
+  text.addEventListener("change", () => attempt(problemBox, takeText));
+  onFile(byId("model-file"), (file) =>
+    attempt(problemBox, async () => {
+      [text.value, isTextUnread] = [await file.text(), true];
+      takeText();
+    }),
   );
-  byId("save-model").addEventListener("click", ({ target }) => attempt(problemBox, saveModel, target));
-  showControls();
+  byId("use-saved").addEventListener("click", () => attempt(byId("page-problem"), useSavedModel));
+  onSubmit(byId("save-form"), problemBox, saveModel);
+  setModel({});
   return offerSavedModels();
 }

@@ -1,110 +1,113 @@
 // The first step of a calculation: upload a file, or take an earlier portfolio.
 import { call, get } from "./api.js";
-import { Pairs, attempt, byId, element, onSubmit, setChoices, withCode } from "./dom.js";
+import { isEmpty, listCautions, onFile, openIfAskedFor } from "./boxes.js";
+import { fitsFile, readMapping, setHeaders, takeMappingOf } from "./column-mapping.js";
+import { attempt, byId, onSubmit } from "./dom.js";
 import { count, moment, portfolioName, spoken } from "./format.js";
+
+export const DATE_IN_NAME = /(?<!\d)((?:19|20)\d\d)[-_.]?(0[1-9]|1[0-2])[-_.]?(0[1-9]|[12]\d|3[01])(?!\d)/;
 
 const form = byId("upload-form");
 const problemBox = byId("upload-problem");
-const mappings = [...form.querySelectorAll("[data-field]")].map((row) => ({
-  field: row.dataset.field,
-  column: row.querySelector("select"),
-  fallback: row.querySelector("input"),
-}));
-const otherColumns = new Pairs("other-columns");
-const otherDefaults = new Pairs("other-defaults");
-const isHeaderOf = (field, header) => header.trim().toLowerCase() === field;
+let file = null;
+let uploads = [];
+let headersRead = Promise.resolve();
+let onChoice;
 
 async function send(path, options = {}) {
   const body = new FormData(form);
-  for (const [name, value] of Object.entries(options)) body.set(name, JSON.stringify(value));
-  body.set("file", byId("file").files[0]);
+  for (const [name, value] of Object.entries(options)) body.set(name, isEmpty(value) ? "" : JSON.stringify(value));
+  body.set("file", file);
   try {
     return await (await call(path, { method: "POST", body })).json();
   } catch (problem) {
-    const said = JSON.stringify(problem);
-    const asksForOption = [...byId("read-options").querySelectorAll("input")].some(({ name }) =>
-      said.includes(`\`${name}\``),
-    );
-    if (asksForOption) byId("read-options").open = true;
+    openIfAskedFor(byId("read-options"), problem);
     throw problem;
   }
 }
 
-function offerColumns(headers) {
-  setChoices(byId("file-columns"), headers);
-  for (const { field, column } of mappings) {
-    const kept = headers.includes(column.value) ? column.value : headers.find((header) => isHeaderOf(field, header));
-    setChoices(column, headers);
-    column.prepend(new Option("(not chosen)", ""));
-    column.value = kept ?? "";
-  }
+function offerUploads(select, portfolios) {
+  const title = (item) => `${portfolioName(item)}, ${item.as_of ? `as of ${item.as_of}` : moment(item.created_at)}`;
+  select.replaceChildren(...portfolios.map((item) => new Option(title(item), item.id)));
+  select.closest(".pick").hidden = !portfolios.length;
 }
 
-async function readHeaders() {
-  try {
-    offerColumns((await send("/portfolios/columns")).columns);
-  } catch (problem) {
-    offerColumns([]);
-    throw problem;
-  }
+function readHeaders() {
+  headersRead = attempt(problemBox, async () => {
+    try {
+      setHeaders(await send("/portfolios/columns"));
+    } catch (problem) {
+      setHeaders();
+      throw problem;
+    } finally {
+      const mapped = uploads.filter(({ options }) => !isEmpty(options));
+      offerUploads(byId("like"), [...mapped.filter(fitsFile), ...mapped.filter((item) => !fitsFile(item))]);
+    }
+  });
 }
 
-function upload() {
-  const [columns, defaults] = [otherColumns.read(), otherDefaults.read()];
-  for (const { field, column, fallback } of mappings) {
-    if (column.value && !isHeaderOf(field, column.value)) columns[field] = column.value;
-    if (fallback?.value.trim()) defaults[field] = fallback.value.trim();
+function takeFile(chosen) {
+  const day = chosen.name.match(DATE_IN_NAME)?.slice(1).join("-");
+  // The date of another file must not stick, but a mended file keeps what was typed for it.
+  if (chosen.name !== file?.name) {
+    form.elements.as_of.value = day ?? "";
+    byId("as-of-note").textContent = day ? "Taken from the file’s name." : "The day that the positions describe.";
   }
-  return send("/portfolios", { columns, defaults });
+  file = chosen;
+  byId("file-name").textContent = file.name;
+  byId("layout").hidden = false;
+  readHeaders();
 }
 
-function show(portfolio) {
-  [form.hidden, byId("chosen").hidden] = [Boolean(portfolio), !portfolio];
-  if (!portfolio) return;
+async function choose(portfolio) {
   const exposure = `${portfolio.currency ?? ""} ${spoken(portfolio.exposure)}`.trim();
+  const facts = [`${count(portfolio.positions)} positions`, `${count(portfolio.obligors)} obligors`];
+  facts.push(`exposure ${exposure}`, ...(portfolio.as_of ? [`as of ${portfolio.as_of}`] : []));
+  await onChoice(portfolio);
   byId("chosen-name").textContent = portfolioName(portfolio);
-  byId("chosen-size").textContent =
-    `${count(portfolio.positions)} positions · ${count(portfolio.obligors)} obligors · exposure ${exposure}`;
-  byId("chosen-warnings").replaceChildren(
-    ...portfolio.warnings.map((warning) => element("li", {}, ...withCode(warning.detail))),
+  byId("chosen-size").textContent = facts.join(" · ");
+  listCautions(
+    byId("chosen-warnings"),
+    portfolio.warnings.map(({ detail }) => detail),
   );
+  [form.hidden, byId("chosen").hidden] = [true, false];
+  byId("chosen").focus({ preventScroll: true });
+  byId("chosen").scrollIntoView({ block: "nearest" });
 }
 
-/** Work the step, calling `onChoice` with each portfolio chosen, or with null. Returns a way to choose one by its id. */
-export async function startPortfolioStep(onChoice) {
-  const choose = (portfolio) => {
-    show(portfolio);
-    return onChoice(portfolio);
-  };
-  const chooseById = async (id) => choose(await get(`/portfolios/${encodeURIComponent(id)}`));
-  const offerEarlier = async () => {
-    const { items } = await get("/portfolios");
-    const options = items.map((item) => new Option(`${portfolioName(item)}, ${moment(item.created_at)}`, item.id));
-    byId("earlier").replaceChildren(new Option("Choose…", ""), ...options);
-    byId("earlier-choice").hidden = !items.length;
-  };
-  const takeFile = () => {
-    const [file] = byId("file").files;
-    byId("file-name").textContent = file?.name ?? "Choose a file, or drop it here";
-    byId("layout").hidden = !file;
-    if (file) attempt(problemBox, readHeaders, form.querySelector("[type=submit]"));
-  };
+const fetchPortfolio = (id) => get(`/portfolios/${encodeURIComponent(id)}`);
 
-  byId("file").addEventListener("change", takeFile);
-  // A mended file has the same name, and a browser tells of no change unless the old choice was cleared.
-  byId("file").addEventListener("click", ({ target }) => {
-    target.value = "";
-    takeFile();
+export const choosePortfolio = async (id) => choose(await fetchPortfolio(id));
+
+/** Get ready for the next file of the same book. */
+export const expectFileLike = async (id) => takeMappingOf(await fetchPortfolio(id));
+
+async function offerEarlier() {
+  uploads = (await get("/portfolios")).items;
+  offerUploads(byId("earlier"), uploads);
+}
+
+/** Work the step, calling `listener` with each portfolio that is chosen, and with null when it is given up. */
+export function startPortfolioStep(listener) {
+  onChoice = listener;
+  onFile(byId("file"), takeFile);
+  byId("read-options").addEventListener("change", readHeaders);
+  byId("use-like").addEventListener("click", () => {
+    takeMappingOf(uploads.find(({ id }) => id === byId("like").value));
+    readHeaders();
   });
-  byId("read-options").addEventListener("change", () => attempt(problemBox, readHeaders));
-  onSubmit(form, problemBox, async () => choose(await upload()));
-  byId("earlier").addEventListener("change", ({ target }) => {
-    if (target.value) attempt(byId("page-problem"), () => chooseById(target.value));
+  onSubmit(form, problemBox, async () => {
+    await headersRead;
+    await choose(await send("/portfolios", readMapping()));
   });
+  byId("use-earlier").addEventListener("click", () =>
+    attempt(byId("page-problem"), () => choosePortfolio(byId("earlier").value)),
+  );
   byId("change-portfolio").addEventListener("click", () => {
-    choose(null);
+    [form.hidden, byId("chosen").hidden] = [false, true];
+    byId("file").focus();
+    onChoice(null);
     attempt(byId("page-problem"), offerEarlier);
   });
-  await offerEarlier();
-  return chooseById;
+  return offerEarlier();
 }
