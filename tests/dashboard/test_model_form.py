@@ -2,6 +2,7 @@
 
 import io
 import json
+from urllib.parse import urljoin, urlsplit
 
 import openpyxl
 import pytest
@@ -11,6 +12,7 @@ from tests.dashboard.form_steps import (
     EXAMPLES,
     as_file,
     box,
+    choose_book,
     fits_the_screen,
     give_sheet,
     menu,
@@ -19,6 +21,7 @@ from tests.dashboard.form_steps import (
     start_with,
     submit,
     unfold,
+    upload,
 )
 
 BOOK = "id,ead,count,rating,lgd,sector\n" + "".join(
@@ -110,6 +113,10 @@ def test_what_is_typed_wrong_is_named(page, service, refusals):
     )
     expect(page.locator("#factors-source .problem")).to_be_visible()
     unfold(page, "The model as JSON")
+    box(page, "Model JSON").fill('{"factors": 5}')
+    box(page, "Model JSON").blur()
+    expect(page.locator("#model-problem")).to_contain_text("a field of the wrong shape")
+    expect(box(page, "PD of A")).to_have_value("2%")
     box(page, "Model JSON").fill('{"pd_by_ratings": {"A": 0.1}}')
     box(page, "Model JSON").blur()
     press(page, "Calculate capital")
@@ -224,3 +231,20 @@ def test_calibrations_show_their_intervals_and_go_into_the_model_with_every_digi
     assert model["pd_by_rating"] == counts["model"]["pd_by_rating"] | {"AAA": 0.0001}
     assert model["r2"] == r2["value"] and has(model["factors"], returns["model"]["factors"])
     assert model["factor_columns"] == {"sector": 1, "region": 1}
+
+
+def test_files_and_tables_go_with_the_key_and_under_the_prefix(page, new_service, refusals):
+    refusals.add(401)
+    key, paths = "a-long-key-for-this-test-only", []
+    page.on("request", lambda request: paths.append(urlsplit(request.url).path))
+    with new_service(workers=0, api_key=key, root_path="/risk") as service:
+        page.goto(urljoin(service.url, "/risk/"))
+        page.get_by_label("API key").fill(key)
+        press(page, "Use this key")
+        choose_book(page, BOOK)
+        upload(page)
+        give_sheet(page, "PD by rating", "rating,pd\nA,1%\nB+,2%\nB,3%\n")
+        press(page, "Calculate capital")
+        page.wait_for_url("**/risk/jobs/*")
+        page.goto("about:blank")
+    assert "/risk/v1/models/tables" in paths and all(path.startswith("/risk/") for path in paths)

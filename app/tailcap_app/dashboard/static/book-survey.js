@@ -26,7 +26,7 @@ async function somePositions(portfolio) {
   const [first] = (await get(path, { page_size: 1 })).items;
   const most = Math.min(MOST_POSITIONS, Math.ceil(MOST_CELLS / Object.keys(first).length));
   const positions = [];
-  for (let token = ""; token !== null && positions.length < most; ) {
+  for (let token = ""; token !== null && positions.length < most;) {
     const page = await get(path, { page_size: Math.min(PAGE_SIZE, most), page_token: token });
     positions.push(...page.items);
     token = page.next_page_token;

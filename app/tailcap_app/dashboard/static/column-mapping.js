@@ -27,7 +27,8 @@ export const fitsFile = (portfolio) => !lackedColumns(portfolio).length;
 function showColumns() {
   const taken = rows.map(({ chosen }) => chosen && headerFor(chosen));
   const ignored = listIn(form.elements.ignore).map(fold);
-  const ifFree = (header) => (header && !taken.includes(header) && !ignored.includes(fold(header)) ? header : undefined);
+  const ifFree = (header) =>
+    header && !taken.includes(header) && !ignored.includes(fold(header)) ? header : undefined;
   rows.forEach(({ field, column, remark, fallback, chosen }, place) => {
     const known = chosen === "" ? "" : (taken[place] ?? ifFree(file.recognised[field]));
     // An earlier upload that did without a column, or a default that was typed, outweighs a guess.

@@ -105,7 +105,8 @@ async function calibrate(send, name) {
 }
 
 export function startCalibration() {
-  new SheetSource("history-source", calibrate);
+  const source = new SheetSource("history-source", calibrate);
+  kind.addEventListener("change", () => source.retry());
   byId("calibration").addEventListener("toggle", ({ target }) => target.open && attempt(problemBox, offerEarlier));
   byId("show-calibration").addEventListener("click", () =>
     attempt(problemBox, async () => {

@@ -132,7 +132,8 @@ function shortRate() {
   const forms = { factor: TEXT, r0: PERCENT, theta: PERCENT, kappa: NUMBER, sigma: PERCENT, lambda: NUMBER };
   const boxes = [...document.querySelectorAll("[data-part=rates] input")];
   for (const box of boxes) echo(box, forms[box.name]);
-  const valueOf = (box) => (box.name === "lambda" ? take : takeRequired)(box, forms[box.name], `The rate’s ${box.name}`);
+  const valueOf = (box) =>
+    (box.name === "lambda" ? take : takeRequired)(box, forms[box.name], `The rate’s ${box.name}`);
   return {
     show: ({ rates }) => boxes.forEach((box) => put(box, rates?.[box.name], forms[box.name])),
     read: () =>

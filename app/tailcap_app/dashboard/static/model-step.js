@@ -58,10 +58,12 @@ export function readModel() {
 }
 
 /** The fields that the model has now, whether or not all its boxes make sense. */
-export const fieldsInUse = () =>
-  Object.entries(draft.allFields())
-    .filter(([field, value]) => draft.isSet(field, value) && !draft.fieldsLeftOut().includes(field))
+export function fieldsInUse() {
+  const leftOut = draft.fieldsLeftOut();
+  return Object.entries(draft.allFields())
+    .filter(([field, value]) => draft.isSet(field, value) && !leftOut.includes(field))
     .map(([field]) => field);
+}
 
 function cautions(model) {
   const some = (names) =>
@@ -100,11 +102,12 @@ function showParts(model) {
   for (const group of step.querySelectorAll(".group:has([data-part])")) {
     const parts = [...group.querySelectorAll("[data-part]:not([hidden])")];
     group.hidden = !parts.length;
-    group.querySelector(".in-use").textContent = parts.some((part) => inUse.includes(part.dataset.part)) ? "in use" : "";
+    say(group.querySelector(".in-use"), parts.some((part) => inUse.includes(part.dataset.part)) ? "in use" : "");
   }
   showWhatApplies();
   for (const part of Object.values(PARTS)) part.suit?.(book, model);
-  setChoices(byId("model-ratings"), (draft.typeTakes("ratings") && model.ratings) || Object.keys(model.pd_by_rating ?? {}));
+  const ratings = draft.typeTakes("ratings") ? model.ratings : Object.keys(model.pd_by_rating ?? {});
+  setChoices(byId("model-ratings"), ratings ?? []);
   setChoices(byId("model-factors"), model.factors?.names ?? book.weightedFactors);
 }
 
@@ -145,10 +148,12 @@ export function suitModelToBook() {
 }
 
 function takeText() {
-  const model = parseObject(text.value, "The model");
+  const before = { ...draft.allFields(), type: draft.chosenType() };
+  const model = text.value.trim() ? parseObject(text.value, "The model") : before;
   try {
     draft.replaceModel(model);
   } catch (error) {
+    draft.replaceModel(before);
     throw error instanceof TypeError ? new Error("The model’s JSON has a field of the wrong shape.") : error;
   }
   isTextUnread = false;

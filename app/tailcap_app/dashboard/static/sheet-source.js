@@ -32,6 +32,11 @@ export class SheetSource {
     return this.#read(new File([this.text.value], "the pasted cells"));
   }
 
+  /** Try a table again that was refused. */
+  retry() {
+    if (this.#file && !this.problemBox.hidden) this.#read(this.#file);
+  }
+
   async #send(path, options) {
     const body = new FormData(this.form);
     for (const [name, value] of Object.entries(options)) body.set(name, value);
