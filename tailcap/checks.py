@@ -10,7 +10,7 @@ from tailcap.inputs.resolve import check_model
 from tailcap.portfolio import Portfolio
 from tailcap.schema.fit import Fit
 from tailcap.schema.methods import check_method
-from tailcap.schema.models import CreditRiskPlus, ModelSpec
+from tailcap.schema.models import Copula, CreditRiskPlus, ModelSpec
 from tailcap.schema.request import ExponentialShortfall, Request
 from tailcap.version import VERSION
 
@@ -43,7 +43,7 @@ def check_books(books: Books, request: Request) -> None:
                 raise InputError.at(
                     f"/method/{name}", f"under creditrisk_plus the twist follows from target, not {name}"
                 )
-        _check_finite_shortfall(books, request)
+    _check_exponential_shortfall(books, request)
     _check_limits(books, request)
     _check_quotes(request)
     names = books.main.factors.names
@@ -79,9 +79,17 @@ def _check_limits(books: Books, request: Request) -> None:
             raise InputError.at(f"/limits/{number}/confidence", detail)
 
 
-def _check_finite_shortfall(books: Books, request: Request) -> None:
+def _check_exponential_shortfall(books: Books, request: Request) -> None:
     for number, asked in enumerate(request.shortfall_risk):
-        if isinstance(asked, ExponentialShortfall):
+        if not isinstance(asked, ExponentialShortfall):
+            continue
+        # It needs the LGD's moment generating function far into the tail, where no table of a moving LGD reaches.
+        if isinstance(request.model, Copula) and request.model.lgd:
+            detail = (
+                "exponential shortfall risk does not suit a model with lgd; polynomial shortfall risk, VaR and ES do"
+            )
+            raise InputError.at(f"/shortfall_risk/{number}", detail)
+        if isinstance(request.model, CreditRiskPlus):
             from tailcap.models.creditrisk_plus.poisson_mixture import PoissonMixture  # loads scipy.optimize
 
             limit = PoissonMixture.of(books.main).pole * asked.unit

@@ -53,6 +53,9 @@ def _stakes(base: Terms, changed: Terms) -> Stakes:
     moved = np.zeros(len(before), bool)
     for name in ("pd", "r2", "rating", "obligor", "pattern", "count", "guarantor"):
         moved |= getattr(base, name) != getattr(changed, name)
+    if base.parent_name is not None:
+        parents = base.obligor_names.take(np.unique(base.obligor[moved]))
+        moved |= pc.is_in(pa.array(base.parent_name, parents.type), value_set=parents).to_numpy(zero_copy_only=False)
     moved |= np.isin(base.guarantor, base.obligor[moved])
     amount = sums_by(base.obligor, np.where(moved, np.maximum(np.abs(before), np.abs(after)), np.abs(after - before)))
     chance = np.zeros(len(amount))

@@ -26,22 +26,25 @@ _NEED_RATES = ("delta_gamma", "three_step")
 _NEED_FIXED_TERMS = ("line", "rotational", "eigen_scaling")  # one threshold and one LGD law for each name
 
 
+def _barring_fields(name: str, model: ModelSpec) -> list[str]:
+    """What keeps a method from a model whose type it suits."""
+    if isinstance(model, Migration) and name in _NEED_RATES and model.rates is None:
+        return ["lack of rates"]
+    if isinstance(model, Copula) and name == "transform" and model.pools == "normal":
+        return ['"pools": "normal"']
+    if isinstance(model, Copula) and name in _NEED_FIXED_TERMS:
+        return [field for field in ("lgd", "contagion") if getattr(model, field)]
+    return []
+
+
 def methods_for(model: ModelSpec) -> list[str]:
-    barred: tuple[str, ...] = _NEED_RATES if isinstance(model, Migration) and model.rates is None else ()
-    if isinstance(model, Copula) and model.pools == "normal":
-        barred = ("transform",)
-    if isinstance(model, Copula) and (model.lgd or model.contagion):
-        barred += _NEED_FIXED_TERMS
-    return [name for name, models in _MODELS_OF_METHOD.items() if model.type in models and name not in barred]
-
-
-def check_exponential_shortfall(model: ModelSpec, place: str) -> None:
-    """It needs the LGD's moment generating function far into the tail, where no table of a moving LGD reaches."""
-    if isinstance(model, Copula) and model.lgd:
-        detail = "exponential shortfall risk does not suit a model with lgd; polynomial shortfall risk, VaR and ES do"
-        raise InputError.at(place, detail)
+    return [
+        name for name, models in _MODELS_OF_METHOD.items() if model.type in models and not _barring_fields(name, model)
+    ]
 
 
 def check_method(name: str, model: ModelSpec, place: str) -> None:
     if name not in (suited := methods_for(model)):
-        raise InputError.at(place, f"{name} does not suit this {model.type} model; these do: {', '.join(suited)}")
+        cause = f", because of its {fields}" if (fields := " and ".join(_barring_fields(name, model))) else ""
+        detail = f"{name} does not suit this {model.type} model{cause}; these do: {', '.join(suited)}"
+        raise InputError.at(place, detail)

@@ -13,6 +13,7 @@ from tailcap.checks import check_request
 from tailcap.inputs.changes import resolve_books
 from tailcap.models.copula.model import CopulaModel
 from tailcap.models.severity import beta_cumulants, frye_jacobs_lgd
+from tailcap.schema.request import Changes
 from tests.risk.helpers import assert_matches, book, codes, outcome, parts, result
 from tests.risk.tied import CONTAGION, FRYE_JACOBS, GROUPS, LOANS, ON_FACTOR, T, assert_case
 
@@ -117,11 +118,12 @@ def changed(rows, place, **cells):
 @pytest.mark.parametrize(
     ("rows", "model", "asked", "words"),
     [
-        (GROUPS, CONTAGION, {"method": "line"}, "these do: auto, plain, mixture"),
+        (GROUPS, CONTAGION, {"method": "line"}, "because of its contagion; these do: auto, plain, mixture"),
         (LOANS, FRYE_JACOBS, {"method": "rotational"}, "two_step, transform"),
         (LOANS, FRYE_JACOBS | T, {}, "suits student_t"),
         (GROUPS, FRYE_JACOBS | CONTAGION, {}, "suits student_t and contagion"),
         (GROUPS, ON_FACTOR, {}, "needs the book's lgd_sd"),
+        (LOANS, FRYE_JACOBS, {"shortfall_risk": [{"loss": "exponential", "beta": 0.1, "level": 1}]}, "polynomial"),
         (VALUED, RATED | CONTAGION, {}, "these take it: gaussian, student_t"),
         (LOANS, {"value_columns": {}}, {}, "these take it: migration"),
         (changed(GROUPS, 3, parent="state", pull=0.5), CONTAGION, {}, "a parent of its own"),
@@ -149,6 +151,7 @@ def test_what_cannot_be_done_is_refused_before_any_work(rows, model, asked, word
         check_request(book(rows), tailcap.Request(model=model, **asked))
 
 
-def test_exponential_shortfall_risk_is_refused_with_a_moving_lgd():
-    with pytest.raises(tailcap.InputError, match="polynomial shortfall risk"):
-        result(LOANS[:1], model=FRYE_JACOBS, shortfall_risk=[{"loss": "exponential", "beta": 0.1, "level": 1}])
+def test_a_shock_to_a_parent_puts_its_children_at_stake():
+    changes = Changes(shocks=[{"where": {"id": "state"}, "pd_factor": 2}])
+    books = resolve_books(book(GROUPS), tailcap.Request(model=CONTAGION).model, changes)
+    assert books.main.obligor_names.take(books.stakes.obligors).to_pylist() == ["bank", "pool", "ward"]

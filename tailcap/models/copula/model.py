@@ -24,7 +24,6 @@ from tailcap.models.cycle.choice import cycle_of
 from tailcap.models.joint_defaults import NEVER, default_thresholds, shock_nodes
 from tailcap.models.normal_laws import both_below
 from tailcap.models.units import PlainNames, Units, Unsuitable, spans
-from tailcap.schema.methods import check_exponential_shortfall
 from tailcap.schema.models import Copula, StudentT
 
 _TAIL_DEVIATIONS = 3  # above the stressed mean: a rough loss in the tail, against which a guarantee is large or small
@@ -235,7 +234,6 @@ class CopulaModel(FactorLossModel):
         return PlainNames(is_plain, self.first_leg, exposure, terms.lgd[order], deviation, count)
 
     def _log_moment(self, beta: float) -> LogMoment:
-        check_exponential_shortfall(self.terms.model, "/shortfall_risk")
         return copula_log_moment(self, self.book, beta)
 
     def guaranteed_loans(self) -> tuple[Ints, Floats]:
