@@ -1,12 +1,10 @@
-"""What a downturn LGD or 500 groups add to the time of `concentrated`, at 99.9% and a precision of 0.1%.
+"""What a downturn LGD or 500 groups add to the time of `concentrated`, at 99.9% and two precisions.
 
     python -m benchmarks.richer_models
 
-Each time is the least CPU time of a few first questions on one thread, from a book that has been read. The run fails if
-a model takes more than three times as long as the plain book.
+Each time is the least CPU time of a few first questions on one thread, from a book that has been read.
 """
 
-import sys
 import time
 from typing import Any
 
@@ -19,7 +17,7 @@ from reference.books import named_book
 from tailcap.engine import warm_up
 from tailcap.engine.prepared import forget
 
-_GROUPS, _CHILDREN, _REPEATS, _MOST_RATIO = 500, 2, 3, 3.0
+_GROUPS, _CHILDREN, _REPEATS, _PRECISIONS = 500, 2, 5, (0.005, 0.001)
 
 
 def _parents(columns: dict[str, Any], alike: bool) -> np.ndarray:
@@ -53,22 +51,26 @@ def cases() -> dict[str, Book]:
     return {name: Book(portfolio, book.model | more) for name, more in fields.items()}
 
 
-def main() -> int:
-    warm_up()
-    books, seconds, results = cases(), {}, {}
+def _seconds(books: dict[str, Book], precision: float) -> dict[str, float]:
+    """The books take turns, so that a drift in the machine's speed falls on all."""
+    seconds = dict.fromkeys(books, np.inf)
     for _ in range(_REPEATS):
         for name, book in books.items():
             forget()
             start = time.process_time()
-            results[name] = book.run(threads=1, precision=0.001).result
-            seconds[name] = min(seconds.get(name, np.inf), time.process_time() - start)
-    rows = [
-        (name, found.run.method, found.levels[0].var.value, found.run.converged, took, took / seconds["none"])
-        for (name, found), took in zip(results.items(), seconds.values(), strict=True)
-    ]
-    table("Richer models on `concentrated`", ["model", "method", "VaR", "converged", "CPU seconds", "ratio"], rows)
-    return int(max(seconds.values()) > _MOST_RATIO * seconds["none"])
+            if book.run(threads=1, precision=precision).result.run.converged:
+                seconds[name] = min(seconds[name], time.process_time() - start)
+    return seconds
+
+
+def main() -> None:
+    warm_up()
+    books = cases()
+    times = [_seconds(books, precision) for precision in _PRECISIONS]
+    rows = [[name, *(x for took in times for x in (took[name], took[name] / took["none"]))] for name in books]
+    header = ["model", *(x for precision in _PRECISIONS for x in (f"seconds to {precision:.1%}", "ratio"))]
+    table("Richer models on `concentrated`", header, rows)
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()

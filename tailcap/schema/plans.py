@@ -152,6 +152,7 @@ class TransformPlan(Plan):
     reach: float  # deviations, on each side, over which every factor is integrated
     nodes: dict[str, int]  # by axis of quadrature
     lines: Lines | None = None
+    fineness: int = 1  # 2 halves the size of small names and the step of every table, and adds nodes for a moving LGD
     # By cause: the relative errors that a finer calculation found in tail chances and in mean excess losses.
     checks: dict[str, tuple[float, float]] = {}
 

@@ -42,13 +42,18 @@ _BRIEF_SECONDS = 0.02  # such a trial is made even past the deadline: a sampler'
 _MOST_CELLS = 2e7  # of (exact term, frequency), at 16 bytes each
 _BLAME = 0.2  # of a figure's allowances: causes with less are left as they are
 _FAR_OFF = 30  # times what is wanted: below that, half as many nodes again suffice
+# The filter's error falls as the eighth power of the frequencies, so this growth cures so many times what is wanted.
+# Only lines try so small a step: their trial is a small part of the run, whereas quadrature's is the whole of it.
+_LEAST_GROWTH, _NEAR = 1.2, 4
 _MOST_NODES, _MOST_STEPS = 4096, 40
 _LONGEST_CURVE = 3.0  # times VaR, from the window's start; the curve stops there if a rare large name lies beyond
 # A window grows by this much if VaR lies beyond it, shrinks if it needs under this share of itself, and keeps this
 # much to spare, so that the next trial's slightly different curve does not move it again.
 _GROWTH, _SLACK, _SPARE = 3.0, 0.6, 0.1
 _FAR_TILT = DAMPING + 32  # for tail chances down to e⁻³²
-_LONG_TRIAL, _LONG_RUN = 16, 32  # blocks of lines in a trial, if the run is likely to take so many
+# Blocks of lines in a trial, if one block's scatter forecasts a run so many times as long. Sobol points then do better.
+_LONG_TRIALS, _RUN_OVER_TRIAL = (16, 8, 4), 8
+_MOST_FINENESS = 2  # float32 tables have little more to give
 _SEEN_IN_TRIAL = 0.3  # the share of a bias that may be all that a trial of lines can tell from its noise
 _MOST_BEFORE_GROWING = 1024  # frequencies: a ripple that so many leave at the window's end is an atom's, lying there
 _CHECK_NODES = 12  # of the outer variable: a check compares like with like, so few will do
@@ -91,7 +96,7 @@ class Refiner:
     def _trial(self, plan: TransformPlan, window: Window) -> Inversion:
         return self._bench.trial(plan, window, self._effort.threads, blocks=self._blocks)
 
-    def _is_long_run(self, plan: TransformPlan, levels: list[LevelFigures]) -> bool:
+    def _trial_blocks(self, plan: TransformPlan, levels: list[LevelFigures]) -> int:
         """A bias that one block's noise hides would show in a long run, too late to be refined away."""
         errors = [
             error / abs(figure)
@@ -103,8 +108,9 @@ class Refiner:
             if figure
         ]
         in_run = (T_95 * max(errors, default=0.0) / self._effort.precision) ** 2
-        seconds = _LONG_TRIAL * self._bench.average(plan, plan.window).cost
-        return in_run >= _LONG_RUN and seconds <= self._seconds and self._effort.has_time_for(seconds)
+        blocks = next((blocks for blocks in _LONG_TRIALS if in_run >= _RUN_OVER_TRIAL * blocks), 1)
+        seconds = blocks * self._bench.average(plan, plan.window).cost
+        return blocks if seconds <= self._seconds and self._effort.has_time_for(seconds) else 1
 
     def _affords(self, plan: TransformPlan, window: Window, seconds: float, is_vital: bool = False) -> bool:
         """A trial without which a forced `transform` has no figure is made even past the deadline."""
@@ -164,6 +170,9 @@ class Refiner:
         for _ in range(_MOST_STEPS):
             plan = self._checked(self._improved(plan, "window", self._level_errors))
             window, span = plan.window, plan.window.stop - plan.window.start
+            if finer := self._with_finer_small_names(plan):
+                plan = finer
+                continue
             if max(plan.checks.get("range", (0,))) <= self._wanted:
                 break
             start = max(window.stop - 2.5 * span, self._book.low)
@@ -173,6 +182,14 @@ class Refiner:
                 break
             plan = plan.model_copy(update={"window": wider, "checks": {}})
         return plan
+
+    def _with_finer_small_names(self, plan: TransformPlan) -> TransformPlan | None:
+        """If what they cost in tail chances or in mean excess losses would take much of the precision."""
+        error = max(plan.checks.get("small_names", (0,))) / _CHANCE_WANTED
+        if error <= _WANTED * self._effort.precision or plan.fineness >= _MOST_FINENESS:
+            return None
+        finer = plan.model_copy(update={"fineness": 2 * plan.fineness, "checks": {}})
+        return finer if self._affords(finer, finer.window, self._seconds) else None
 
     def _improved(
         self, plan: TransformPlan, field: str, errors_of: Callable[[Inversion], list[Error]]
@@ -213,8 +230,8 @@ class Refiner:
                     raise Unsuitable(_ATOM)
             if finer := self._affordable_step(plan, field, errors):
                 plan = finer
-            elif levels and self._blocks == 1 and self._is_long_run(plan, levels):
-                self._blocks = _LONG_TRIAL
+            elif levels and self._blocks == 1 and (blocks := self._trial_blocks(plan, levels)) > 1:
+                self._blocks = blocks
             else:
                 return plan
         raise Unsuitable("no window for its series was found")
@@ -261,7 +278,10 @@ class Refiner:
             nodes[axis] = multiple * math.ceil(nodes[axis] * (2 if blamed[axis] > _FAR_OFF else 1.5) / multiple)
         plan = plan.model_copy(update={"nodes": nodes})
         if FREQUENCIES in blamed and not window.unit:
-            frequencies = round_up(window.frequencies * (2 if blamed[FREQUENCIES] > 3 else 1.5))
+            growth = 2 if blamed[FREQUENCIES] > 3 else 1.5
+            if plan.lines and blamed[FREQUENCIES] <= _NEAR:
+                growth = _LEAST_GROWTH
+            frequencies = round_up(window.frequencies * growth)
             window = self._window(plan, window.start, window.stop, frequencies, window.tilt)
         return plan.model_copy(update={field: window})
 
@@ -330,16 +350,16 @@ class Refiner:
         rough = plan.model_copy(update={"nodes": few | ({OUTER: _CHECK_NODES} if OUTER in few else {}), "checks": {}})
         others = {}
         if self._bench.average(plan, window).conditional.has_small_names:
-            others["small_names"] = window, 2
+            others["small_names"] = rough.model_copy(update={"fineness": 2 * plan.fineness}), window
         if window.start > self._book.low:
             start, frequencies = 2 * window.start - window.stop, None if window.unit else 2 * window.frequencies
-            others["range"] = covering(self._book, start, window.stop, frequencies), 1
+            others["range"] = rough, covering(self._book, start, window.stop, frequencies)
         if not others:
             return plan
-        trial = partial(self._bench.trial, rough, threads=self._effort.threads)
-        levels, ours, checks = self._levels(self._trial(plan, window)), trial(window), {}
-        for cause, (other, fineness) in others.items():
-            theirs, found = trial(other, fineness=fineness), [0.0, 0.0]
+        trial = partial(self._bench.trial, threads=self._effort.threads)
+        levels, ours, checks = self._levels(self._trial(plan, window)), trial(rough, window), {}
+        for cause, other in others.items():
+            theirs, found = trial(*other), [0.0, 0.0]
             for level, order in ((level, order) for level in levels for order in (TAIL, EXCESS)):
                 losses = ours.nearby(level.quantile.root)
                 values = ours.value(losses, order)

@@ -7,7 +7,6 @@ factors. ψ is analytic in S, and the error falls geometrically once the nodes r
 turning of its phase. A `fineness` of 2 takes more nodes over a longer range, and so measures what is left.
 """
 
-import math
 from dataclasses import replace
 from functools import cached_property
 
@@ -23,6 +22,7 @@ from tailcap.models.units import Units, Unsuitable, spans
 
 # Deviations of S that the nodes span, below and above its mean. Beyond them the LGD stays as it is there.
 _BELOW, _ABOVE, _DEEP_BELOW = 6.5, 4.0, 10.0
+_DIVERSE_ABOVE = 3.0  # few defaults come at so high a return, and in a diverse book no figure rests on them
 _LEAST_DEVIATION = 0.02  # of S, so that the nodes stay apart when a stress holds it
 _PROBES, _PROBED_KINDS = 96, 48  # points and kinds of position at which the mean's Chebyshev series is looked at
 # Of the mean LGD: the size of the terms of that series that may be left out. In a granular book on many patterns of
@@ -43,29 +43,45 @@ class ReturnNodes:
     """A window that is `deep` in the tail has no check, so it gets a longer range and the finer nodes outright."""
 
     def __init__(self, model: FactorLossModel, cycle: CycleLgd, fineness: int, deep: bool, granular: bool) -> None:
-        self._model, self._cycle, self._fineness = model, cycle, 2 if deep else fineness
+        self._model, self._cycle, self._fineness = model, cycle, max(fineness, 2 if deep else 1)
         factors = model.terms.factors
         patterns = factors.patterns[np.flatnonzero(np.bincount(model.terms.pattern[cycle.moves]))]
         mean = patterns @ factors.space.offset
         deviation = np.maximum(np.sqrt(factors.space.variances(patterns)), _LEAST_DEVIATION)
-        below, above = _DEEP_BELOW if deep else _BELOW + self._fineness - 1, _ABOVE + self._fineness - 1
+        is_diverse = granular and len(mean) >= _MANY_PATTERNS and not deep
+        below = _DEEP_BELOW if deep else _BELOW + self._fineness - 1
+        above = (_DIVERSE_ABOVE if is_diverse else _ABOVE) + self._fineness - 1
         self._low, self._high = float((mean - below * deviation).min()), float((mean + above * deviation).max())
-        tolerance = _DIVERSE_TOLERANCE if granular and len(mean) >= _MANY_PATTERNS and not deep else _TOLERANCE
-        count = math.ceil(self._nodes_for_the_mean(tolerance) * (self._fineness + 3) / 4)
+        self._tolerance = _DIVERSE_TOLERANCE if is_diverse else _TOLERANCE
+        count = int(self._nodes_for_the_mean(self._probed_kinds()).max())
         self.nodes = _chebyshev(count, np.arange(count), self._low, self._high)
 
-    def _nodes_for_the_mean(self, tolerance: float) -> int:
-        """By a sample of the kinds, with those that are most extreme."""
-        cycle, terms, points = self._cycle, self._model.terms, chebyshev.chebpts1(_PROBES)
-        lgd, pd, r2, lgd_sd = (column[cycle.first] for column in (terms.lgd, terms.pd, terms.r2, terms.lgd_sd))
+    def _probed_kinds(self) -> Ints:
+        """A sample of the kinds, with those that are most extreme."""
+        first, terms = self._cycle.first, self._model.terms
+        lgd, pd, r2, lgd_sd = (column[first] for column in (terms.lgd, terms.pd, terms.r2, terms.lgd_sd))
         extremes = [pick(by) for by in (lgd, pd, r2, lgd_sd**2 / (lgd * (1 - lgd))) for pick in (np.argmin, np.argmax)]
-        kinds = np.unique(np.append(extremes, np.linspace(0, len(lgd) - 1, _PROBED_KINDS).astype(np.int64)))
-        means = cycle.means(kinds, (self._low + (self._high - self._low) * (points + 1) / 2)[None])
-        series = np.abs(means @ chebyshev.chebvander(points, _PROBES - 1)) * (2 / _PROBES)
-        needed = np.flatnonzero((series > tolerance * np.maximum(lgd[kinds, None], 0.05)).any(axis=0))
-        if needed.max(initial=0) > 0.8 * _PROBES:
+        return np.unique(np.append(extremes, np.linspace(0, len(lgd) - 1, _PROBED_KINDS).astype(np.int64)))
+
+    def _nodes_for_the_mean(self, kinds: Ints) -> Ints:
+        points = chebyshev.chebpts1(_PROBES)
+        means = self._cycle.means(kinds, (self._low + (self._high - self._low) * (points + 1) / 2)[None])
+        needed = self._terms_that_count(kinds, means @ chebyshev.chebvander(points, _PROBES - 1) * (2 / _PROBES))
+        if needed.max() > 0.8 * _PROBES + 1:
             raise Unsuitable("an LGD jumps too sharply with its factor")
-        return max(int(needed.max(initial=0)) + 1, _LEAST_NODES)
+        return self._with_margin(needed)
+
+    def _terms_that_count(self, kinds: Ints, series: Floats) -> Ints:
+        """By kind, given the Chebyshev series of its mean LGD."""
+        lgd = self._model.terms.lgd[self._cycle.first[kinds], None]
+        counts: Ints = (
+            (np.abs(series) > self._tolerance * np.maximum(lgd, 0.05)) * np.arange(1, series.shape[1] + 1)
+        ).max(axis=1)
+        return counts
+
+    def _with_margin(self, terms: Ints) -> Ints:
+        counts: Ints = np.ceil(np.maximum(terms, _LEAST_NODES) * (self._fineness + 3) / 4).astype(np.int64)
+        return counts
 
     @cached_property
     def _cumulants(self) -> Floats:
@@ -96,7 +112,11 @@ class ReturnNodes:
         blur = np.sqrt(np.maximum((variance[1:] + variance[:-1]) / 2, 1e-30))
         phase = np.minimum(_PASSED * top * np.abs(units.exposures(0.0)), _BLUR * self._fineness / blur)
         extra = units.by_term((phase * rise).max(axis=0) * (kind >= 0))
-        return np.where(units.terms["nodes"] > 0, len(self.nodes) + np.floor(extra), 1)
+        # `nodes` suit the book's sharpest LGD. Most terms need fewer for their own.
+        series = chebyshev.chebfit(_chebyshev(len(self.nodes), np.arange(len(self.nodes)), -1, 1), mean, len(mean) - 1)
+        own = np.zeros(len(extra), np.int64)
+        np.maximum.at(own, units.piece_term, self._with_margin(self._terms_that_count(kind, series.T)) * (kind >= 0))
+        return np.where(units.terms["nodes"] > 0, np.minimum(own, len(self.nodes)) + np.floor(extra), 1)
 
     def spread_over(self, units: Units, top: float) -> Units:
         """With a run of terms, one for each node, in place of each term whose loss moves."""

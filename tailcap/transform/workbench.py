@@ -36,33 +36,31 @@ class Workbench:
         self._kept = dict([*self._kept.items(), (key, found)][-_KEPT:])
         return found
 
-    def along_lines(self, plan: TransformPlan, window: Window, fineness: int = 1) -> AlongLines:
+    def along_lines(self, plan: TransformPlan, window: Window) -> AlongLines:
         def make() -> AlongLines:
             assert plan.lines
-            return AlongLines(self.book, self.book.contour(window), plan.nodes, plan.reach, plan.lines, fineness)
+            return AlongLines(self.book, self.book.contour(window), plan.nodes, plan.reach, plan.lines, plan.fineness)
 
-        return self._keep(_key(plan, window, fineness), make)
+        return self._keep(_key(plan, window), make)
 
-    def average(self, plan: TransformPlan, window: Window, fineness: int = 1) -> Average:
+    def average(self, plan: TransformPlan, window: Window) -> Average:
         def make() -> Quadrature:
             assert self.sectors
-            return Quadrature(self.book, self.book.contour(window), plan.nodes, plan.reach, self.sectors, fineness)
+            return Quadrature(self.book, self.book.contour(window), plan.nodes, plan.reach, self.sectors, plan.fineness)
 
-        return (
-            self.along_lines(plan, window, fineness) if plan.lines else self._keep(_key(plan, window, fineness), make)
-        )
+        return self.along_lines(plan, window) if plan.lines else self._keep(_key(plan, window), make)
 
     def trial_cost(self, plan: TransformPlan, window: Window) -> float:
         average = self.average(plan, window)
         return average.setup_cost + average.cost
 
-    def trial(self, plan: TransformPlan, window: Window, threads: int, fineness: int = 1, blocks: int = 1) -> Inversion:
+    def trial(self, plan: TransformPlan, window: Window, threads: int, blocks: int = 1) -> Inversion:
         """The whole quadrature, or some blocks of lines on the pilot's own random numbers."""
 
         def make() -> Coefficients:
-            return self.average(plan, window, fineness).coefficients(PILOT_SEED, range(blocks), threads)
+            return self.average(plan, window).coefficients(PILOT_SEED, range(blocks), threads)
 
-        key = _key(plan, window, fineness), blocks
+        key = _key(plan, window), blocks
         found = self._keep(("coefficients", key), make)
         return self._keep(("inversion", key, tuple(plan.checks.items())), lambda: self.inversion(plan, found))
 
@@ -79,8 +77,8 @@ class Workbench:
         return 2 + (len(self.sectors.tie) if by_quadrature and self.sectors else 0)
 
 
-def _key(plan: TransformPlan, window: Window, fineness: int) -> Hashable:
-    return window, fineness, plan.reach, tuple(plan.nodes.items()), plan.lines and plan.lines.model_dump_json()
+def _key(plan: TransformPlan, window: Window) -> Hashable:
+    return window, plan.fineness, plan.reach, tuple(plan.nodes.items()), plan.lines and plan.lines.model_dump_json()
 
 
 @lru_cache(maxsize=2)  # a what-if's two books
