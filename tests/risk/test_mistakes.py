@@ -120,7 +120,9 @@ def test_no_reference_book_gets_one(name):
 
 @pytest.mark.parametrize("model", sorted(EXAMPLES.glob("*.model.json")), ids=lambda path: path.name)
 def test_no_example_gets_one(model):
-    portfolio = read_portfolio(EXAMPLES / f"{model.name.split('.')[0].removesuffix('_t')}.csv")
+    name = model.name.split(".")[0]
+    book = {"loans_t": "loans", "frye_jacobs": "groups", "factor_lgd": "groups"}.get(name, name)
+    portfolio = read_portfolio(EXAMPLES / f"{book}.csv")
     assert warnings(portfolio, json.loads(model.read_text())) == {}
 
 

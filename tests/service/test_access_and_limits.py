@@ -24,7 +24,8 @@ from tests.support.faults import kill_api
 ENVIRONMENT_KEY = "a-key-from-the-environment"
 FRIEND = "https://risk.example"
 PUBLIC = re.compile(
-    r"/(healthz|readyz|docs|docs/oauth2-redirect|openapi\.json|static-offline-docs|static/\{name}|jobs|jobs/\{job_id})?"
+    r"/(healthz|readyz|docs|docs/oauth2-redirect|openapi\.json|static-offline-docs/\{path}|static/\{name}"
+    r"|jobs|jobs/\{job_id})?"
 )
 LIMITS = {
     "max_positions": 100,
@@ -56,7 +57,7 @@ def writer(locked):
 
 def test_every_route_needs_a_key_but_those_listed_and_a_reader_cannot_write(locked, reader):
     routes = iter_route_contexts(create_app(Context(Settings())).routes)
-    walk = {(method, route.path) for route in routes for method in route.methods or ["GET"]}
+    walk = {(method, route.path_format) for route in routes for method in route.methods or ["GET"]}
     documented = {
         (method.upper(), path) for path, item in locked.get("/openapi.json")["paths"].items() for method in item
     }
@@ -74,7 +75,8 @@ def test_every_route_needs_a_key_but_those_listed_and_a_reader_cannot_write(lock
             assert answer.headers["www-authenticate"] == "Bearer"
             refused(stranger.request(method, path, headers={"Authorization": "Bearer tc_wrong"}), 401)
             as_reader = stranger.request(method, path, headers=reader).status_code
-            assert as_reader in ((200, 404) if method == "GET" else (403,)), (method, template)
+            is_reading = method == "GET" or template.endswith("/quotes")
+            assert as_reader in ((200, 404) if is_reading else (403,)), (method, template)
 
 
 def test_changes_record_who_made_them(locked, writer):
