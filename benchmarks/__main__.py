@@ -1,4 +1,4 @@
-"""Measure tailcap, and print the tables of docs/performance.md and docs/validation.md.
+"""Measure tailcap, and print the tables of docs/performance.md, docs/validation.md and docs/papers.md.
 
     python -m benchmarks [--books FOLDER]... [--ccruncher PROGRAM] [--released PROGRAM] [PART]...
 
@@ -9,13 +9,41 @@ import argparse
 import platform
 from pathlib import Path
 
-from benchmarks import analytic_peer, coverage, reading, scale, service, speed, validation
+from benchmarks import (
+    agreement,
+    analytic_peer,
+    coverage,
+    papers,
+    quotes,
+    reading,
+    richer_models,
+    scale,
+    service,
+    speed,
+    stress,
+    turns,
+    validation,
+)
 from benchmarks.books import Shelf
 from tailcap.engine import warm_up
 from tailcap.engine.threads import available_cores
 
-SPEED = ("peers", "vectors", "books", "methods", "scale", "cores", "reading", "service")
-OTHERS = ("released", "quantlib", "validation", "coverage")
+SPEED = (
+    "peers",
+    "vectors",
+    "books",
+    "methods",
+    "scale",
+    "cores",
+    "richer",
+    "quotes",
+    "stress",
+    "reading",
+    "service",
+    "turns",
+)
+OTHERS = ("released", "quantlib", "validation", "coverage", "agreement", "papers")
+_LARGE_BOOKS = ["bank_100k", "bank_1m"]
 
 
 def processor() -> str:
@@ -44,6 +72,12 @@ def main() -> None:
         "cores": lambda: speed.cores(shelf),
         "released": lambda: scale.against_release(options.released),
         "quantlib": analytic_peer.main,
+        "richer": richer_models.main,
+        "quotes": lambda: quotes.main(_LARGE_BOOKS),
+        "stress": lambda: stress.main(_LARGE_BOOKS),
+        "turns": lambda: turns.main([]),
+        "agreement": lambda: agreement.main([]),
+        "papers": lambda: papers.main(shelf),
         "reading": reading.main,
         "service": service.main,
         "validation": lambda: validation.main(shelf),

@@ -57,11 +57,11 @@ def compare(name: str, threads: int | None) -> str:
     )
 
 
-def main() -> None:
+def main(words: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("books", nargs="+")
     parser.add_argument("--threads", type=int)
-    arguments = parser.parse_args()
+    arguments = parser.parse_args(words)
     warm_up()
     print("| book | stress, s (CPU) | what-ifs, s (CPU) | ratio | median ratio of errors | largest gap, in errors |")
     print("|---|--:|--:|--:|--:|--:|")

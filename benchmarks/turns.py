@@ -21,10 +21,10 @@ def _cpu_seconds(service: Service) -> float:
     return float(sum(sum(one.cpu_times()[:4]) for worker in workers for one in (worker, *worker.children())))
 
 
-def main() -> None:
+def main(arguments: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--positions", type=int, default=700_000)
-    positions = parser.parse_args().positions
+    positions = parser.parse_args(arguments).positions
     with tempfile.TemporaryDirectory() as folder, Service(folder) as service:
         book = service.upload(loan_book(positions))
 

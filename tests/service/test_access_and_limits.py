@@ -75,8 +75,8 @@ def test_every_route_needs_a_key_but_those_listed_and_a_reader_cannot_write(lock
             assert answer.headers["www-authenticate"] == "Bearer"
             refused(stranger.request(method, path, headers={"Authorization": "Bearer tc_wrong"}), 401)
             as_reader = stranger.request(method, path, headers=reader).status_code
-            is_reading = method == "GET" or template.endswith("/quotes")
-            assert as_reader in ((200, 404) if is_reading else (403,)), (method, template)
+            refusal = 422 if template.endswith("/quotes") else 403  # a reader may ask for a quote, given a body
+            assert as_reader in ((200, 404) if method == "GET" else (refusal,)), (method, template)
 
 
 def test_changes_record_who_made_them(locked, writer):
