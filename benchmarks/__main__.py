@@ -28,20 +28,8 @@ from benchmarks.books import Shelf
 from tailcap.engine import warm_up
 from tailcap.engine.threads import available_cores
 
-SPEED = (
-    "peers",
-    "vectors",
-    "books",
-    "methods",
-    "scale",
-    "cores",
-    "richer",
-    "quotes",
-    "stress",
-    "reading",
-    "service",
-    "turns",
-)
+_ENGINE = ("peers", "vectors", "books", "methods", "scale", "cores", "richer", "reading")
+SPEED = (*_ENGINE, "quotes", "stress", "service", "turns")
 OTHERS = ("released", "quantlib", "validation", "coverage", "agreement", "papers")
 _LARGE_BOOKS = ["bank_100k", "bank_1m"]
 

@@ -88,7 +88,8 @@ def el_harrak(shelf: Shelf) -> None:
     )
 
     def spread(book: Book, seed: int) -> float:
-        parts = book.run(seed=seed, scenarios=100_000, contributions=True).contributions.table()["es"].to_numpy()[:20]
+        outcome = book.run(method="mixture", seed=seed, scenarios=100_000, contributions=True)
+        parts = outcome.contributions.table()["es"].to_numpy()[:20]
         return float(np.ptp(parts) / parts.mean())
 
     lumpy = shelf["lumpy"].portfolio
@@ -98,9 +99,7 @@ def el_harrak(shelf: Shelf) -> None:
         book = Book(tailcap.portfolio_from_table(columns | {"ead": lumpy.ead * (1 + jitter * np.arange(100))}), {})
         spreads = [spread(book, seed) for seed in range(20)]
         rows.append([names, f"{np.median(spreads):.2%}", f"{max(spreads):.2%}", "4.17%"])
-    title = (
-        "El Harrak's section 5.1: spread of ES contributions among the 20 largest names of `lumpy`, 100,000 scenarios"
-    )
+    title = "El Harrak's section 5.1: spread of ES contributions among the 20 largest names of `lumpy`"
     table(title, ["names", "median of 20 seeds", "worst", "the thesis"], rows)
 
 

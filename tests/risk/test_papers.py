@@ -1,4 +1,4 @@
-"""The papers' own results. The slower tables are in benchmarks/validation.py."""
+"""The papers' own results. The slower tables are in benchmarks/papers.py."""
 
 import numpy as np
 import pytest
