@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""A quarter's pipeline: upload, capital, attribution, stresses, limits, report. It needs only the standard library.
+"""A quarter's pipeline: upload, capital, attribution, stresses, limits, pack. It needs only the standard library.
 
     python examples/nightly_report.py examples/loans.csv --model examples/loans.model.json --out reports
         --stresses examples/loans.stresses.json --limits examples/loans.limits.json --by sector
@@ -100,6 +100,7 @@ class Pipeline:
     def __init__(self, arguments: argparse.Namespace) -> None:
         self.arguments, self.service = arguments, Service(arguments.url)
         self.series, self.folder = arguments.series or arguments.book.stem, arguments.out / str(arguments.as_of)
+        self.parts: dict[str, str] = {}  # the jobs of this run that go into its pack, whatever else has run since
 
     def upload(self) -> dict[str, Any]:
         """Gives what the requests about the book have in common."""
@@ -134,6 +135,7 @@ class Pipeline:
         except ServiceError as cause:  # a book without ids still has its capital, stresses and limits
             print(f"No attribution: {cause}", file=sys.stderr)
             return
+        self.parts["attribution"] = job_id
         result = self.file(job_id, f"/v1/attributions/{job_id}", "attribution", "attribution")
         print(f"Since {earlier[-1]['as_of']}, when it was {result['from']['economic_capital']['value']:,.0f}:")
         for step in result["steps"]:
@@ -143,6 +145,7 @@ class Pipeline:
 
     def stresses(self, request: dict[str, Any]) -> None:
         job_id = self.service.run("/v1/stresses", request | json.loads(self.arguments.stresses.read_bytes()))
+        self.parts["stress"] = job_id
         print("Stressed capital:")
         for case in self.file(job_id, f"/v1/stresses/{job_id}", "stresses", "stresses")["cases"]:
             print(f"  {case['name']}: {with_interval(case['levels'][0]['stressed_capital'])}")
@@ -165,10 +168,12 @@ class Pipeline:
         result = self.service.get(result_path)
         self.folder.mkdir(parents=True, exist_ok=True)
         (self.folder / f"{result_name}.json").write_bytes(result)
-        for suffix in ("html", "xlsx"):
-            report = self.service.get(f"/v1/jobs/{job_id}/report", format=suffix)
-            (self.folder / f"{report_name}.{suffix}").write_bytes(report)
+        self.save(f"/v1/jobs/{job_id}/report", report_name)
         return json.loads(result)
+
+    def save(self, path: str, name: str, **query: str) -> None:
+        for suffix in ("html", "xlsx"):
+            (self.folder / f"{name}.{suffix}").write_bytes(self.service.get(path, format=suffix, **query))
 
 
 def with_interval(figure: dict[str, float]) -> str:
@@ -187,6 +192,7 @@ def main() -> None:
     pipeline.attribution(result["job_id"])
     if pipeline.arguments.stresses:
         pipeline.stresses(request)
+    pipeline.save(f"/v1/jobs/{result['job_id']}/pack", "pack", **pipeline.parts)
     print(f"Filed in {pipeline.folder}")
     if breaches := pipeline.breaches(result):
         print(*breaches, sep="\n", file=sys.stderr)

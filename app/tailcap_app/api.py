@@ -25,6 +25,7 @@ from tailcap_app.jobs.kind_routes import router_of
 from tailcap_app.jobs.kinds import KINDS
 from tailcap_app.jobs.polls import Polls
 from tailcap_app.models import routes as models
+from tailcap_app.packs import routes as packs
 from tailcap_app.portfolios import routes as portfolios
 from tailcap_app.quotes import routes as quotes
 from tailcap_app.results import routes as results
@@ -59,7 +60,20 @@ def create_app(context: Context) -> FastAPI:
     )
     app.state.context, app.state.polls = context, Polls(context)
     # Jobs first: routes are tried in order, and polls are most of the traffic.
-    for module in (jobs, portfolios, models, results, quotes, series, fits, calibrations, audit, health, dashboard):
+    for module in (
+        jobs,
+        portfolios,
+        models,
+        results,
+        packs,
+        quotes,
+        series,
+        fits,
+        calibrations,
+        audit,
+        health,
+        dashboard,
+    ):
         app.include_router(module.router)
     for kind in KINDS.values():
         app.include_router(router_of(kind))

@@ -24,6 +24,8 @@ def test_it_files_the_report_and_a_second_run_starts_no_job(service, tmp_path):
         "report.html",
         "report.xlsx",
         "contributions.csv",
+        "pack.html",
+        "pack.xlsx",
     }
     result = json.loads((folder / "result.json").read_text())
     assert f"Economic capital {result['levels'][0]['economic_capital']['value']:,.0f} " in first.stdout
@@ -53,3 +55,5 @@ def test_a_second_quarter_gets_its_attribution_stresses_and_limits(service, tmp_
     assert all(words in run.stdout for words in ("Since 2031-03-31", "removed: -", "PDs double: "))
     filed = {path.name for path in (tmp_path / "reports" / "2031-06-30").iterdir()}
     assert {f"{name}.{suffix}" for name in ("attribution", "stresses") for suffix in ("json", "html", "xlsx")} < filed
+    pack = (tmp_path / "reports" / "2031-06-30" / "pack.html").read_text()
+    assert "PDs double" in pack and "Missing" not in pack

@@ -1,13 +1,11 @@
 """The reports of real jobs, read back with parsers that did not write them."""
 
-import io
 import json
 import re
-from html.parser import HTMLParser
 
-import openpyxl
 import pytest
 
+from tests.report.reading import both, formulas, groups_of, rows_of
 from tests.support import loan_book
 from tests.support.service import figures
 
@@ -15,40 +13,9 @@ SEED = 2**53 - 1
 AWKWARD = ["=1+1", "<script>alert(1)</script>", "<r>rich</r>", "@SUM(A1)", "007"]
 
 
-class Page(HTMLParser):
-    """A page's tags, attributes, table rows and preformatted texts."""
-
-    def __init__(self, html):
-        super().__init__()
-        self.tags, self.attributes, self.rows, self.documents, self._texts = set(), set(), [], [], None
-        self.feed(html)
-
-    def handle_starttag(self, tag, attributes):
-        self.tags.add(tag)
-        self.attributes.update(name for name, _ in attributes)
-        if tag == "tr":
-            self.rows.append([])
-        elif tag in ("td", "th", "pre"):
-            self._texts = self.documents if tag == "pre" else self.rows[-1]
-            self._texts.append("")
-
-    def handle_endtag(self, tag):
-        self._texts = None
-
-    def handle_data(self, data):
-        if self._texts:
-            self._texts[-1] += data
-
-
 def reports(service, portfolio_id, **request):
-    job_id = service.submit(portfolio_id, **request)
-    result = service.result(job_id)
-    html, xlsx = (service.client.get(f"/v1/jobs/{job_id}/report", params={"format": kind}) for kind in ("html", "xlsx"))
-    return result, html.raise_for_status().text, openpyxl.load_workbook(io.BytesIO(xlsx.raise_for_status().content))
-
-
-def rows_of(sheet, first):
-    return [row for row in sheet.iter_rows(values_only=True) if row[0] == first]
+    result = service.result(service.submit(portfolio_id, **request))
+    return result, *both(service, result["job_id"])
 
 
 @pytest.fixture(scope="module")
@@ -68,8 +35,8 @@ def full(service):
 
 
 def test_the_page_shows_every_part_of_the_result(full):
-    result, html, _ = full
-    rows = Page(html).rows
+    result, page, _ = full
+    rows, html = page.rows, page.html
 
     def shown(estimate, pattern=",.0f"):
         return [format(estimate[field], pattern) for field in ("value", "low", "high", "std_error")]
@@ -90,15 +57,15 @@ def test_the_page_shows_every_part_of_the_result(full):
 
 
 def test_the_page_needs_nothing_else(full):
-    page = Page(full[1])
+    page = full[1]
     assert not page.tags & {"script", "link", "img", "iframe", "a"}
     assert not page.attributes & {"src", "href"}
-    assert not re.search(r"url\(|@import", full[1])
+    assert not re.search(r"url\(|@import", page.html)
 
 
 def test_both_carry_what_repeats_the_run(service, full):
-    result, html, workbook = full
-    run, page = result["run"], Page(html)
+    result, page, workbook = full
+    run = result["run"]
     facts = {
         "SHA-256 of the positions": run["portfolio_sha256"],
         "Model": "Gaussian copula",
@@ -111,12 +78,9 @@ def test_both_carry_what_repeats_the_run(service, full):
     for label, fact in facts.items():
         assert [label, fact] in page.rows
         assert rows_of(workbook["Audit record"], label)[0][1] == fact
-    for point in run["convergence"]:
-        assert rows_of(workbook["Audit record"], point["scenarios"])[0][1] == pytest.approx(point["var"]["value"])
 
-    request, fit = (json.loads("".join(row[0] for row in workbook[name].values)) for name in ("Request", "Fit"))
-    assert [json.loads(page.documents[0]), json.loads(page.documents[-1])] == [request, fit]
-    assert fit["parameters"] == service.get(f"/v1/fits/{run['fit_id']}")["parameters"]
+    request = json.loads("".join(row[0] for row in workbook["Request"].values))
+    assert list(map(json.loads, page.documents)) == [request]
     assert figures(service.result(service.submit(**request))) == figures(result)
 
 
@@ -129,30 +93,51 @@ def test_the_workbook_has_real_numbers_that_add_up(full):
     )
     assert cells[0].number_format.endswith("%") and cells[1].number_format == "#,##0"
 
-    totals = {}
-    for row in workbook["Contributions"].values:
-        if str(row[0]).startswith("By "):
-            total = totals.setdefault(row[0], [])
-        elif isinstance(row[5], float):
-            total.append(row[5])
-    assert len(totals["By position"]) == 1001
-    assert [sum(parts) for parts in totals.values()] == pytest.approx([top["es"]["value"]] * len(totals))
+    for by, count in (("sector", 5), ("position", 1100)):
+        sheet = workbook[f"By {by}"]
+        groups, [total] = groups_of(sheet), rows_of(sheet, "Total")
+        assert len(groups) == count
+        assert sheet.freeze_panes == "B6" and sheet.auto_filter.ref.startswith("A5:")
+        assert [sum(group["ES"] for group in groups), total[6]] == pytest.approx([top["es"]["value"]] * 2)
+    summary = {"As of": "2031-03-31", "Model": "Gaussian copula", "Exposure": pytest.approx(result["exposure"])}
+    assert {label: rows_of(workbook["Summary"], label)[0][1] for label in summary} == summary
+
+
+def test_a_what_if_is_headlined_by_its_changes_and_its_stressed_capital(full):
+    result, page, _ = full
+    assert "<h1>Loans, what if: PD × 2 where sector is Energy</h1>" in page.html
+    stressed = result["levels"][0]["stressed_capital"]["value"]
+    assert re.search(
+        rf"Stressed capital at 99.9%</p>\s*<p [^>]*><span>EUR</span> {stressed / 1e6:.4g}0* million", page.html
+    )
+
+
+def test_each_name_has_the_error_of_its_own_capital(service, full):
+    result, page, _ = full
+    [first] = service.get(f"/v1/jobs/{result['job_id']}/contributions", by="obligor", page_size=1)["items"]
+    headings, row, *_, total = page.tables["By obligor"]
+    shown = {
+        heading: float(cell.replace(",", "")) for heading, cell in zip(headings, row, strict=True) if "error" in heading
+    }
+    assert shown == pytest.approx(
+        {"Capital std. error": first["var_std_error"], "ES std. error": first["es_std_error"]}, abs=0.5
+    )
+    assert float(total[3].replace(",", "")) == pytest.approx(result["levels"][0]["economic_capital"]["value"], abs=0.5)
 
 
 def test_names_stay_text(service):
     lines = [f"{name},{name},{100 + place},0.05,0.5" for place, name in enumerate(AWKWARD)]
     book = "\n".join(["id,<b>desk</b>,ead,pd,lgd", *lines]).encode()
-    result, html, workbook = reports(service, service.upload(book, name="=<i>Book"), contributions=True, precision=0.05)
-    page = Page(html)
+    result, page, workbook = reports(service, service.upload(book, name="=<i>Book"), contributions=True, precision=0.05)
     assert not page.tags & {"script", "b", "i", "r"}
     assert {*AWKWARD, "<b>desk</b>"} <= {row[0] for row in page.rows}
-    assert set(AWKWARD) <= {row[0] for row in workbook["Contributions"].values}
+    assert set(AWKWARD) == {row["<b>desk</b>"] for row in groups_of(workbook["By <b>desk<_b>"])}
     assert workbook["Summary"]["A1"].value == "=<i>Book"
-    assert not [cell for sheet in workbook for row in sheet.iter_rows() for cell in row if cell.data_type == "f"]
+    assert formulas(workbook) == []
 
     assert result["warnings"], "the book has no r2"
     for warning in result["warnings"]:
-        assert f"<code>{warning['code']}</code>" in html
+        assert f"<code>{warning['code']}</code>" in page.html
         assert rows_of(workbook["Summary"], warning["code"])[0][1] == warning["detail"]
 
 
@@ -169,6 +154,6 @@ def test_names_stay_text(service):
 )
 def test_odd_books_have_reports(service, positions):
     book = f"ead,pd,lgd,r2\n{positions}\n".encode()
-    result, html, workbook = reports(service, service.upload(book), contributions=True, scenarios=1000)
-    assert not re.search(r"\b(nan|inf|None)\b", html)
+    result, page, workbook = reports(service, service.upload(book), contributions=True, scenarios=1000)
+    assert not re.search(r"\b(nan|inf|None)\b", page.html + both(service, result["job_id"], "pack")[0].html)
     assert rows_of(workbook["Summary"], "Value at risk")[0][2] == pytest.approx(result["levels"][0]["var"]["value"])

@@ -29,7 +29,8 @@ def test_a_store_of_an_earlier_version_opens_and_works(new_service, version):
         service.result(expected["queued"])
 
         for job_id in expected["succeeded"]:
-            assert service.client.get(f"/v1/jobs/{job_id}/report").status_code == 200
+            for part in ("report", "report?format=xlsx", "pack", "pack?format=xlsx"):
+                assert service.client.get(f"/v1/jobs/{job_id}/{part}").status_code == 200
             then = service.result(job_id)
             now = service.result(service.submit(**service.job(job_id)["request"] | {"fit_id": then["run"]["fit_id"]}))
             old, new = (result["levels"][-1]["es"] for result in (then, now))

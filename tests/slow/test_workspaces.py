@@ -172,6 +172,16 @@ def test_a_request_cannot_be_made_from_anything_of_another_workspace(document, c
                 retail.call("POST", f"{made.headers['location']}/cancel")
 
 
+def test_a_pack_takes_no_job_of_another_workspace(corporate, retail):
+    path = f"/v1/jobs/{retail.ids['job_id']}/pack"
+    for part in ("attribution", "stress"):
+        foreign, absent = (
+            retail.call("GET", path, params={part: ids["job_id"]}) for ids in (corporate.ids, never_made(corporate.ids))
+        )
+        refused(foreign, 422)
+        assert without_ids(foreign) == without_ids(absent)
+
+
 def test_each_workspace_fits_for_itself_and_reuses_its_own_fit(corporate, retail):
     assert figures(corporate.result) == figures(retail.result)
     assert corporate.ids["fit_id"] != retail.ids["fit_id"]

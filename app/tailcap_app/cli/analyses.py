@@ -12,7 +12,7 @@ from tailcap_app.cli.arguments import asking, check_output, parse, read_json, re
 from tailcap_app.cli.flags import REPORT_SUFFIXES, Flags, calculating, finished_job, with_shared_flags
 
 if TYPE_CHECKING:
-    from tailcap_app.report.analyses import Document
+    from tailcap_app.report.document import Document
 
 AsJson = Annotated[bool, writing("Print the result as JSON instead of tables.", "--json")]
 Report = Annotated[Path | None, writing("Write the report as .html or .xlsx.", metavar="OUT")]
@@ -33,7 +33,7 @@ def stress(
     Exits with 2 for bad input, and with 1 if an output cannot be written.
     """
     from tailcap.schema.stress import StressRequest
-    from tailcap_app.report.analyses import stress_document
+    from tailcap_app.report.stress import stress_document
 
     flags = Flags(given)
     with flags.exiting_on_bad_input():
@@ -72,7 +72,7 @@ def attribute(
 
     Exits with 2 for bad input, and with 1 if an output cannot be written.
     """
-    from tailcap_app.report.analyses import attribution_document
+    from tailcap_app.report.attribution import attribution_document
 
     flags = Flags(given)
     with flags.exiting_on_bad_input():

@@ -58,7 +58,7 @@ def run(
         outcome = _calculate(portfolio, question, flags.fit(), flags.threads)
         flags.hand_over_warnings(outcome.result.warnings)
         job = finished_job(question.model_dump(mode="json"))
-        source = ReportSource(job, book, outcome.result, outcome.distribution, outcome.contributions, outcome.fit)
+        source = ReportSource(job, book, portfolio, outcome.result, outcome.distribution, outcome.contributions)
         if as_json:
             typer.echo(outcome.result.model_dump_json(indent=2))
         else:

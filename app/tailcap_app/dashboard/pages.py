@@ -15,8 +15,8 @@ from tailcap.version import VERSION
 from tailcap_app.dashboard.form_choices import FORM_CHOICES
 from tailcap_app.http.context import Service
 from tailcap_app.jobs.schemas import Status
-from tailcap_app.report.audit import MODEL_NAMES
 from tailcap_app.report.page import STYLE_HASH, STYLESHEET
+from tailcap_app.report.source import MODEL_NAMES
 from tailcap_app.store.database import OUTAGE
 
 # Plotly adds its rules to an empty style element, and the result page parses the report, which has a style of its own.

@@ -1,4 +1,4 @@
-"""The capital report. `tables` says what it holds; the page, the workbook and `tailcap run` each lay that out."""
+"""Reports and the pack. Their figures are tables of cells, which a page, a workbook and a terminal each lay out."""
 
 from tailcap_app.report.source import ReportSource
 

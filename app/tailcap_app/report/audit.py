@@ -5,125 +5,108 @@ from collections.abc import Iterator, Mapping
 from datetime import UTC, datetime
 from typing import Any
 
-from tailcap.schema.result import Result
-from tailcap_app.report.cells import Cell, Number, Table, number, percent
-from tailcap_app.report.source import ReportSource
+from tailcap.schema.result import Result, RunRecord
+from tailcap.schema.stress import AnalysisRecord
+from tailcap_app.report.cells import INTERVAL, Cell, Number, Table, facts, filled, number, percent, ranged
+from tailcap_app.report.source import MODEL_NAMES, Json, ReportSource
 
-MODEL_NAMES = {
-    "gaussian": "Gaussian copula",
-    "student_t": "Student t copula",
-    "creditrisk_plus": "CreditRisk+",
-    "migration": "Rating migration",
-}
 _LINE_WIDTH = 100
-
-
-def model_name(source: ReportSource) -> str:
-    model = source.job["request"].get("model")
-    kind = model["type"] if model else source.fit and source.fit.model_type
-    return MODEL_NAMES.get(str(kind), "A stored model")
+_READ_OPTIONS = {
+    "columns": "Column read as {}",
+    "defaults": "Default {}",
+    "where": "Only rows whose {} is",
+    "percent": "Read as percentages",
+    "fractions": "Read as fractions",
+    "missing": "Read as empty",
+    "ignore": "Columns left out",
+    "skip_rows": "Rows left out",
+    "totals": "Rows of totals",
+    "decimal": "Decimal mark",
+    "as_of": "Dates count from",
+}
 
 
 def moment(timestamp: str | None) -> str | None:
     return timestamp and f"{datetime.fromisoformat(timestamp).astimezone(UTC):%Y-%m-%d %H:%M:%S} UTC"
 
 
-def facts(title: str, by_label: Mapping[str, Cell]) -> Table:
-    return Table(title, [], [[label, fact] for label, fact in by_label.items() if fact is not None])
+def as_of(book: Json) -> list[str]:
+    return [f"As of {book['as_of']}"] if book.get("as_of") else []
 
 
-def portfolio(title: str, book: Mapping[str, Any], currency: str | None, sha256: str) -> Table:
-    return facts(
-        title,
-        {
-            "Portfolio": book.get("name") or "Unnamed portfolio",
-            "Portfolio id": book.get("id"),
-            "As of": book.get("as_of"),
-            "Currency": currency,
-            "Positions": number(book.get("positions"), "count"),
-            "Obligors": number(book.get("obligors"), "count"),
-            "Exposure": number(book.get("exposure")),
-            "Uploaded": moment(book.get("created_at")),
-            "Uploaded by": book.get("created_by"),
-            "SHA-256 of the positions": sha256,
-        },
+def portfolio(title: str, book: Json) -> list[Table]:
+    """The book, and how its file was read."""
+    known = {
+        "Portfolio": book.get("name") or "Unnamed portfolio",
+        "File": book.get("file_name"),
+        "Portfolio id": book.get("id"),
+        "As of": book.get("as_of"),
+        "Currency": book.get("currency"),
+        "Positions": number(book.get("positions"), "count"),
+        "Obligors": number(book.get("obligors"), "count"),
+        "Exposure": number(book.get("exposure")),
+        "Uploaded": moment(book.get("created_at")),
+        "Uploaded by": book.get("created_by"),
+        "SHA-256 of the positions": book["sha256"],
+    }
+    options = dict(_read_options(book.get("options") or {}))
+    return filled(
+        facts(title, known | {"Read options": None if options else "none"}),
+        facts(f"Read options: {title.lower()}", options),
     )
 
 
-def job_facts(job: Mapping[str, Any]) -> dict[str, Cell]:
+def _read_options(options: Json) -> Iterator[tuple[str, str]]:
+    def plain(value: Any) -> str:
+        return ", ".join(map(plain, value)) if isinstance(value, list) else "tab" if value == "\t" else str(value)
+
+    for name, option in options.items():
+        label = _READ_OPTIONS.get(name) or name.replace("_", " ").capitalize()
+        for column, value in option.items() if isinstance(option, Mapping) else [("", option)]:
+            yield label.format(column), plain(value)
+
+
+def _job(job: Json) -> dict[str, Cell]:
     return {
         "Job name": job.get("name"),
         "Job id": job.get("id"),
+        "Series": job["request"].get("series"),
+        "From job": job["request"].get("from_job"),
+        "To job": job["request"].get("to_job"),
+        "Saved model id": job["request"].get("model_id"),
         "Submitted": moment(job.get("created_at")),
         "Submitted by": job.get("created_by"),
         "Finished": moment(job.get("finished_at")),
     }
 
 
-def run(source: ReportSource) -> Table:
-    job, record = source.job, source.result.run
-    request, seconds = job["request"], record.seconds
-    return facts(
-        "Run",
-        {
-            **job_facts(job),
-            "Model": model_name(source),
+def run(title: str, job: Json, record: RunRecord | AnalysisRecord) -> Table:
+    # The seed is text: it has up to 16 digits, and a spreadsheet keeps 15.
+    known = _job(job) | {"Seed": str(record.seed), "Engine version": record.engine_version}
+    if isinstance(record, RunRecord):
+        request = job["request"]
+        known |= {
+            "Model": MODEL_NAMES[request["model"]["type"]],
             "Method": record.method,
             "Why this method": record.method_reason,
             "Fit id": record.fit_id,
-            # As text: a seed has up to 16 digits, and a spreadsheet keeps 15.
-            "Seed": str(record.seed),
             "Scenarios": Number(record.scenarios, "count"),
             "Precision asked": None if request.get("scenarios") else number(request.get("precision"), "level"),
             "Converged": "yes" if record.converged else "no",
-            "Seconds": f"{seconds.total:.2f}, of which {seconds.fit:.2f} fitting and {seconds.simulate:.2f} simulating",
-            "Engine version": record.engine_version,
-        },
-    )
-
-
-def sampling(result: Result) -> Table:
-    rows = [
-        [
-            Number(level.confidence, "level"),
-            number(level.variance_gain, "ratio"),
-            number(level.effective_tail_size, "count"),
-            number(level.largest_weight_share, "share"),
-        ]
-        for level in result.levels
-        if level.variance_gain is not None or level.effective_tail_size is not None
-    ]
-    note = "The variance gain is how many plain Monte Carlo scenarios one scenario was worth."
-    return Table("Sampling", ["Level", "Variance gain", "Effective tail size", "Largest weight"], rows, note)
+            "Seconds": f"{record.seconds.total:.2f}",
+        }
+    return facts(title, known)
 
 
 def convergence(result: Result) -> Table:
-    trace = result.run.convergence
-    rows = [
-        [
-            Number(point.scenarios, "count"),
-            *(number(value) for figure in (point.var, point.es) for value in (figure.value, figure.low, figure.high)),
-        ]
-        for point in trace
-    ]
+    trace = result.run.convergence if len(result.run.convergence) > 1 else []
+    rows = [[Number(point.scenarios, "count"), *ranged(point.var), *ranged(point.es)] for point in trace]
     note = f"The estimates at {percent(trace[-1].confidence)} as scenarios were added." if trace else ""
-    return Table("Convergence", ["Scenarios", "VaR", "95% from", "95% to", "ES", "95% from", "95% to"], rows, note)
+    return Table("Convergence", ["Scenarios", "VaR", *INTERVAL, "ES", *INTERVAL], rows, note)
 
 
 def record(source: ReportSource) -> list[Table]:
-    book = portfolio("Input", source.portfolio, source.result.currency, source.result.run.portfolio_sha256)
-    tables = (book, run(source), sampling(source.result), convergence(source.result))
-    return [table for table in tables if table.rows]
-
-
-def documents(source: ReportSource) -> dict[str, list[str]]:
-    """The JSON that repeats the run, in full and as lines, by title."""
-    found = {
-        "Request": source.job["request"],
-        "Read options": source.portfolio.get("options"),
-        "Fit": source.fit and source.fit.model_dump(mode="json"),
-    }
-    return {title: list(json_lines(value)) for title, value in found.items() if value}
+    return [*portfolio("Input", source.portfolio), run("Run", source.job, source.result.run)]
 
 
 def how_to_repeat(result: Result) -> str:

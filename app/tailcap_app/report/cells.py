@@ -2,12 +2,17 @@
 
 import math
 import statistics
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal, NamedTuple
 
-Style = Literal["amount", "count", "level", "share", "probability", "ratio"]
+from tailcap.schema.estimate import Estimate
+
+# `level` and `given` keep every digit of what a user typed, as a percentage and as a plain number.
+Style = Literal["amount", "count", "level", "given", "share", "probability", "ratio"]
+
+INTERVAL, MARGIN = ("95% from", "95% to"), "95% ±"
 
 _AMOUNT_DIGITS, _RATIO_DIGITS = 5, 3
 _MAGNITUDES = ((1e12, "trillion"), (1e9, "billion"), (1e6, "million"))
@@ -18,12 +23,30 @@ class Number(NamedTuple):
     style: Style = "amount"
 
 
+class Alarm(str):
+    """Text that must not be overlooked."""
+
+
 Cell = str | Number | None
 
 
 def number(value: float | None, style: Style = "amount") -> Number | None:
     """A number's cell, empty if there is no finite value to show."""
     return Number(value, style) if value is not None and math.isfinite(value) else None
+
+
+def ranged(estimate: Estimate, style: Style = "amount") -> list[Cell]:
+    return [number(value, style) for value in (estimate.value, estimate.low, estimate.high)]
+
+
+def with_margin(estimate: Estimate) -> list[Cell]:
+    """The figure, and the longer side of its interval."""
+    return [number(estimate.value), number(max(estimate.high - estimate.value, estimate.value - estimate.low))]
+
+
+def share(part: float | None, whole: float) -> Cell:
+    """A share of a negative total would have the wrong sign, so it is left empty."""
+    return number(part / whole, "share") if part is not None and whole > 0 else None
 
 
 @dataclass(frozen=True)
@@ -34,6 +57,10 @@ class Table:
     columns: Sequence[str]
     rows: Sequence[Sequence[Cell]]
     note: str = ""
+    total: Sequence[Cell] = ()
+    bars: Mapping[int, str] = field(default_factory=dict)  # the columns that a page also draws, with their shades
+    drawn_rows: int | None = None  # of those that have bars, if a last row for all the others would dwarf them
+    is_matrix: bool = False  # of numbers from -1 to 1, which are shaded by size
 
     @cached_property
     def _amount_decimals(self) -> int:
@@ -59,10 +86,25 @@ class Table:
                 return f"{cell.value:,.0f}"
             case "level":
                 return percent(cell.value)
+            case "given":
+                return f"{cell.value:z,.10g}"
             case "share":
                 return f"{cell.value:z,.2%}"
             case "probability":
                 return f"{cell.value:.3e}" if cell.value else "0"
+
+
+def facts(title: str, by_label: Mapping[str, Cell], note: str = "") -> Table:
+    return Table(title, [], [[label, fact] for label, fact in by_label.items() if fact is not None], note)
+
+
+def filled(*tables: Table) -> list[Table]:
+    """A table that does not apply has no rows."""
+    return [table for table in tables if table.rows]
+
+
+def group_name(key: str | None, of_all: str = "All") -> str:
+    return of_all if key is None else key or "(none)"
 
 
 def percent(level: float) -> str:
@@ -80,6 +122,10 @@ def spoken(amount: float, digits: int = 4) -> str:
         if abs(amount) >= size:
             return f"{amount / size:,.{_decimals(amount / size, digits)}f} {word}"
     return f"{amount:z,.{_decimals(amount, digits)}f}"
+
+
+def money(amount: float, currency: str | None) -> str:
+    return f"{currency} {spoken(amount)}" if currency else spoken(amount)
 
 
 def spoken_range(low: float, high: float) -> str:

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from tailcap_app.report.cells import percent
+from tailcap_app.report.cells import percent, spoken
 from tailcap_app.report.source import ReportSource
 
 WIDTH, HEIGHT = 760, 320
@@ -28,6 +28,7 @@ class Curve:
     x_ticks: list[Mark]
     y_ticks: list[Mark]
     marks: list[Mark]
+    description: str
 
 
 def loss_curve(source: ReportSource) -> Curve | None:
@@ -57,14 +58,16 @@ def loss_curve(source: ReportSource) -> Curve | None:
     def path(field: str) -> list[str]:
         return [f"{x(point.loss)},{y(getattr(point.probability, field))}" for point in points]
 
-    size, word = next(((size, word) for size, word in _UNITS if max(-low, high) >= 2 * size), (1, ""))
+    size, word = unit_for(max(-low, high))
     return Curve(
         line=" ".join(path("value")),
         band=" ".join([*path("high"), *reversed(path("low"))]),
         x_title=" ".join(part for part in ("Loss", word and f"in {word}") if part),
-        x_ticks=[Mark(x(tick), f"{tick / size:z,.10g}") for tick in _round_numbers(low, high)],
+        x_ticks=[Mark(x(tick), f"{tick / size:z,.10g}") for tick in round_numbers(low, high)],
         y_ticks=[Mark(y(10.0**-decade), _odds(decade)) for decade in range(decades + 1)],
         marks=[Mark(x(loss), label) for label, loss in marked.items()],
+        description="Loss curve: the chance of a larger loss, on a log scale. "
+        + ", ".join(f"{label} is {spoken(loss)}" for label, loss in marked.items()),
     )
 
 
@@ -72,7 +75,11 @@ def _odds(decade: int) -> str:
     return f"1 in {10**decade:,}" if decade <= 6 else f"1e-{decade}"
 
 
-def _round_numbers(low: float, high: float) -> list[float]:
+def unit_for(largest: float) -> tuple[float, str]:
+    return next(((size, word) for size, word in _UNITS if largest >= 2 * size), (1, ""))
+
+
+def round_numbers(low: float, high: float) -> list[float]:
     rough = (high - low) / 8
     power = 10.0 ** math.floor(math.log10(rough))
     step = next(power * factor for factor in (1, 2, 5, 10) if power * factor >= rough)

@@ -1,21 +1,17 @@
 """Tables of a reverse stress."""
 
+from collections.abc import Iterable
+
 from tailcap.schema.drivers import Drivers
-from tailcap.schema.estimate import Estimate
-from tailcap.schema.result import Result
-from tailcap_app.report.cells import Cell, Style, Table, number, percent, spoken
+from tailcap.schema.models import CreditRiskPlus, ModelSpec
+from tailcap_app.report.cells import INTERVAL, Cell, Table, number, percent, ranged, spoken
 
 _FACTORS_SHOWN = _NAMES_SHOWN = 10
-RANGE = ("95% from", "95% to")
 
 
-def ranged(estimate: Estimate, style: Style) -> list[Cell]:
-    return [number(value, style) for value in (estimate.value, estimate.low, estimate.high)]
-
-
-def drivers(result: Result, usual: float) -> list[Table]:
-    """`usual` is where a factor stands on average."""
-    return [table for each in result.drivers for table in _tables(each, usual)]
+def drivers(found: Iterable[Drivers], model: ModelSpec) -> list[Table]:
+    usual = float(isinstance(model, CreditRiskPlus))  # where a factor stands on average
+    return [table for each in found for table in _tables(each, usual)]
 
 
 def _tables(found: Drivers, usual: float) -> tuple[Table, Table]:
@@ -29,6 +25,6 @@ def _tables(found: Drivers, usual: float) -> tuple[Table, Table]:
         for name in found.names[:_NAMES_SHOWN]
     ]
     return (
-        Table(f"Factors, {given}", ["Factor", "Mean", *RANGE], factors, "Those that have moved most."),
+        Table(f"Factors, {given}", ["Factor", "Mean", *INTERVAL], factors, "Those that have moved most."),
         Table(f"Defaults, {given}", ["Obligor", "Chance", "Std. error", "PD"], names, "Those that cost most."),
     )

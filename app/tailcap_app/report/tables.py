@@ -2,33 +2,50 @@
 
 from collections.abc import Iterator
 
-import pyarrow as pa
-import pyarrow.compute as pc
-
-from tailcap.schema.request import Changes
 from tailcap.schema.result import Distribution, Estimate, Figures, Result
-from tailcap_app.report.cells import Cell, Number, Style, Table, counted, number, percent
+from tailcap_app.report.cells import (
+    INTERVAL,
+    MARGIN,
+    Alarm,
+    Cell,
+    Number,
+    Style,
+    Table,
+    filled,
+    group_name,
+    number,
+    percent,
+    ranged,
+    share,
+    with_margin,
+)
+from tailcap_app.report.changes import changes_in_words, where_in_words
 from tailcap_app.report.drivers import drivers
 from tailcap_app.report.source import ReportSource
 
-_ESTIMATE = ("Estimate", "95% from", "95% to", "Std. error")
-_MEASURES = {"economic_capital": "Economic capital", "var": "Value at risk", "es": "Expected shortfall"}
+MEASURES = {"economic_capital": "Economic capital", "var": "Value at risk", "es": "Expected shortfall"}
+STRESSED_CAPITAL = "Stressed capital is the changed book's value at risk less the base book's expected loss. "
+PRINTED_BREACHES = 20  # of each limit; the workbook has them all
+
+_ESTIMATE = ("Estimate", *INTERVAL, "Std. error")
 _IRB_CONFIDENCE = 0.999
 _ADD_ONS = {"Names": "name_add_on", "Sectors": "sector_add_on", "Net": "concentration_add_on"}
-_SHOCKS_SPELT_OUT, _BREACHES_SHOWN = 5, 20
-_LIMIT_MEASURES = {"ead": "Exposure", "expected_loss": "Expected loss", "es": "ES", "allocated_capital": "Capital"}
-STRESSED_CAPITAL = "Stressed capital is the changed book's value at risk less the base book's expected loss. "
-_ADDITIVE = ("ead", "expected_loss", "unexpected_loss", "var", "es", "economic_capital")
+_LIMIT_MEASURES = {
+    "ead": "Exposure",
+    "expected_loss": "Expected loss",
+    "es": "ES",
+    "allocated_capital": "Allocated capital",
+}
 
 
 def _estimate(estimate: Estimate, style: Style = "amount") -> list[Cell]:
-    return [number(value, style) for value in (estimate.value, estimate.low, estimate.high, estimate.std_error)]
+    return [*ranged(estimate, style), number(estimate.std_error, style)]
 
 
 def _measures(figures: Result | Figures) -> Iterator[tuple[str, Cell, Estimate]]:
     """Each figure with its name and its level, the highest level first."""
     for level in sorted(figures.levels, key=lambda level: -level.confidence):
-        for field, name in _MEASURES.items():
+        for field, name in MEASURES.items():
             yield name, Number(level.confidence, "level"), getattr(level, field)
     yield "Expected loss", None, figures.expected_loss
 
@@ -54,7 +71,6 @@ def capital(result: Result) -> Table:
 
 def what_if(source: ReportSource) -> Table:
     result = source.result
-    changes = Changes.model_validate(source.job["request"].get("changes") or {})
     rows: list[list[Cell]] = []
     if result.base and result.change:
         triples = zip(_measures(result.base), _measures(result), _measures(result.change), strict=True)
@@ -64,43 +80,27 @@ def what_if(source: ReportSource) -> Table:
         "What if",
         ["Measure", "Level", "Base", "Changed", "Change", *_ESTIMATE[1:]],
         rows,
-        f"Changes: {'; '.join(changes_in_words(changes)) or 'none'}. The interval is that of the change itself. "
+        f"Changes: {changes_in_words(source.request.changes) or 'none'}. The interval is that of the change itself. "
         "All other tables are of the changed book.",
     )
 
 
-def changes_in_words(changes: Changes) -> Iterator[str]:
-    for positions, verb in ((changes.add, "added"), (changes.remove, "removed")):
-        if positions:
-            yield f"{counted(len(positions), 'position')} {verb}"
-    for shock in changes.shocks[:_SHOCKS_SPELT_OUT]:
-        factors = {"PD": shock.pd_factor, "exposure": shock.ead_factor, "r2": shock.r2_factor}
-        moves = [f"{name} × {factor:g}" for name, factor in factors.items() if factor != 1]
-        moves += [f"LGD {shock.lgd_add:+g}"] if shock.lgd_add else []
-        if shock.notches:
-            moves.append(f"ratings {'down' if shock.notches > 0 else 'up'} by {abs(shock.notches)}")
-        tests = [f"{tag} is {one if isinstance(one, str) else ' or '.join(one)}" for tag, one in shock.where.items()]
-        where = f"where {' and '.join(tests)}" if tests else "everywhere"
-        yield f"{', '.join(moves) or 'no move'} {where}"
-    if more := changes.shocks[_SHOCKS_SPELT_OUT:]:
-        yield counted(len(more), "more shock")
-    for name, value in changes.factors.items():
-        yield f"factor {name} held at {value:g}"
-
-
-def limits(result: Result) -> Table:
+def limits(source: ReportSource, most_breaches: int | None) -> Table:
     """A row for each breach, and for the largest group of a limit that holds."""
     rows: list[list[Cell]] = []
-    for limit in result.limits:
+    for limit, asked in zip(source.result.limits, source.request.limits, strict=True):
         measure = _LIMIT_MEASURES[limit.measure] + (f" at {percent(limit.confidence)}" if limit.confidence else "")
-        for group in limit.breaches[:_BREACHES_SHOWN] or [limit]:
-            key = "All" if group.key is None else group.key or "(none)"
-            figures = [number(limit.max), *_estimate(group.amount)[:3], number(group.use, "share")]
-            rows.append([limit.name, measure, key, "Breached" if limit.breached else "Within", *figures])
-        if more := len(limit.breaches[_BREACHES_SHOWN:]):
-            rows.append([limit.name, measure, f"{more:,} more", "Breached", number(limit.max), *[None] * 4])
-    columns = ["Limit", "Measure", "Group", "Status", "Maximum", "Amount", *_ESTIMATE[1:3], "Use"]
-    return Table("Limits", columns, rows, "A limit that holds is shown with the group that uses most of it.")
+        measure += (f" by {limit.by}" if limit.by else "") + (f" {where_in_words(asked.where)}" if asked.where else "")
+        status, shown = Alarm("Breached") if limit.breached else "Within", limit.breaches[:most_breaches]
+        for group in shown or [limit]:
+            figures = [number(limit.max), *with_margin(group.amount), number(group.use, "share")]
+            rows.append([limit.name, measure, group_name(group.key), status, *figures])
+        if more := len(limit.breaches) - len(shown):
+            rows.append([limit.name, measure, f"{more:,} more", status, number(limit.max), *[None] * 3])
+    note = "A limit that holds is shown with the group that uses most of it."
+    if any(limit.measure == "allocated_capital" for limit in source.result.limits):
+        note += " Allocated capital shares the book's capital in proportion to ES less expected loss."
+    return Table("Limits", ["Limit", "Measure", "Group", "Status", "Maximum", "Amount", MARGIN, "Use"], rows, note)
 
 
 def tail_probabilities(result: Result) -> Table:
@@ -133,8 +133,8 @@ def basel(result: Result) -> Table:
         return Table(title, columns, [])
 
     def row(name: str, amount: float, is_capital: bool = True) -> list[Cell]:
-        of_irb = _share(amount, irb.capital) if is_capital else None
-        return [name, number(amount), _share(amount, result.exposure), of_irb]
+        of_irb = share(amount, irb.capital) if is_capital else None
+        return [name, number(amount), share(amount, result.exposure), of_irb]
 
     nearest = min(result.levels, key=lambda level: abs(level.confidence - _IRB_CONFIDENCE))
     classes = ", ".join(_in_plain_words(part.name) for part in irb.classes) or "corporate"
@@ -180,70 +180,27 @@ def concentration(result: Result) -> Table:
     )
 
 
-def herfindahl(result: Result) -> Table:
-    indices = result.benchmarks.herfindahl
+def herfindahl(source: ReportSource) -> Table:
+    indices = source.result.benchmarks.herfindahl
     pairs = [("obligor", indices.by_name), *indices.by_tag.items()] if indices else []
+    pairs = [(by, index) for by, index in pairs if by not in source.not_groups]
     rows = [[by, number(index, "ratio"), number(1 / index if index else None, "ratio")] for by, index in pairs]
     note = "The sum of squared shares of gross exposure, and how many equal groups would give the same."
     return Table("Herfindahl index", ["By", "Index", "Equal groups"], rows, note)
 
 
-def contributions(source: ReportSource, by: str, limit: int, width: int | None = None) -> Table:
-    """The `limit` largest groups at the highest level, and one row for the rest, so that the columns add up.
-
-    The columns that matter most come first, and `width` keeps that many.
-    """
-    assert source.contributions is not None
-    top = source.top
-    groups = source.contributions.table(by, top.confidence)
-    # A last row that sums a single group would only hide its name.
-    shown = groups.num_rows if groups.num_rows <= limit + 1 else limit
-    records = groups.slice(0, shown).to_pylist()
-    if rest := groups.num_rows - shown:
-        records.append({"key": f"All {rest:,} others", **_sums(groups.slice(shown))})
-    rows = [
-        [
-            record["key"] or "(none)",
-            number(record["ead"]),
-            _share(record["ead"], source.result.exposure),
-            number(record["economic_capital"]),
-            _share(record["economic_capital"], top.economic_capital.value),
-            number(record["es"]),
-            *(number(record.get(name)) for name in ("es_std_error", "var", "var_std_error")),
-            *(number(record[name]) for name in ("expected_loss", "unexpected_loss")),
-        ]
-        for record in records
-    ]
-    columns = [by, "Exposure", "Exposure share", "Capital", "Capital share", "ES", "ES std. error"]
-    columns += ["VaR", "VaR std. error", "Expected loss", "Unexpected loss"]
-    note = f"Contributions at {percent(top.confidence)}, in order of expected shortfall (ES)."
-    return Table(f"By {by}", columns[:width], [row[:width] for row in rows], note)
-
-
-def _sums(groups: pa.Table) -> dict[str, float]:
-    return {name: pc.sum(groups[name]).as_py() for name in _ADDITIVE}
-
-
-def _share(part: float | None, whole: float) -> Cell:
-    """A share of a negative total would have the wrong sign, so it is left empty."""
-    return number(part / whole, "share") if part is not None and whole > 0 else None
-
-
-def warnings(source: ReportSource) -> Table:
-    return Table("Warnings", ["Code", "Warning"], [[warning.code, warning.detail] for warning in source.warnings])
-
-
-def requested(source: ReportSource) -> list[Table]:
+def requested(source: ReportSource, most_breaches: int | None = PRINTED_BREACHES) -> list[Table]:
     """The figures that the request asked for."""
     result = source.result
-    figures = capital(result), what_if(source), limits(result), tail_probabilities(result), shortfall_risk(result)
-    is_gamma = source.job["request"].get("model", {}).get("type") == "creditrisk_plus"
-    return _applying(*figures, *drivers(result, usual=float(is_gamma)))
+    figures = (
+        capital(result),
+        what_if(source),
+        limits(source, most_breaches),
+        tail_probabilities(result),
+        shortfall_risk(result),
+    )
+    return filled(*figures, *drivers(result.drivers, source.request.model))
 
 
-def benchmarks(result: Result) -> list[Table]:
-    return _applying(basel(result), concentration(result), herfindahl(result))
-
-
-def _applying(*tables: Table) -> list[Table]:
-    return [table for table in tables if table.rows]
+def benchmarks(source: ReportSource) -> list[Table]:
+    return filled(basel(source.result), concentration(source.result), herfindahl(source))

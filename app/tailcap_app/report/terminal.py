@@ -9,12 +9,12 @@ from rich.console import Console
 from rich.table import Table as Grid
 
 from tailcap.schema.base import Notice
-from tailcap_app.report import audit, tables
-from tailcap_app.report.analyses import Document
-from tailcap_app.report.cells import Table, percent, spoken
+from tailcap_app.report import contributions, tables
+from tailcap_app.report.cells import Table, money, percent, spoken
+from tailcap_app.report.document import Document
 from tailcap_app.report.source import ReportSource
 
-_LARGEST_GROUPS, _GROUP_COLUMNS = 10, 6
+_LARGEST_GROUPS = 10
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
 
@@ -39,7 +39,7 @@ class _Screen:
             grid = Grid(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
             for place, column in enumerate(table.columns):
                 grid.add_column(self._text(column), justify="right" if table.is_numeric(place) else "left")
-            for row in table.rows:
+            for row in filter(None, [*table.rows, table.total]):
                 grid.add_row(*(self._text(table.text(cell)) for cell in row))
             self.say(f"\n{table.title}", "bold")
             self._console.print(grid)
@@ -51,13 +51,12 @@ class _Screen:
 
 def show(source: ReportSource, by: str) -> None:
     screen, result, run = _Screen(), source.result, source.result.run
-    currency = f"{result.currency} " if result.currency else ""
     title, figure = source.headline
-    screen.say(f"{title} at {percent(source.top.confidence)}: {currency}{spoken(figure.value)}", "bold")
-    screen.say(f"{source.name}: {source.size}, exposure {spoken(result.exposure)}, {audit.model_name(source)}")
+    screen.say(f"{title} at {percent(source.top.confidence)}: {money(figure.value, result.currency)}", "bold")
+    screen.say(f"{source.name}: {source.size}, exposure {spoken(result.exposure)}, {source.model_name}")
     screen.tables([*tables.requested(source), tables.basel(result)])
     if source.contributions:
-        screen.tables([tables.contributions(source, by, _LARGEST_GROUPS, _GROUP_COLUMNS)])
+        screen.tables([contributions.largest(source, by, _LARGEST_GROUPS)])
     ending = "" if run.converged else ", not converged"
     screen.say(
         f"\nMethod {run.method}, {run.scenarios:,} scenarios, seed {run.seed}, {run.seconds.total:.2f} s{ending}."

@@ -11,7 +11,7 @@ from tailcap.export import MEDIA_TYPES, Format, write_table
 from tailcap.schema.base import Input
 from tailcap.schema.result import Distribution
 from tailcap_app.http.context import Context, Service
-from tailcap_app.http.downloads import download
+from tailcap_app.http.downloads import download, page_or_workbook
 from tailcap_app.http.openapi import downloads, problems
 from tailcap_app.http.paging import Paging
 from tailcap_app.jobs import queries as jobs
@@ -97,7 +97,4 @@ async def get_report(job_id: str, query: Annotated[ReportQuery, Query()], servic
 
 def _report(service: Context, job_id: str, format: ReportFormat) -> Response:
     row, job = jobs.result_of(service.database, job_id), views.job_named(job_id, service)
-    content, stem = KINDS[job.kind].report(job, row, format, service), f"{job.kind}-report-{job_id}"
-    if format == "xlsx":
-        return download(content, stem, "xlsx")
-    return Response(content, headers={"Content-Disposition": f'inline; filename="{stem}.html"'}, media_type="text/html")
+    return page_or_workbook(KINDS[job.kind].report(job, row, format, service), f"{job.kind}-report-{job_id}", format)

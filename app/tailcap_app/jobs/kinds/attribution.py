@@ -11,7 +11,7 @@ from tailcap_app.http.context import Context
 from tailcap_app.jobs.kind import Kind, Operation, ReportFormat
 from tailcap_app.jobs.kinds import capital
 from tailcap_app.jobs.schemas import AttributionRequest, JobBase, JobRequest, Submission
-from tailcap_app.report.analyses import attribution_document
+from tailcap_app.report.attribution import attribution_document
 from tailcap_app.report.rendering import render
 from tailcap_app.store import resources
 from tailcap_app.store.tables import JobRow, PortfolioRow, ResultRow

@@ -79,17 +79,38 @@ def contribution_tables(job_id: str, service: Context) -> ContributionTables | N
     return service.contributions.get(blob_id, load)
 
 
-def report(job: Job, row: ResultRow, format: ReportFormat, service: Context) -> bytes:
-    assert row.distribution and row.plan
-    tables = contribution_tables(job.id, service)
-    source = ReportSource(
+def saved_model(request: JobRequest, service: Context) -> Json | None:
+    """Its id and name, and who saved it when."""
+    if request.model_id is None:
+        return None
+    with service.database.read() as session:
+        row = resources.get(session, ModelRow, request.model_id)
+    return {"id": row.id, "name": row.name, "created_at": row.created_at.isoformat(), "created_by": row.created_by}
+
+
+def report_source(job: Job, row: ResultRow, service: Context) -> ReportSource:
+    assert row.distribution
+    with service.database.read() as session:
+        book = resources.get(session, PortfolioRow, job.portfolio_id)
+    result = Result.model_validate_json(row.result)
+    if result.base:  # release 0.1.0 stored no stressed capital
+        result.levels = [
+            level if level.stressed_capital else level.stressed(result.base.expected_loss.value)
+            for level in result.levels
+        ]
+    return ReportSource(
         job=job.model_dump(mode="json"),
-        portfolio=described(job.portfolio_id, service),
-        result=Result.model_validate_json(row.result),
+        portfolio=Portfolio.model_validate(book).model_dump(mode="json"),
+        positions=service.books.load(book),
+        result=result,
         distribution=Distribution.model_validate_json(row.distribution),
-        contributions=tables,
-        fit=Fit.model_validate_json(row.plan),
+        contributions=contribution_tables(job.id, service),
+        saved_model=saved_model(job.request, service),
     )
+
+
+def report(job: Job, row: ResultRow, format: ReportFormat, service: Context) -> bytes:
+    source = report_source(job, row, service)
     return render_xlsx(source) if format == "xlsx" else render_html(source).encode()
 
 

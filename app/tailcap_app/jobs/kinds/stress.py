@@ -12,8 +12,8 @@ from tailcap_app.jobs.kind import Kind, Operation, ReportFormat
 from tailcap_app.jobs.kinds import capital
 from tailcap_app.jobs.schemas import JobBase, StressJobRequest, Submission
 from tailcap_app.models.checks import check_factor_count, check_model_size
-from tailcap_app.report.analyses import stress_document
 from tailcap_app.report.rendering import render
+from tailcap_app.report.stress import stress_document
 from tailcap_app.store.tables import ResultRow
 
 
@@ -38,7 +38,8 @@ def check(request: StressJobRequest, service: Context) -> Submission:
 
 def report(job: StressJob, row: ResultRow, format: ReportFormat, service: Context) -> bytes:
     result, book = StressResult.model_validate_json(row.result), capital.described(job.portfolio_id, service)
-    return render(stress_document(result, job.request, job.model_dump(mode="json"), book), format)
+    saved_model = capital.saved_model(job.request, service)
+    return render(stress_document(result, job.request, job.model_dump(mode="json"), book, saved_model), format)
 
 
 KIND = Kind(

@@ -1,0 +1,1 @@
+"""The capital pack of a job."""
