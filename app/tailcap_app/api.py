@@ -28,6 +28,7 @@ from tailcap_app.models import routes as models
 from tailcap_app.packs import routes as packs
 from tailcap_app.portfolios import routes as portfolios
 from tailcap_app.quotes import routes as quotes
+from tailcap_app.results import headlines
 from tailcap_app.results import routes as results
 from tailcap_app.series import routes as series
 
@@ -66,6 +67,7 @@ def create_app(context: Context) -> FastAPI:
         models,
         results,
         packs,
+        headlines,
         quotes,
         series,
         fits,

@@ -47,13 +47,33 @@ def _in_utc(moment: datetime) -> datetime:
 Moment = Annotated[datetime, AfterValidator(_in_utc)]
 
 
-class JobQuery(Paging):
+class JobFilters(Paging):
     kind: list[Literal[*KINDS]] = Field(["capital"], description="Repeat it for several.")  # type: ignore[valid-type]
     status: list[Status] = Field([], description="Repeat it for several.")
     portfolio_id: Filter | None = None
+    series: Filter | None = None
     created_by: Filter | None = None
     created_after: Moment | None = Field(None, description="At or after this time; UTC unless it names a zone.")
     created_before: Moment | None = None
+
+    def conditions(self) -> list[ColumnElement[bool]]:
+        filters: list[ColumnElement[bool]] = [JobRow.kind.in_(self.kind)]
+        if self.status:
+            filters.append(JobRow.status.in_(self.status))
+        if self.portfolio_id:
+            filters.append(JobRow.portfolio_id == self.portfolio_id)
+        if self.series:
+            filters.append(JobRow.series == self.series)
+        if self.created_by:
+            filters.append(JobRow.created_by == self.created_by)
+        if self.created_after:
+            filters.append(JobRow.created_at >= self.created_after)
+        if self.created_before:
+            filters.append(JobRow.created_at < self.created_before)
+        return filters
+
+
+class JobQuery(JobFilters):
     view: View = Field("full", description=_VIEW)
 
 
@@ -85,17 +105,7 @@ def _poll_query(query_string: bytes) -> PollQuery:
 @router.get("", response_model=JobPage)
 def list_jobs(query: Annotated[JobQuery, Query()], service: Service) -> Page[JobSummary]:
     """Newest first."""
-    filters: list[ColumnElement[bool]] = [JobRow.kind.in_(query.kind)]
-    if query.status:
-        filters.append(JobRow.status.in_(query.status))
-    if query.portfolio_id:
-        filters.append(JobRow.portfolio_id == query.portfolio_id)
-    if query.created_by:
-        filters.append(JobRow.created_by == query.created_by)
-    if query.created_after:
-        filters.append(JobRow.created_at >= query.created_after)
-    if query.created_before:
-        filters.append(JobRow.created_at < query.created_before)
+    filters = query.conditions()
     if query.view == "status":
         return query.of_rows(
             service.database, JobRow, JobSummary.model_validate, *filters, loading=[defer(JobRow.request)]

@@ -13,12 +13,13 @@ from pydantic import Field
 from sqlalchemy.orm import Session
 from starlette.requests import ClientDisconnect
 
+from tailcap.inputs.selection import matching
 from tailcap.portfolio import position_records
 from tailcap_app.http.bodies import ReceivedUpload, Upload
 from tailcap_app.http.context import Caller, Context, Service
 from tailcap_app.http.idempotency import Answer, Once, Post
 from tailcap_app.http.openapi import problems
-from tailcap_app.http.paging import PageQuery, Paging
+from tailcap_app.http.paging import Filter, Paging
 from tailcap_app.portfolios import ingest
 from tailcap_app.portfolios import queries as portfolios
 from tailcap_app.portfolios.openapi import upload_operation
@@ -145,13 +146,24 @@ def get_portfolio(portfolio_id: str, service: Service) -> Portfolio:
         return Portfolio.model_validate(resources.get(session, PortfolioRow, portfolio_id))
 
 
+class PositionQuery(Paging):
+    obligor: Filter | None = Field(None, description="Only the positions of the obligor of exactly this name.")
+
+
 @router.get("/{portfolio_id}/positions")
-def list_positions(portfolio_id: str, paging: PageQuery, service: Service) -> Page[dict[str, Any]]:
+def list_positions(
+    portfolio_id: str, query: Annotated[PositionQuery, Query()], service: Service
+) -> Page[dict[str, Any]]:
     """The positions as they were understood, in the file's order. They can be uploaded again as JSON."""
     with service.database.read() as session:
         row = resources.get(session, PortfolioRow, portfolio_id)
-    start, stop, token = paging.span(row.positions)
-    return Page(items=position_records(service.books.load(row), start, stop), next_page_token=token)
+    book = service.books.load(row)
+    if query.obligor is None:
+        start, stop, token = query.span(row.positions)
+        return Page(items=position_records(book, start, stop), next_page_token=token)
+    places = matching(book, {"obligor": query.obligor}).nonzero()[0].tolist()
+    start, stop, token = query.span(len(places))
+    return Page(items=[position_records(book, at, at + 1)[0] for at in places[start:stop]], next_page_token=token)
 
 
 @router.delete("/{portfolio_id}", status_code=204, responses=problems(409))

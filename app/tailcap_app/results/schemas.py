@@ -21,7 +21,7 @@ class Contribution(BaseModel):
 
 
 class ContributionPage(Page[Contribution]):
-    """Contributions, largest ES first."""
+    """Contributions, in the order asked."""
 
     by: str = Field(examples=["position"])
     confidence: float = Field(examples=[0.999])
