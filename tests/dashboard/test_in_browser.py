@@ -79,7 +79,7 @@ def test_names_stay_text_and_pages_fit_a_phone(page, service):
     assert page.locator("main :is(b, s, u, img, svg a, .ytick tspan)").count() == 0
     assert fits_the_screen(page)
     page.goto(f"{service.url}/jobs")
-    expect(page.locator("#jobs a").first).to_have_text("<s>book.json")
+    expect(page.locator("#jobs tbody a").first).to_have_text("<s>book.json")
     assert fits_the_screen(page)
 
 

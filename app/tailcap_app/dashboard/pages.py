@@ -30,6 +30,7 @@ _HEADERS = {
     "Referrer-Policy": "same-origin",
     "X-Content-Type-Options": "nosniff",
 }
+_PARTS_OF_A_JOB = ("contributions", "drivers", "move", "stress", "quote")
 
 router = APIRouter(include_in_schema=False)
 _templates = Environment(
@@ -52,7 +53,7 @@ Frame = Annotated[dict[str, object], Depends(_frame)]
 
 def _page(name: str, frame: Frame, **context: object) -> HTMLResponse:
     content = _templates.get_template(f"{name}.html").render(
-        frame, page=name, version=VERSION, models=MODEL_NAMES, **context
+        frame, page=name, version=VERSION, models=MODEL_NAMES, map_style_ids=_map_style_ids, **context
     )
     return HTMLResponse(content, headers=_HEADERS)
 
@@ -69,7 +70,25 @@ def past_jobs(frame: Frame) -> HTMLResponse:
 
 @router.get("/jobs/{job_id}")
 def one_job(frame: Frame) -> HTMLResponse:
-    return _page("job", frame, map_style_ids=_map_style_ids())
+    return _page("job", frame)
+
+
+@router.get("/jobs/{job_id}/{part}")
+def part_of_a_job(part: str, frame: Frame) -> HTMLResponse:
+    if part not in _PARTS_OF_A_JOB:
+        raise HTTPException(404, "There is no such page.")
+    return _page(part, frame)
+
+
+@router.get("/books")
+def books_and_series(frame: Frame) -> HTMLResponse:
+    return _page("books", frame)
+
+
+@router.get("/books/{portfolio_id}")
+@router.get("/series")  # with its name in the query, where a slash is safe from proxies
+def book_or_series(frame: Frame) -> HTMLResponse:
+    return _page("book", frame)
 
 
 @cache

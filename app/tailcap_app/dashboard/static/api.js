@@ -53,9 +53,10 @@ export async function call(path, { headers, ...options } = {}) {
   }
 }
 
-/** A path with those of the parameters that have a value. */
+/** A path with those of the parameters that have a value. A list repeats its name. */
 export function withQuery(path, parameters) {
-  const query = new URLSearchParams(Object.entries(parameters).filter(([, value]) => (value ?? "") !== ""));
+  const pairs = Object.entries(parameters).flatMap(([name, values]) => [values].flat().map((value) => [name, value]));
+  const query = new URLSearchParams(pairs.filter(([, value]) => (value ?? "") !== ""));
   return query.size ? `${path}?${query}` : path;
 }
 
@@ -66,6 +67,24 @@ export async function get(path, parameters = {}) {
 export async function post(path, body) {
   const content = body && { body: JSON.stringify(body), headers: { "Content-Type": "application/json" } };
   return (await call(path, { method: "POST", ...content })).json();
+}
+
+/** The items of all pages of a list. */
+export async function getAll(path, parameters = {}) {
+  const items = [];
+  for (let page = {}; page.next_page_token !== null; items.push(...page.items)) {
+    page = await get(path, { ...parameters, page_token: page.next_page_token });
+  }
+  return items;
+}
+
+/** For a view that is asked for again and again. Each call gives a test of whether it is still the latest. */
+export function turns() {
+  let latest = 0;
+  return () => {
+    const turn = ++latest;
+    return () => turn === latest;
+  };
 }
 
 export async function download(path, parameters, fileName) {

@@ -1,11 +1,41 @@
 // Everything that a page shows goes in as text nodes, never as markup, so names from users' files stay text.
 
+const TYPING_PAUSE_MS = 250; // longer than the gap between two keys, and too short to feel as a wait
+
 export const byId = (id) => document.getElementById(id);
 
 export function element(tag, properties = {}, ...children) {
   const node = Object.assign(document.createElement(tag), properties);
-  node.append(...children.filter((child) => child !== null && child !== undefined));
+  return fill(node, ...children);
+}
+
+/** Replace a node's children. Those that are null, undefined or false are left out. */
+export function fill(node, ...children) {
+  node.replaceChildren(...children.filter((child) => (child ?? false) !== false));
   return node;
+}
+
+export const note = (...children) => element("span", { className: "note" }, ...children);
+
+/** Hide a node. If the focus is in it, that goes to `next` and not back to the top of the page. */
+export function hide(node, next) {
+  if (node.contains(document.activeElement)) next.focus();
+  node.hidden = true;
+}
+
+/** Let the keyboard scroll a box whose content may be wider than the screen. */
+export const scrollable = (box, name) => Object.assign(box, { tabIndex: 0, role: "group", ariaLabel: name });
+
+/** A copy of what a template holds. */
+export const copyOf = (id) => byId(id).content.firstElementChild.cloneNode(true);
+
+/** An action that waits for a pause in the typing. */
+export function afterTyping(action) {
+  let timer;
+  return () => {
+    clearTimeout(timer);
+    timer = setTimeout(action, TYPING_PAUSE_MS);
+  };
 }
 
 /** A table from column titles and rows whose cells are lists of text and nodes. */
@@ -13,7 +43,7 @@ function table(columns, rows) {
   const cells = (tag, values) => element("tr", {}, ...values.map((value) => element(tag, {}, ...[value].flat())));
   const head = element("thead", {}, cells("th", columns));
   const body = element("tbody", {}, ...rows.map((row) => cells("td", row)));
-  return element("div", { className: "scroll" }, element("table", {}, head, body));
+  return scrollable(element("div", { className: "scroll" }, element("table", {}, head, body)), "Faults");
 }
 
 /** The service's messages put the names of options in backquotes. */
@@ -42,20 +72,26 @@ export function showProblem(box, problem) {
     );
   }
   box.hidden = false;
-  box.scrollIntoView({ block: "nearest" });
 }
 
 /** Run an action of the user's. What goes wrong shows in `box`, and `button` cannot be pressed twice meanwhile. */
 export async function attempt(box, action, button = null) {
+  if (button?.ariaBusy === "true") return;
   box.hidden = true;
-  if (button) Object.assign(button, { disabled: true, ariaBusy: "true" });
+  // Not `disabled`, which would take the focus away.
+  if (button) Object.assign(button, { ariaDisabled: "true", ariaBusy: "true" });
   try {
     await action();
   } catch (problem) {
     showProblem(box, problem);
+    box.scrollIntoView({ block: "nearest" });
   } finally {
-    if (button) Object.assign(button, { disabled: false, ariaBusy: "false" });
+    if (button) Object.assign(button, { ariaDisabled: null, ariaBusy: null });
   }
+}
+
+export function onPress(button, box, action) {
+  button.addEventListener("click", () => attempt(box, action, button));
 }
 
 export function onSubmit(form, box, action) {

@@ -1,31 +1,35 @@
-// One job: its progress while it runs, and then its result.
-import { get, isUnfinished, post, ROOT } from "./api.js";
-import { attempt, byId } from "./dom.js";
-import { modelName, moment, portfolioName } from "./format.js";
-import { follow } from "./progress.js";
-import { offerDownloads, showResult } from "./result.js";
+// One job of any kind: its progress while it runs, and then its result.
+import { call } from "./api.js";
+import { showAttribution } from "./attribution-result.js";
+import { byId, element, scrollable } from "./dom.js";
+import { offerDownloads } from "./downloads.js";
+import { openJob } from "./job-frame.js";
+import { showResult } from "./result.js";
+import { showStress } from "./stress-result.js";
 
-const problemBox = byId("page-problem");
+const RESULTS = { capital: showResult, stress: showStress, attribution: showAttribution };
+const SHOWN_LIVE = ["headline", "warnings", "curve", "chart", "contributions"];
+const UNFOLDED = ["figures", "benchmarks"];
 
-attempt(problemBox, async () => {
-  const path = location.pathname.slice(location.pathname.lastIndexOf("/jobs/")); // the same as the job's under /v1
-  let job = await get(path);
-  const isCapital = job.kind === "capital";
-  const name = job.name ?? portfolioName(await get(`/portfolios/${job.portfolio_id}`));
-  document.title = `${name} · tailcap`;
-  byId("portfolio-name").textContent = name;
-  byId("submitted").textContent =
-    `${isCapital ? modelName(job.request.model) : job.kind} · submitted ${moment(job.created_at)} by ${job.created_by}`;
+/** Fold the report's other sections into the page, so that the two cannot disagree. */
+async function takeReport(job) {
+  const html = await (await call(`/jobs/${job.id}/report`)).text();
+  for (const section of new DOMParser().parseFromString(html, "text/html").querySelectorAll("main > section")) {
+    const heading = section.querySelector("h2");
+    if (!heading || SHOWN_LIVE.includes(section.id)) continue;
+    heading.remove();
+    for (const box of section.querySelectorAll(".scroll")) {
+      scrollable(box, (box.closest(".block")?.querySelector("h3") ?? heading).textContent);
+    }
+    const open = job.kind === "capital" && UNFOLDED.includes(section.id);
+    byId("report").append(element("details", { open }, element("summary", {}, heading.textContent), section));
+  }
+}
 
-  const cancel = byId("cancel");
-  cancel.addEventListener("click", () => attempt(problemBox, () => post(`${path}/cancel`), cancel));
-  cancel.hidden = !isUnfinished(job);
-  job = await follow(job);
-  cancel.hidden = true;
-  Object.assign(byId("again"), { href: `${ROOT}/?job=${job.id}`, hidden: !isCapital });
-  if (job.status === "failed") throw job.error;
-  if (job.status !== "succeeded") return;
-  if (isCapital) return showResult(job);
-  byId("progress").hidden = true;
-  offerDownloads(job);
+openJob(async (job) => {
+  offerDownloads(job.id, "report", `${job.kind}-report`);
+  await RESULTS[job.kind](job, () => {
+    byId("result").hidden = byId(`${job.kind}-result`).hidden = false;
+  });
+  await takeReport(job);
 });

@@ -1,8 +1,9 @@
 // Watching a job converge.
 import { events, isUnfinished } from "./api.js";
 import { convergence } from "./charts.js";
-import { byId, element } from "./dom.js";
-import { count, percent, spoken } from "./format.js";
+import { byId } from "./dom.js";
+import { count, margin, percent, spoken } from "./format.js";
+import { tile } from "./headline.js";
 
 const RETRY_MS = 2000;
 const STAGES = {
@@ -19,10 +20,7 @@ const STAGES = {
   failed: ["Failed", "The job ended without a result."],
 };
 
-function tile(title, { value, low, high }) {
-  const interval = element("dd", { className: "note" }, `± ${spoken((high - low) / 2)}, at 95%`);
-  return element("div", {}, element("dt", {}, title), element("dd", {}, spoken(value)), interval);
-}
+const running = (title, estimate) => tile(title, spoken(estimate.value), `± ${spoken(margin(estimate), 2)}, at 95%`);
 
 function show(job, trace) {
   const { stage, fraction, scenarios, estimate } = job.progress;
@@ -31,13 +29,14 @@ function show(job, trace) {
   byId("scenarios").textContent = scenarios ? `${count(scenarios)} scenarios` : "";
   byId("fraction").hidden = !isUnfinished(job);
   if (fraction) byId("fraction").value = fraction;
+  else byId("fraction").removeAttribute("value");
   if (job.status === "succeeded" || !estimate || estimate.scenarios <= trace.at(-1)?.scenarios) return;
 
   trace.push(estimate);
   byId("so-far").hidden = false;
   byId("running-estimate").replaceChildren(
-    tile(`Value at risk at ${percent(estimate.confidence)}, so far`, estimate.var),
-    tile("Expected shortfall, so far", estimate.es),
+    running(`Value at risk at ${percent(estimate.confidence)}, so far`, estimate.var),
+    running("Expected shortfall, so far", estimate.es),
   );
   convergence(byId("live-chart"), trace);
 }
@@ -45,6 +44,7 @@ function show(job, trace) {
 /** Show the job until it ends, and return it as it ended. */
 export async function follow(job) {
   const trace = [];
+  byId("so-far").hidden = true;
   show(job, trace);
   while (isUnfinished(job)) {
     try {

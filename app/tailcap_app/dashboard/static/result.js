@@ -1,63 +1,39 @@
-// A job's result. Its words and tables are the capital report's own, so the two cannot disagree; the charts are live.
-import { call, download, get } from "./api.js";
-import { bars, convergence, lossCurve } from "./charts.js";
+// A capital job's result.
+import { get, turns } from "./api.js";
+import { convergence, lossCurve, shareBars, tabledBars } from "./charts.js";
 import { attempt, byId, setChoices } from "./dom.js";
-import { count, percent } from "./format.js";
+import { offerDownloads } from "./downloads.js";
+import { around, count, groupName, share, tagsFirst, unitFor } from "./format.js";
+import { levelOf, offerLevels, showCapital } from "./headline.js";
+import { problemBox } from "./job-frame.js";
+import { showLimits } from "./limits.js";
 
 const LARGEST = 12;
-const AMOUNTS = { tick: "", hover: ",.5~r" };
-const SHARES = { tick: ".3~p", hover: ".2%" };
 
-const problemBox = byId("page-problem");
-
-function takeSections(html) {
-  const report = new DOMParser().parseFromString(html, "text/html");
-  for (const place of document.querySelectorAll("[data-report]")) {
-    const section = report.getElementById(place.dataset.report);
-    if (section) section.classList.add(...place.classList);
-    place.replaceWith(section ?? "");
-  }
-}
-
-export function offerDownloads(job) {
-  const offer = (kind, stem, parameters) => {
-    for (const button of document.querySelectorAll(`[data-${kind}-format]`)) {
-      const format = button.getAttribute(`data-${kind}-format`);
-      const save = () =>
-        download(`/jobs/${job.id}/${kind}`, { format, ...parameters() }, `${stem}-${job.id}.${format}`);
-      button.addEventListener("click", () => attempt(problemBox, save, button));
-      button.hidden = false;
-    }
-  };
-  offer("report", "capital-report", () => ({}));
-  offer("contributions", "contributions", () => ({ by: byId("tag").value, confidence: byId("level").value }));
-}
-
+const [namesTurn, sharesTurn] = [turns(), turns()];
 const largest = (job, by, level) =>
   get(`/jobs/${job.id}/contributions`, { by, confidence: level.confidence, page_size: LARGEST });
-const names = (page) => page.items.map((item) => item.key || "(none)");
-const column = (page, field, whole = 1) => page.items.map((item) => item[field] / whole);
 
 async function showNames(job, level) {
+  const isLatest = namesTurn();
   const page = await largest(job, "obligor", level);
-  const values = column(page, "es");
-  const series = {
-    name: "Contribution to expected shortfall",
-    shade: "capital",
-    values,
-    errors: column(page, "es_std_error"),
-  };
-  const share = values.reduce((sum, value) => sum + value, 0) / level.es.value;
-  const weight = `These ${LARGEST} of ${count(page.total)} obligors make up ${(100 * share).toFixed(1)}% of expected shortfall.`;
-  byId("names-note").textContent = page.next_page_token && level.es.value > 0 ? weight : "";
-  await bars(byId("names-chart"), names(page), [series], AMOUNTS);
-  return page.groupings;
+  if (!isLatest()) return;
+  if (!byId("tag").length) setChoices(byId("tag"), tagsFirst(page.groupings));
+  const values = page.items.map((item) => item.es);
+  const part = share(values.reduce((sum, value) => sum + value, 0) / level.es.value);
+  byId("names-note").textContent =
+    page.next_page_token && level.es.value > 0
+      ? `These ${LARGEST} of ${count(page.total)} obligors make up ${part} of expected shortfall.`
+      : "Contributions to expected shortfall.";
+  const bars = page.items.map((item) => ({ name: groupName(item.key), estimate: around(item.es, item.es_std_error) }));
+  const name = "The largest contributions to expected shortfall";
+  await tabledBars(byId("names-chart"), name, bars, unitFor(values, job.currency), ["Obligor", "Expected shortfall"]);
 }
 
 async function showShares(job, result, level) {
-  const by = byId("tag").value;
+  const [by, isLatest] = [byId("tag").value, sharesTurn()];
   const page = await largest(job, by, level);
-  if (by !== byId("tag").value) return;
+  if (!isLatest()) return;
   const measures = [
     ["capital", "economic_capital", level.economic_capital.value],
     ["exposure", "ead", result.exposure],
@@ -65,42 +41,32 @@ async function showShares(job, result, level) {
   const notes = page.next_page_token ? [`The ${LARGEST} largest of ${count(page.total)}.`] : [];
   const series = [];
   for (const [shade, field, total] of measures) {
-    if (total > 0) series.push({ name: `Share of ${shade}`, shade, values: column(page, field, total) });
+    const values = page.items.map((item) => item[field] / total);
+    if (total > 0) series.push({ name: `Share of ${shade}`, shade, values });
     else notes.push(`Total ${shade} is not above zero, so it has no shares.`);
   }
   byId("shares-note").textContent = notes.join(" ");
-  await bars(byId("shares-chart"), names(page), series, SHARES);
+  const names = page.items.map((item) => groupName(item.key));
+  await shareBars(byId("shares-chart"), `Shares of capital and of exposure, by ${by}`, by, names, series);
 }
 
-function offerTags(groupings) {
-  // A tag makes a better first view than single names do.
-  const single = ["obligor", "position"];
-  setChoices(byId("tag"), [...groupings.filter((name) => !single.includes(name)), ...single]);
-}
-
-export async function showResult(job) {
-  const path = `/jobs/${job.id}`;
-  const [report, result, { points }] = await Promise.all([
-    call(`${path}/report`).then((response) => response.text()),
-    get(`${path}/result`),
-    get(`${path}/distribution`),
-  ]);
-  takeSections(report);
-  offerDownloads(job);
-  const levels = result.levels.toSorted((a, b) => b.confidence - a.confidence);
-  byId("level").replaceChildren(...levels.map(({ confidence }) => new Option(percent(confidence), confidence)));
-  byId("level-choice").hidden = levels.length < 2;
+/** `reveal` shows the page's section, which must have its width before a chart is drawn. */
+export async function showResult(job, reveal) {
+  const [result, { points }] = await Promise.all([get(`/jobs/${job.id}/result`), get(`/jobs/${job.id}/distribution`)]);
+  showCapital(job, result);
+  showLimits(result.limits ?? [], result.currency);
+  offerLevels(byId("level"), job.request.confidence);
+  const level = () => levelOf(result, Number(byId("level").value));
+  const chosen = () => ({ by: byId("tag").value, confidence: level().confidence });
+  offerDownloads(job.id, "contributions", "contributions", chosen);
   byId("allocation").hidden = !job.request.contributions;
-  byId("no-allocation").hidden = job.request.contributions;
   byId("convergence").hidden = result.run.convergence.length < 2;
-  [byId("progress").hidden, byId("result").hidden] = [true, false];
+  reveal();
 
-  const level = () => levels[byId("level").selectedIndex];
   const drawLevel = async () => {
     await lossCurve(byId("curve-chart"), points, result, level());
     if (!job.request.contributions) return;
-    const groupings = await showNames(job, level());
-    if (!byId("tag").length) offerTags(groupings);
+    await showNames(job, level());
     await showShares(job, result, level());
   };
   byId("level").addEventListener("change", () => attempt(problemBox, drawLevel));
