@@ -114,7 +114,7 @@ def test_a_key_is_needed_under_the_prefix(proxy):
 def test_every_link_has_the_prefix(proxy):
     assert proxy.get(f"{PREFIX}/openapi.json").json()["servers"] == [{"url": PREFIX}]
     for page in ("/", "/jobs", "/jobs/any", "/docs"):
-        links = re.findall(r"""(?:src=|href=|url: )["']([^"']+)""", proxy.get(PREFIX + page).text)
+        links = re.findall(r"""(?:src=|href=|url: )["']([^"'#]+)""", proxy.get(PREFIX + page).text)
         assert links and {proxy.get(link).status_code for link in links} == {200}, links
     for _ in ("first", "replayed"):
         made = proxy.post(f"{PREFIX}/v1/models", json={"model": {}}, headers={"Idempotency-Key": "1"})

@@ -260,7 +260,8 @@ export function overTime(box, name, days, series, unit) {
   });
   const ticks = days.length <= MOST_NAMED_DAYS ? { tickvals: days, ticktext: days.map(day) } : {};
   return draw(box, name, traces, {
-    xaxis: { type: "date", ...ticks },
+    xaxis: { type: "date", ticklabeloverflow: "allow", ...ticks },
+    margin: { l: 10, r: 30, t: 10, b: 10 },
     yaxis: { ...inUnit(unit), rangemode: "tozero" },
   });
 }

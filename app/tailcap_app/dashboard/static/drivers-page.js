@@ -2,8 +2,7 @@
 import { get } from "./api.js";
 import { tabledBars } from "./charts.js";
 import { attempt, byId, fill, note, onSubmit } from "./dom.js";
-import { around, chance, fixed, margin, money, parseAmount, percent, rounded, unitFor } from "./format.js";
-import { showWarnings } from "./headline.js";
+import { around, chance, fixed, margin, money, parseAmount, percent, rounded, share, unitFor } from "./format.js";
 import { openJob, problemBox } from "./job-frame.js";
 import { runAgain, showSource, withFlag } from "./runs.js";
 import { figureTable } from "./tables.js";
@@ -29,7 +28,10 @@ function draw(found, isGamma, currency) {
   if (byId("found").hidden) return;
   const rows = found.names.map(({ key, default_probability: given, std_error: error, pd }) => [
     key,
-    [chance(given), error > 0 && note(` ± ${rounded(100 * margin(around(given, error)), 2)}`)],
+    [
+      given < 0.01 ? chance(given) : share(given),
+      error > 0 && note(` ± ${rounded(100 * margin(around(given, error)), 2)}`),
+    ],
     chance(pd),
     pd > 0 ? rounded(given / pd, 3) : "",
   ]);
@@ -48,12 +50,8 @@ openJob((job) => {
     draw(shown.drivers[byId("loss").selectedIndex], job.model_type === "creditrisk_plus", job.currency);
 
   async function show(run, loss) {
-    const [{ drivers }, { warnings }] = await Promise.all(
-      ["result", "headline"].map((part) => get(`/jobs/${run.id}/${part}`)),
-    );
+    const { drivers } = await get(`/jobs/${run.id}/result`);
     shown = { drivers, thresholds: run.request.thresholds };
-    showSource(job, run);
-    showWarnings(warnings);
     const options = drivers.map((one) => {
       const text = money(one.loss, job.currency) + (one.confidence ? `, VaR at ${percent(one.confidence)}` : "");
       return new Option(
@@ -74,7 +72,9 @@ openJob((job) => {
       drivers: true,
       thresholds: [...new Set([...shown.thresholds, loss])],
     });
-    if (run) await show(run, loss);
+    if (!run) return;
+    await showSource(job, run);
+    await show(run, loss);
   });
   const hasMoreLosses = (run) => run.request.thresholds.length > job.request.thresholds.length;
   return withFlag(job, "drivers", show, hasMoreLosses);

@@ -40,7 +40,9 @@ export const money = (amount, currency) => `${currency ?? ""} ${spoken(amount)}`
 /** Both ends of an estimate's interval, with enough digits to tell them apart. */
 export function spokenRange({ low, high }) {
   const digits = [4, 5, 6, 7, 8, 9].find((digits) => spoken(low, digits) !== spoken(high, digits));
-  return digits ? `${spoken(low, digits)} to ${spoken(high, digits)}` : "exact";
+  if (!digits) return "exact";
+  const [[, word], [, highWord]] = [low, high].map(magnitudeOf);
+  return `${spoken(low, digits).replace(word === highWord ? word : "", "")} to ${spoken(high, digits)}`;
 }
 
 /** How far an estimate's interval reaches on its longer side. */

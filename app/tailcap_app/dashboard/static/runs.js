@@ -2,7 +2,7 @@
 import { get, isUnfinished, post, ROOT } from "./api.js";
 import { byId, hide, onPress } from "./dom.js";
 import { isSame } from "./format.js";
-import { titleOf } from "./headline.js";
+import { showWarnings, titleOf } from "./headline.js";
 import { problemBox, watch } from "./job-frame.js";
 
 const NAME_LENGTH = 200;
@@ -28,9 +28,11 @@ export async function runAgain(job, purpose, more) {
   return (await watch(run)) ? run : null;
 }
 
-export function showSource(job, run) {
+/** Say which run the page's figures are from, and give its warnings. */
+export async function showSource(job, run) {
   byId("companion").hidden = run.id === job.id;
   byId("companion").querySelector("a").href = `${ROOT}/jobs/${run.id}`;
+  showWarnings((await get(`/jobs/${run.id}/headline`)).warnings);
 }
 
 /**
@@ -40,7 +42,7 @@ export function showSource(job, run) {
 export async function withFlag(job, flag, show, isWanted = () => false) {
   const start = async (run) => {
     hide(byId("offer"), byId("title"));
-    showSource(job, run);
+    await showSource(job, run);
     byId("content").hidden = false;
     await show(run);
   };
