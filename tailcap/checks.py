@@ -10,23 +10,14 @@ from tailcap.inputs.resolve import check_model
 from tailcap.portfolio import Portfolio
 from tailcap.schema.fit import Fit
 from tailcap.schema.methods import check_method
-from tailcap.schema.models import Copula, CreditRiskPlus, ModelSpec
+from tailcap.schema.models import Copula, CreditRiskPlus
 from tailcap.schema.request import ExponentialShortfall, Request
 from tailcap.version import VERSION
 
-__all__ = ["check_books", "check_fit", "check_model", "check_request", "fit_key", "unquotable_fields"]
+__all__ = ["check_books", "check_fit", "check_model", "check_request", "fit_key"]
 
 # Raised whenever a change to fitting should make jobs fit afresh. Stored fits stay usable by their id.
 _FITTING_REVISION = 1
-
-# The fields of a model that quotes take into account. Any other may move a loss in a way that they would not see.
-QUOTED_FIELDS = frozenset(
-    {
-        "type", "rating_map", "basel", "factors", "factor_columns", "r2", "pd_by_rating", "pools", "dof", "variances",
-        "loss_unit", "ratings", "transitions", "withdrawn", "pricing_transitions", "spreads", "rates", "curves",
-        "value_columns",
-    }
-)  # fmt: skip
 
 
 def check_request(portfolio: Portfolio, request: Request) -> None:
@@ -54,16 +45,10 @@ def check_books(books: Books, request: Request) -> None:
         raise InputError.at("/method/components", f"there are only {len(names)} factors")
 
 
-def unquotable_fields(model: ModelSpec) -> list[str]:
-    return sorted(name for name, value in model if value and name not in QUOTED_FIELDS)
-
-
 def _check_quotes(request: Request) -> None:
-    what_if = "price a deal by a what-if job, with its positions in changes.add"
     if request.quotes and request.changes:
+        what_if = "price a deal by a what-if job, with its positions in changes.add"
         raise InputError.at("/quotes", f"quotes are against the book as it stands: leave out changes, or {what_if}")
-    if request.quotes and (fields := unquotable_fields(request.model)):
-        raise InputError.at("/quotes", f"quotes cannot be kept under a model with {' or '.join(fields)}: {what_if}")
 
 
 def _check_limits(books: Books, request: Request) -> None:

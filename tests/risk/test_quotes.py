@@ -13,10 +13,11 @@ from reference import papers
 from reference.book import Book
 from reference.enumeration import copula_law
 from tailcap.analyses.quotes.kept import Kept
-from tailcap.analyses.quotes.names import _beta_rule
 from tailcap.analyses.quotes.quoter import Quoter
+from tailcap.analyses.quotes.spreading import beta_rule
 from tailcap.schema.quotes import QuoteRequest
 from tests.risk.helpers import agrees, book, codes, outcome, result, sectors
+from tests.risk.tied_quotes import assert_quote
 
 ROWS = [
     {"id": "small", "count": 40, "ead": 40, "lgd": 1, "pd": 0.02, "r2": 0.2, "w_A": 1, "w_B": 0, "kind": "Retail"},
@@ -72,6 +73,14 @@ def test_it_holds_whichever_method_and_copula_the_job_had(request_, dof):
     es = copula_law(rows + deal, dof).es(0.999) - copula_law(rows, dof).es(0.999)
     quote = outcome(rows, quotes=True, **request_).quote(deal)
     assert quote.es.value == pytest.approx(es, rel=0.01) and agrees(quote.es, es)
+
+
+@pytest.mark.parametrize(
+    ("case", "deal"),
+    [("groups", "a new child"), ("frye_jacobs", "an existing name"), ("factor", "a new guarantor")],
+)
+def test_it_holds_under_contagion_guarantees_and_lgds_that_follow_the_cycle(case, deal):
+    assert_quote(case, deal)
 
 
 def cases():
@@ -143,7 +152,6 @@ def test_it_lists_the_limits_that_it_adds_to(job, law):
     [
         (NEW | {"ead": 1e6}, "far larger"),
         (NEW | {"ead": 100, "pd": 0.1}, "move VaR beyond"),
-        (NEW | {"guarantor": "big"}, "guarantee"),
     ],
 )
 def test_what_cannot_be_quoted_points_to_a_what_if(job, deal, cause):
@@ -180,14 +188,6 @@ def test_quotes_are_refused_with_changes_and_without_asking():
         outcome(ROWS).quote(NEW)
 
 
-@pytest.mark.parametrize(
-    "model", [{"lgd": {"type": "frye_jacobs"}}, {"contagion": {"parent_column": "parent", "probability": 0.5}}]
-)
-def test_a_model_that_quotes_do_not_follow_is_refused_and_not_priced_wrongly(model):
-    with pytest.raises(tailcap.InputError, match=f"a model with {next(iter(model))}.*what-if"):
-        outcome([ROWS[1], ROWS[2] | {"parent": "big"}], quotes=True, model=model)
-
-
 def test_what_is_kept_reads_back_to_the_same_digits_and_is_checked(job):
     blob, asked = job.for_quotes[0].to_bytes(), QuoteRequest(positions=DEALS["several"])
     assert Quoter(Kept.from_bytes(blob), book(ROWS)).quote(asked) == job.quote(DEALS["several"])
@@ -207,6 +207,6 @@ def test_what_is_kept_reads_back_to_the_same_digits_and_is_checked(job):
 
 @pytest.mark.parametrize(("mean", "deviation"), [(0.45, 0.25), (0.5, 0.5**1.5), (0.1, 0.29), (0.3, 0.001)])
 def test_the_rule_for_an_lgd_has_the_beta_laws_moments(mean, deviation):
-    (moves, weights), size = _beta_rule(mean, deviation, 8), mean * (1 - mean) / deviation**2 - 1
+    (moves, weights), size = beta_rule(np.array(mean), np.array(deviation), 0), mean * (1 - mean) / deviation**2 - 1
     exact = [stats.beta(mean * size, (1 - mean) * size).moment(order) for order in range(1, 5)]
     assert [weights @ (mean + moves) ** order for order in range(1, 5)] == pytest.approx(exact)

@@ -1,5 +1,6 @@
 """From a deal's records to terms, read and checked as in `changes.add`, but against a few of the book's rows only."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -9,7 +10,8 @@ import pyarrow as pa
 
 from tailcap.analyses.quotes.grid import OutOfReachError
 from tailcap.analyses.quotes.index import TextIndex
-from tailcap.analyses.quotes.points import Obligor
+from tailcap.analyses.quotes.ties import named_parents, parent_column, unit_numbers
+from tailcap.analyses.quotes.units import Obligor
 from tailcap.arrays import Ints
 from tailcap.errors import InputError
 from tailcap.inputs.added import added_column_warnings
@@ -20,8 +22,8 @@ from tailcap.inputs.terms import Terms
 from tailcap.portfolio import Labels, Portfolio, labels, with_added
 from tailcap.portfolio.book import ARRAY_FIELDS
 from tailcap.portfolio.vocabulary import synonym_of
-from tailcap.schema.base import Notice
-from tailcap.schema.models import ModelSpec
+from tailcap.schema.base import Notice, fold
+from tailcap.schema.models import FactorLgd, ModelSpec
 
 Records = Sequence[Mapping[str, object]]
 
@@ -32,11 +34,12 @@ _ON_THE_BOOK = {"duplicate_rows", "negative_balances", "dominant_position"}
 
 @dataclass(frozen=True)
 class Deal:
-    """The first `own` rows are the book's: those of the deal's obligors, and one that sets how the rest are read."""
+    """The first `own` rows are the book's: those of the deal's units, and one or two that set how the rest are read."""
 
     portfolio: Portfolio
     terms: Terms
     own: int
+    unit: Ints  # by obligor: see `unit_numbers`
     warnings: list[Notice]
 
     @property
@@ -44,10 +47,13 @@ class Deal:
         return np.arange(self.own, len(self.portfolio))
 
     @property
-    def obligors(self) -> list[Obligor]:
-        codes = self.terms.obligor
-        rows = (np.flatnonzero(codes == code) for code in np.unique(codes[self.own :]))
-        return [Obligor(own[own < self.own], own[own >= self.own]) for own in rows]
+    def units(self) -> list[list[Obligor]]:
+        """Those that it adds to."""
+        codes, units = self.terms.obligor, defaultdict(list)
+        for code in np.flatnonzero(np.isin(self.unit, self.unit[codes[self.own :]])):
+            rows = np.flatnonzero(codes == code)
+            units[self.unit[code]].append(Obligor(rows[rows < self.own], rows[rows >= self.own]))
+        return list(units.values())
 
 
 class DealReader:
@@ -57,13 +63,20 @@ class DealReader:
         self._book, self._model, codes = book, model, book.obligor.codes
         self._ids = TextIndex(book.ids)
         self._obligors = self._ids if book.obligor.names.equals(book.ids) else TextIndex(book.obligor.names)
-        self._rows, self._first = np.argsort(codes, kind="stable").astype(np.int32), offsets(np.bincount(codes))
-        self._is_tied, guaranteed = np.zeros(len(book.obligor.names), bool), book.guarantor >= 0
-        self._is_tied[codes[guaranteed]] = self._is_tied[book.guarantor[guaranteed]] = True
+        parents = named_parents(book, model)
+        self._unit, self._has_parent = unit_numbers(book, parents), np.zeros(len(book.obligor.names), bool)
+        self._has_parent[codes[parents >= 0]], units = True, self._unit[codes]
+        self._rows, self._first = np.argsort(units, kind="stable").astype(np.int32), offsets(np.bincount(units))
+        self._parent_tag = fold(parent_column(model) or "")
         self._has_weights = bool(book.weights.count_nonzero())
-        self._pattern_row = int(book.weights.nonzero()[0][0]) if self._has_weights else 0
-        self._lone_row = self._part([])
-        self._usual = _ON_THE_BOOK | {notice.code for notice in self._resolved(self._lone_row, 1, []).warnings}
+        # Whether any row has weights, or a random LGD, decides how all are read.
+        self._pattern_rows = [int(book.weights.nonzero()[0][0]) if self._has_weights else 0]
+        if isinstance(getattr(model, "lgd", None), FactorLgd):
+            self._pattern_rows.append(int(book.lgd_sd.argmax()))
+        self._bare = self._part([])
+        self._usual = _ON_THE_BOOK | {
+            notice.code for notice in self._resolved(self._bare, len(self._bare), []).warnings
+        }
 
     def read(self, records: Records) -> Deal:
         try:
@@ -79,60 +92,77 @@ class DealReader:
 
     def _read(self, records: Records) -> Deal:
         keys = {key: synonym_of(key) for record in records for key in record}
-        cells = [(keys[key], str(cell).strip()) for record in records for key, cell in record.items() if _filled(cell)]
-        if any(meaning == "guarantor" for meaning, _ in cells):
-            raise OutOfReachError("a guarantee ties two obligors together")
         # Numbered as a what-if would number them, and not from the few rows that they are read after.
         key = next((key for key, meaning in keys.items() if meaning == "id"), "id")
         records = [
             record if _filled(record.get(key)) else {**record, key: str(number)}
             for number, record in enumerate(records, len(self._book) + 1)
         ]
-        named = pa.array([cell for meaning, cell in cells if meaning == "obligor"], pa.string())
-        codes = self._obligors.places(named)
-        part = self._part(codes) if max(codes, default=-1) >= 0 else self._lone_row
+        naming = [key for key in keys if keys[key] in ("obligor", "guarantor") or fold(key) == self._parent_tag]
+        cells = [record[key] for record in records for key in naming if _filled(record.get(key))]
+        named = [str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell).strip() for cell in cells]
+        codes = self._codes(pa.array(named, pa.string()))
+        part = self._part(codes) if codes else self._bare
         whole = with_added(part, records)
-        named = whole.obligor.names.take(np.unique(whole.obligor.codes[len(part) :]))
-        if not set(found := self._obligors.places(named)) <= {-1, *codes}:  # named by its id, or spelt as a number
-            part = self._part(codes := found)
+        obligors = self._obligors.places(whole.obligor.names.take(whole.obligor.codes[len(part) :]))
+        if not set(obligors) <= {-1, *codes}:  # named by its id
+            part = self._part([*codes, *(code for code in obligors if code >= 0)])
             whole = with_added(part, records)
-        self._check(whole, len(part), [code for code in codes if code >= 0])
+        parents = named_parents(whole, self._model)
+        unit = unit_numbers(whole, parents)
+        self._check(whole, len(part), unit)
+        if any(code >= 0 and not self._has_parent[code] for code in np.array(obligors)[parents[len(part) :] >= 0]):
+            raise OutOfReachError("it gives a parent to an obligor of the book, which changes the loans that it has")
         warnings = [*whole.warnings, *added_column_warnings(part, whole, records, self._model)]
         terms = self._resolved(whole, len(part), warnings)
         warnings += [notice for notice in terms.warnings if notice.code not in self._usual]
         renamed = [Notice(code=notice.code, detail=_renamed(notice.detail)) for notice in warnings]
-        return Deal(whole, terms, len(part), renamed)
+        return Deal(whole, terms, len(part), unit, renamed)
+
+    def _codes(self, names: pa.Array) -> list[int]:
+        return [code for code in self._obligors.places(names) if code >= 0]
 
     def _resolved(self, whole: Portfolio, own: int, warnings: list[Notice]) -> Terms:
         return resolve(with_factor_cases_merged(whole, self._model, own, warnings), self._model, own)
 
-    def _check(self, whole: Portfolio, own: int, codes: list[int]) -> None:
+    def _check(self, whole: Portfolio, own: int, unit: Ints) -> None:
         for number, place in enumerate(self._ids.places(whole.ids[own:])):
             if place >= 0:
                 detail = f"duplicate id: the portfolio has a position {whole.ids[own + number].as_py()!r}"
                 raise InputError.at(f"/positions/{number}/id", f"{detail}. To lend it more, name its obligor")
-        if self._is_tied[codes].any():
-            raise OutOfReachError("one of its obligors gives or has a guarantee in the book")
         if not (self._has_weights or self._model.factor_columns) and whole.weights.count_nonzero():
             raise OutOfReachError("it has factor weights and the book has none, which changes how the book is read")
-        if getattr(self._model, "pools", None) == "normal" and (whole.count[own:] > 1).any():
-            raise OutOfReachError('it is a pool, and the model has "pools": "normal"')
+        if getattr(self._model, "pools", None) == "normal":
+            units = unit[whole.obligor.codes]
+            if (whole.count[np.isin(units, units[own:])] > 1).any():
+                raise OutOfReachError('it is a pool or is tied to one, and the model has "pools": "normal"')
 
     def _part(self, codes: list[int]) -> Portfolio:
-        book, held = self._book, [self._rows[self._first[code] : self._first[code + 1]] for code in codes if code >= 0]
-        rows = np.unique(np.concatenate([[self._pattern_row], *held]))
-        if len(rows) > _MOST_HELD_ROWS:
-            raise OutOfReachError(f"the book holds more than {_MOST_HELD_ROWS:,} positions of its obligors")
+        """The rows of these obligors' units. The pattern rows are cut loose from theirs, unless it is one of those."""
+        book, units = self._book, np.unique(self._unit[codes])
+        if (self._first[units + 1] - self._first[units]).sum() > _MOST_HELD_ROWS:
+            detail = f"the book holds more than {_MOST_HELD_ROWS:,} positions of its obligors and those tied to them"
+            raise OutOfReachError(detail)
+        held = (self._rows[self._first[unit] : self._first[unit + 1]] for unit in units)
+        rows = np.unique(np.concatenate([self._pattern_rows, *held]))
+        own = book.obligor.codes[rows]
+        is_held, obligor = np.isin(self._unit[own], units), _taken(book.obligor.names, own)
         arrays: dict[str, Any] = {name: getattr(book, name)[rows] for name in ARRAY_FIELDS}
-        arrays["guarantor"] = np.full(len(rows), -1, np.int32)
+        recoded = dict(zip(own.tolist(), obligor.codes.tolist(), strict=True))
+        guarantors = np.where(is_held, arrays["guarantor"], -1).tolist()
+        arrays["guarantor"] = np.array([recoded.get(code, -1) for code in guarantors], np.int32)
+        tags = {
+            name: _taken(tag.names, np.where(is_held | (name != self._parent_tag), tag.codes[rows], -1))
+            for name, tag in book.tags.items()
+        }
         return replace(
             book,
             **arrays,
             ids=book.ids.take(rows),
-            obligor=_taken(book.obligor, rows),
-            rating=_taken(book.rating, rows),
+            obligor=obligor,
+            rating=_taken(book.rating.names, book.rating.codes[rows]),
             weights=book.weights[rows],
-            tags={name: _taken(tag, rows) for name, tag in book.tags.items()},
+            tags=tags,
             warnings=(),
         )
 
@@ -141,8 +171,8 @@ def _filled(cell: object) -> bool:
     return cell is not None and bool(str(cell).strip())
 
 
-def _taken(column: Labels, rows: Ints) -> Labels:
-    return labels.encode(pa.chunked_array([labels.decode(Labels(column.codes[rows], column.names))]))
+def _taken(names: pa.Array, codes: Ints) -> Labels:
+    return labels.encode(pa.chunked_array([labels.decode(Labels(codes, names))]))
 
 
 def _renamed(text: str) -> str:

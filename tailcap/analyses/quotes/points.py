@@ -1,18 +1,14 @@
 """A book as weighted points y of the factors, each with the law of the loss given y, and what a deal does to it.
 
-Given y the obligors are independent, so a deal multiplies the law's transform by a ratio for each obligor:
-
-    Σ chance(state | y) · ψ_held(state) · ψ_added(state)  /  Σ chance(state | y) · ψ_held(state),
-
-where ψ_held is of what the book already has with that obligor, and 1 for a new name. Obligors with one pattern of
-weights see y through one number, so the points are summed in narrow bins of that number, and their ratios multiply
-exactly. What two patterns add beyond the sum of their own effects is taken point by point, on a share of the points.
+A deal multiplies each law's transform by a ratio for each unit that it touches (see `units`). Most units see y through
+one number, so the points are summed in narrow bins of that number, where the ratios of all such units multiply exactly.
+The rest is taken point by point, on a share of the points: what two sets of bins add beyond the sum of their own
+effects, and what the bins miss of a unit that sees y in several ways.
 """
 
 from collections import defaultdict
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
-from itertools import pairwise
 from operator import mul
 from typing import NamedTuple
 
@@ -23,30 +19,19 @@ from scipy.special import ndtr, ndtri
 
 from tailcap.analyses.quotes.grid import Grid, OutOfReachError, Tails, in_views, subdivision
 from tailcap.analyses.quotes.names import Names
+from tailcap.analyses.quotes.units import Obligor, Places, Series, Unit, divided
 from tailcap.arrays import Complexes, Floats, Ints, sums_by
 from tailcap.schema.base import fold
 
 _BINS, _BINS_WITH_RATES = 96, 64
 _SCORE_RANGE = -7.0, 5.0  # a conditional PD is as good as 0 or 1 beyond
 _JOINT_POINTS = 256  # of each replicate, for what patterns do together
+_MOST_SCALE = 10  # of a bin's change; the points see to what that leaves
 _FINE_CELLS = 2500
 _MOST_GROUPS = 200  # each takes some milliseconds
+_MOST_WORK = 5e8  # factors of transforms, times places and cells: a second or two
 _MOST_REACH = 12  # times the losses that were kept
-# A held name's transform can vanish where its PD given y is a half. The division is damped by this, and by twice
-# this in the coarser view.
-_DAMPING = 0.01
 _FADING = 16  # times the held name's loss
-
-
-class Obligor(NamedTuple):
-    """Rows of `Names`."""
-
-    held: Ints
-    added: Ints
-
-    @property
-    def row(self) -> int:
-        return int((self.held if len(self.held) else self.added)[0])
 
 
 class Bins(NamedTuple):
@@ -54,9 +39,9 @@ class Bins(NamedTuple):
 
     of_point: Ints
     sums: Floats  # [replicate, bin, shape]
-    drift: Floats  # by bin, and then by coarser bin
-    shock: Floats
-    rate: Ints  # a place in the rates
+    places: Places  # by bin, and then by coarser bin
+    scale: Floats | float  # by place: what the change there is to be multiplied by
+    at_points: Places
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,38 +101,56 @@ class PointLaws:
 
     def chances_with_default(self, names: Names, rows: Ints) -> Floats:
         """[view, point of the grid]: the chance of a greater loss with the default of the book's obligor of `rows`."""
-        obligor = Obligor(rows, rows[:0])
-        (size, taper), bins = self._room(names, [obligor]), self._bins(names, obligor.row)
-        chances = names.chances(obligor.row, bins.drift, bins.shock)[..., None]
-        held = names.transforms(rows, self._rates_of(names)[0], self.grid, size, from_staying=True)[:, bins.rate]
-        table = _divided(chances[-1] * held[-1], (chances * held).sum(axis=0))
+        unit = Unit(names, [Obligor(rows, rows[:0])])
+        (size, taper), bins = self._room(names, [unit]), self._bins(names, unit)
+        chances = names.chances(unit.row, bins.places.drift[unit.patterns[0]], bins.places.shock)[..., None]
+        held = names.transforms(rows, self._rates_of(names)[0], self.grid, size, from_staying=True)[:, bins.places.rate]
+        table = divided(chances[-1] * held[-1], (chances * held).sum(axis=0), bins.places)
         return Tails.of(self._inverted(*_summed(bins, table), size)[:, : len(taper)] * taper, self.grid).chance
 
-    def tails_with(self, names: Names, obligors: list[Obligor]) -> Tails:
-        """Of the book with these obligors' added rows."""
-        terms, groups, has_shock = names.terms, defaultdict(list), names.terms.model.type == "student_t"
-        for obligor in obligors:
-            row = obligor.row
-            groups[terms.pattern[row], has_shock and (terms.r2[row], terms.pd[row])].append(obligor)
+    def tails_with(self, names: Names, units: list[Unit]) -> list[Tails]:
+        """Of the book with these units' added rows.
+
+        Bins that miss much of a unit can do more harm than good, so a second estimate then comes from the points alone.
+        """
+        groups = defaultdict(list)
+        for unit in units:
+            groups[unit.view].append(unit)
         if len(groups) > _MOST_GROUPS:
             raise OutOfReachError(f"its obligors move with the factors in more than {_MOST_GROUPS} different ways")
-        size, taper = self._room(names, obligors)
-        few = np.arange(len(self.shock)).reshape(self.replicates, -1)[:, : _JOINT_POINTS * (len(groups) > 1)]
+        size, taper = self._room(names, units)
+        series, has_rest = Series(self.grid, size, self._rates_of(names)[0]), not all(unit.is_on_line for unit in units)
+        few = np.arange(len(self.shock)).reshape(self.replicates, -1)[
+            :, : _JOINT_POINTS * (len(groups) > 1 or has_rest)
+        ]
+        work = sum(unit.steps * (_BINS * unit.is_tied if unit.is_on_line else few.size) for unit in units)
+        if work * size > _MOST_WORK:
+            raise OutOfReachError("too many obligors are tied to it, or have to be followed point by point")
         fine, coarse = np.zeros((), complex), np.zeros((), complex)
         together, apart = np.ones((*few.shape, size // 2 + 1), complex), np.ones((*few.shape, size // 2 + 1), complex)
         for group in groups.values():
-            bins = self._bins(names, group[0].row)
-            change = reduce(mul, (self._ratio(names, obligor, bins, size) for obligor in group)) - 1
+            bins = self._bins(names, group[0])
+            change = (_ratio(group, bins.places, series) - 1) * bins.scale
             own = _summed(bins, change)
             fine, coarse = fine + own[0], coarse + own[1]
-            at_points = change[bins.of_point[few]]
-            together += together * at_points
-            apart += at_points
+            is_on_line = all(unit.is_on_line for unit in group)
+            for replicate, points in enumerate(few if few.size else ()):
+                binned = change[bins.of_point[points]]
+                together[replicate] *= (
+                    1 + binned if is_on_line else _ratio(group, _taken(bins.at_points, points), series)
+                )
+                apart[replicate] += binned
+        changes = [(fine, coarse)]
         if few.size:
             mix = self.mix[few].swapaxes(1, 2) * (len(self.shock) / few.size)
-            joint = (mix @ (together - apart).view(float)).view(complex)
-            fine, coarse = fine + joint, coarse + joint.mean(axis=0)
-        masses = self._inverted(fine, coarse, size)[:, : len(taper)] * taper
+            rest = (mix @ (together - apart).view(float)).view(complex)
+            changes = [(fine + rest, coarse + rest.mean(axis=0))]
+            if has_rest:
+                whole = (mix @ (together - 1).view(float)).view(complex)
+                changes.append((whole, whole.mean(axis=0)))
+        return [self._changed(self._inverted(*change, size)[:, : len(taper)] * taper) for change in changes]
+
+    def _changed(self, masses: Floats) -> Tails:
         masses[:, : self._masses.shape[1]] += self._masses
         return Tails.of(masses, self.grid)
 
@@ -160,19 +163,19 @@ class PointLaws:
             self._rates[place] = rates.astype(float), of_point
         return self._rates[place]
 
-    def _room(self, names: Names, obligors: list[Obligor]) -> tuple[int, Floats]:
+    def _room(self, names: Names, units: list[Unit]) -> tuple[int, Floats]:
         """The length of a transform in which nothing wraps round, and a weight for each mass from the start on.
 
         Dividing out a held name leaves a faint ripple, twice its loss long. Cut off at once, far from VaR, that would
         have a long lever on ES, so the weights fade it out.
         """
         gains, losses = names.reach(np.arange(len(names.scale)), self._rates_of(names)[0])
-        added = np.concatenate([obligor.added for obligor in obligors])
-        held = max(float((gains + losses)[obligor.held].sum()) for obligor in obligors)
-        behind, ahead = ((each[added] @ names.terms.count[added] + held) / self.grid.cell for each in (gains, losses))
+        added, count = np.concatenate([unit.added for unit in units]), names.terms.count
+        held = max(float((gains + losses)[unit.held] @ count[unit.held] ** unit.is_tied) for unit in units)
+        behind, ahead = ((each[added] @ count[added] + held) / self.grid.cell for each in (gains, losses))
         if not behind + ahead <= _MOST_REACH * self.grid.cells:
             raise OutOfReachError(
-                "it, or what the book holds of its obligor, is far larger than the book's tail losses"
+                "it, or what the book holds of the obligors that it touches, is far larger than its tail losses"
             )
         margin = 8  # cells, as an amount is spread over its neighbours
         whole = self.shapes.shape[2] + int(ahead) + margin
@@ -189,15 +192,24 @@ class PointLaws:
         phase = np.random.default_rng(place).random((self.replicates, 1))
         return np.asarray(ndtri((phase + rank * np.sqrt(np.pi + place)) % 1), np.float32).ravel()
 
-    def _bins(self, names: Names, row: int) -> Bins:
-        factors, (rates, rate) = names.terms.factors, self._rates_of(names)
-        entries = slice(*factors.patterns.indptr[names.terms.pattern[row] :][:2])
-        drift = np.zeros(len(self.shock), np.float32)
+    def _drift(self, names: Names, pattern: int) -> Floats:
+        factors, drift = names.terms.factors, np.zeros(len(self.shock), np.float32)
+        entries = slice(*factors.patterns.indptr[pattern:][:2])
         for place, weight in zip(factors.patterns.indices[entries], factors.patterns.data[entries], strict=True):
             drift += float(weight) * self._factor(factors.names[place], int(place))
-        along, count, has_shock = drift, _BINS if len(rates) == 1 else _BINS_WITH_RATES, self.shock[0] != 1
-        if has_shock:
-            score = (names.thresholds[row, -1] * self.shock - names.scale[row] * drift) / names.spread[row]
+        return drift
+
+    def _bins(self, names: Names, unit: Unit) -> Bins:
+        """A tied unit that sees y in several ways is binned by the chance that the deal loses."""
+        (rates, rate), row, points = self._rates_of(names), unit.row, len(self.shock)
+        drifts = {pattern: self._drift(names, pattern) for pattern in unit.patterns}
+        at_points, chance = Places(drifts, self.shock, rate, np.zeros(points, bool)), None
+        along, count = drifts[unit.patterns[0]], _BINS if len(rates) == 1 else _BINS_WITH_RATES
+        if unit.is_tied and not unit.is_on_line:
+            chance = unit.loss_chance(at_points)
+            along = np.clip(ndtri(np.minimum(chance, 1)), *_SCORE_RANGE)
+        elif names.dof:
+            score = (names.thresholds[row, -1] * self.shock - names.scale[row] * along) / names.spread[row]
             along = np.clip(score, *_SCORE_RANGE)
         centre = along @ self.focus / self.focus.sum()
         along = np.arcsinh(along - np.float32(centre))  # so that bins are narrowest where the tail is
@@ -207,7 +219,7 @@ class PointLaws:
         if len(rates) > 1:
             pairs, pair = np.unique((of_point + count * rate) // 2, return_inverse=True)
             of_point = (2 * pair + of_point % 2).astype(np.int32)
-        total, points = 2 * len(pairs), len(drift)
+        total = 2 * len(pairs)
         members = csc_array(
             (np.ones(points, np.float32), of_point + total * self._replicate, np.arange(points + 1, dtype=np.int32)),
             (self.replicates * total, points),
@@ -218,33 +230,19 @@ class PointLaws:
             return np.append(sums, sums[::2] + sums[1::2])
 
         weight, of_pair = np.maximum(by_bin(self.focus), 1e-300), 2 * pairs // count
-        return Bins(
-            of_point,
-            (members @ self.mix).reshape(self.replicates, total, -1).astype(float),
-            by_bin(self.focus * drift) / weight,
-            by_bin(self.focus * self.shock) / weight if has_shock else np.ones(len(weight)),
+        places = Places(
+            {pattern: by_bin(self.focus * drift) / weight for pattern, drift in drifts.items()},
+            by_bin(self.focus * self.shock) / weight if names.dof else np.ones(len(weight)),
             np.append(np.repeat(of_pair, 2), of_pair) if len(rates) > 1 else np.zeros(1, int),
+            np.arange(len(weight)) >= total,
         )
-
-    def _ratio(self, names: Names, obligor: Obligor, bins: Bins, size: int) -> Complexes:
-        """[bin, frequency]"""
-        rates, chances = self._rates_of(names)[0], names.chances(obligor.row, bins.drift, bins.shock)
-
-        def mixed(transforms: Complexes) -> Complexes:
-            """Bins come in runs that share a rate."""
-            numbers, total = transforms.view(float), np.empty((len(bins.drift), transforms.shape[2]), complex)
-            for start, end in pairwise([*np.flatnonzero(np.diff(bins.rate, prepend=-1)), len(total)]):
-                np.matmul(chances[:, start:end].T, numbers[:, bins.rate[start]], out=total[start:end].view(float))
-            return total
-
-        change = names.transforms(obligor.added, rates, self.grid, size) - 1
-        if len(obligor.held):
-            held = names.transforms(obligor.held, rates, self.grid, size, from_staying=True)
-            ratio = 1 + _divided(mixed(held * change), mixed(held))
-        else:
-            ratio = 1 + mixed(change)
-        members = int(names.terms.count[obligor.row])
-        return ratio if members == 1 else ratio**members
+        scale: Floats | float = 1.0
+        if chance is not None:  # the chance at a bin's middle is not its mean chance
+            mean = by_bin(self.focus * chance) / weight
+            scale = (mean / np.maximum(unit.loss_chance(places), mean / _MOST_SCALE + 1e-300))[:, None]
+        return Bins(
+            of_point, (members @ self.mix).reshape(self.replicates, total, -1).astype(float), places, scale, at_points
+        )
 
     def _inverted(self, fine: Complexes, coarse: Complexes, size: int) -> Floats:
         """Masses by view, from what multiplies each shape's transform."""
@@ -254,12 +252,13 @@ class PointLaws:
         return masses
 
 
-def _divided(above: Complexes, below: Complexes) -> Complexes:
-    """Both are by bin and then by coarser bin."""
-    damping = np.repeat([_DAMPING, _DAMPING, 2 * _DAMPING], len(below) // 3)[:, None] ** 2
-    square = below.real**2 + below.imag**2
-    ratio: Complexes = above * below.conj() / (square + damping * (1 - square) ** 2)
-    return ratio
+def _ratio(units: list[Unit], places: Places, series: Series) -> Complexes:
+    return reduce(mul, (unit.ratio(places, series) for unit in units))
+
+
+def _taken(places: Places, chosen: Ints) -> Places:
+    drifts = {pattern: drift[chosen].astype(float) for pattern, drift in places.drift.items()}
+    return Places(drifts, places.shock[chosen].astype(float), np.zeros(1, int), places.is_coarse[chosen])
 
 
 def _summed(bins: Bins, table: Complexes) -> tuple[Complexes, Complexes]:

@@ -11,10 +11,12 @@ from tailcap.analyses.quotes.kept import Kept
 from tailcap.analyses.quotes.limits import KeptLimits
 from tailcap.analyses.quotes.names import Names
 from tailcap.analyses.quotes.poisson import PoissonLaw
+from tailcap.analyses.quotes.units import Unit
 from tailcap.arrays import Floats
 from tailcap.errors import InputError
 from tailcap.measures.intervals import within
 from tailcap.models.conditional_pd import downturn_pd
+from tailcap.models.contagion import row_of_obligor
 from tailcap.portfolio import Portfolio
 from tailcap.schema.base import Notice
 from tailcap.schema.estimate import Estimate
@@ -23,6 +25,7 @@ from tailcap.schema.result import Level
 
 _ROUGH = 0.05  # half-width over the change in ES, past which a quote warns
 _USELESS = 0.5  # and past which it is refused, unless that is only a small part of the exposure
+_CLEARLY = 2  # times less error, for a second estimate to be taken: a near choice would flatter the interval
 _ROUNDING = 1e-12  # of the book's ES
 _TAIL_DEPTH = 3.0  # deviations of the factor at which a deal's positions share out what it adds to a limit
 
@@ -51,7 +54,7 @@ class Quoter:
         if confidence not in self._confidence:
             raise InputError.at("/confidence", f"the job's levels are {', '.join(map(str, self._confidence))}")
         deal = self._reader.read(asked.positions)
-        effect, losses = self._with(deal)
+        effect, losses = self._with(deal, confidence)
         exposures, expected_loss = deal.terms.ead[deal.own :], float(losses.sum())
         var, es = self._changes(effect, confidence)
         if es.high - es.value > max(_USELESS * abs(es.value), _ROUGH * float(np.abs(exposures).sum())) > 0:
@@ -81,15 +84,28 @@ class Quoter:
             warnings=warnings,
         )
 
-    def _with(self, deal: Deal) -> tuple[_Effect, Floats]:
+    def _with(self, deal: Deal, confidence: float) -> tuple[_Effect, Floats]:
         """Also gives the expected loss of each of its positions."""
         terms, law = deal.terms, self._law
         if isinstance(law, PoissonLaw):
             before = replace(terms, ead=terms.ead * (np.arange(len(terms.ead)) < deal.own))
             effect = _Effect(law.grid, law.tails, law.tails_with(before, terms), _is_off_lattice(deal, law.grid))
             return effect, (terms.ead * terms.lgd * terms.pd)[deal.own :]
-        names, law = Names(terms), law.subdivided if _is_off_lattice(deal, law.grid) else law
-        effect = _Effect(law.grid, law.tails, law.tails_with(names, deal.obligors), _is_off_lattice(deal, law.grid))
+        names = Names(terms)
+        law = law.subdivided if _is_off_lattice(deal, law.grid) else law
+        units = [Unit(names, obligors) for obligors in deal.units]
+        is_off_lattice = _is_off_lattice(deal, law.grid)
+        effect, *others = (
+            _Effect(law.grid, law.tails, after, is_off_lattice) for after in law.tails_with(names, units)
+        )
+        for other in others:
+            if (
+                _CLEARLY * self._changes(other, confidence)[1].std_error
+                < self._changes(effect, confidence)[1].std_error
+            ):
+                effect = other
+        if any(unit.is_tied for unit in units):
+            deal.warnings.extend(names.groups.warnings)
         return effect, names.expected_losses(deal.rows)
 
     def _level(self, confidence: float) -> Level:
@@ -129,10 +145,11 @@ class Quoter:
         self, deal: Deal, effect: _Effect, losses: Floats, confidence: float
     ) -> dict[str, tuple[Floats, Floats]]:
         """By measure: what each position adds to a limit, and the standard error of that."""
-        ead, lgd, pd, r2 = (getattr(deal.terms, name)[deal.own :] for name in ("ead", "lgd", "pd", "r2"))
+        terms, ead = deal.terms, deal.terms.ead[deal.own :]
         es = self._changes(effect, confidence)[1]
         capital = self._allocated(es, float(losses.sum()), confidence)
-        stressed = ead * lgd * downturn_pd(pd, r2, _TAIL_DEPTH)
+        pd, backer = downturn_pd(terms.pd, terms.r2, _TAIL_DEPTH), row_of_obligor(terms)[terms.guarantor]
+        stressed = (terms.ead * terms.lgd * pd * np.where(backer < 0, 1, terms.guarantor_lgd * pd[backer]))[deal.own :]
         sizes = np.abs(stressed) / np.abs(stressed).sum() if stressed.any() else np.full(len(ead), 1 / len(ead))
         shares = stressed / stressed.sum() if abs(stressed.sum()) > np.abs(stressed).sum() / 2 else sizes
         return {
@@ -145,8 +162,8 @@ class Quoter:
 
 def _is_off_lattice(deal: Deal, grid: Grid) -> bool:
     terms = deal.terms
-    steps = (terms.ead * terms.lgd / terms.count)[deal.own :] / grid.cell
-    is_fixed = terms.model.type != "migration" and not terms.lgd_sd.any()
+    steps = (terms.ead * terms.lgd * terms.guarantor_lgd / terms.count)[deal.own :] / grid.cell
+    is_fixed = terms.model.type != "migration" and not terms.lgd_sd.any() and not getattr(terms.model, "lgd", None)
     return grid.is_lattice and not (is_fixed and np.allclose(steps, steps.round(), rtol=1e-8, atol=0))
 
 

@@ -12,7 +12,6 @@ from tailcap.analyses.quotes.names import Names
 from tailcap.analyses.quotes.points import PointLaws
 from tailcap.analyses.quotes.poisson import PoissonLaw
 from tailcap.arrays import Floats, Ints, sums_by
-from tailcap.checks import unquotable_fields
 from tailcap.engine.tail.laws import drawn_losses
 from tailcap.engine.tail.points import REPLICATES
 from tailcap.engine.tail.view import Laid, TailView
@@ -83,7 +82,7 @@ class _Joint:
             terms = model.terms.take(model.position_of_leg[model.first_leg[slot] : model.first_leg[slot + 1]])
             columns = (value for name, value in vars(terms).items() if name != "obligor")
             key = b"".join(column.tobytes() for column in columns if isinstance(column, np.ndarray))
-            is_tied = isinstance(model, FactorLossModel) and (model.tied[slot] or unquotable_fields(terms.model))
+            is_tied = isinstance(model, FactorLossModel) and (model.tied[slot] or model.cycle)
             if not is_tied and key not in known:
                 known[key] = self._with_default(terms)
             found.append(None if is_tied else known[key])

@@ -38,6 +38,10 @@ _OUTER_NODES = 48, 128
 _REACH_BEYOND = 3.5  # deviations past the tail's usual depth
 _SAMPLED_FOR_SHAPES = 2048
 _LEFT_OUT, _MOST_SHAPES = 1e-3, 96  # the part of the sampled laws' root mean square that the shapes may miss
+# Dividing out a large name carries errors up from the losses below VaR, where the tail's points count for little beside
+# the body's. So there an error is set against this power of the chance of passing the loss, if few shapes will then
+# do. A book that needs more is granular, and has no such name.
+_BODY_POWER, _FEW_SHAPES = 0.5, 48
 _BODY_FOCUS = 1e-3
 _POINTS_AT_ONCE = 1024
 _DRAWN_CELLS, _MOST_DRAWS = 256, 16
@@ -185,10 +189,11 @@ def point_laws(
     source.prepare(threads)
     each = partial(_weighted, source, points, threads)
     sample = each(np.arange(count).reshape(REPLICATES, -1)[:, : _SAMPLED_FOR_SHAPES // REPLICATES].ravel(), np.asarray)
-    to_mix, shapes = _shapes(sample, *source.to_tails)
-    mix = each(np.arange(count), partial(np.dot, b=to_mix)) * (REPLICATES / count)
     grid, space = source.grid, model.terms.factors.space
-    focus = np.maximum(mix @ shapes[0, :, 1 + int(np.clip((main - grid.start) / grid.cell, 0, grid.cells - 1))], 0)
+    main_cell = 1 + int(np.clip((main - grid.start) / grid.cell, 0, grid.cells - 1))
+    to_mix, shapes = _shapes(sample, main_cell, *source.to_tails)
+    mix = each(np.arange(count), partial(np.dot, b=to_mix)) * (REPLICATES / count)
+    focus = np.maximum(mix @ shapes[0, :, main_cell], 0)
     laws = PointLaws(
         grid,
         REPLICATES,
@@ -202,7 +207,7 @@ def point_laws(
     return laws, points
 
 
-def _shapes(sample: Floats, to_fine: Floats, to_coarse: Floats) -> tuple[Floats, Floats]:
+def _shapes(sample: Floats, main_cell: int, to_fine: Floats, to_coarse: Floats) -> tuple[Floats, Floats]:
     """The principal components of the points' tails, each loss counting relative to the chance of passing it.
 
     Gives the map from a point's numbers to its mix, and the shapes. The coarser ones lack the last few.
@@ -210,13 +215,25 @@ def _shapes(sample: Floats, to_fine: Floats, to_coarse: Floats) -> tuple[Floats,
     tails = sample @ to_fine
     size = np.sqrt(np.square(tails).sum(axis=0))
     size = np.maximum(size, 1e-9 * size.max())
-    values, vectors = np.linalg.eigh((tails / size).T @ (tails / size))
-    count = min(int((np.cumsum(values) > _LEFT_OUT**2 * values.sum()).sum()), _MOST_SHAPES)
+    lowered = np.where(
+        np.arange(len(size)) < main_cell, size[main_cell] * (size / size[main_cell]) ** _BODY_POWER, size
+    )
+    vectors, count = _components(tails / lowered)
+    if count <= _FEW_SHAPES:
+        size = lowered
+    else:
+        vectors, count = _components(tails / size)
     vectors = vectors[:, ::-1][:, :count]
     to_mix = to_fine @ (vectors / size[:, None])
     kept = (sample @ to_mix)[:, : count - count // 8]
     coarse = (kept / np.square(kept).sum(axis=0)).T @ (sample @ to_coarse)
     return to_mix, np.array([vectors.T * size, np.pad(coarse, ((0, count // 8), (0, 0)))])
+
+
+def _components(sample: Floats) -> tuple[Floats, int]:
+    """As columns, the least first. And how many of them are needed."""
+    values, vectors = np.linalg.eigh(sample.T @ sample)
+    return vectors, min(int((np.cumsum(values) > _LEFT_OUT**2 * len(values)).sum()), _MOST_SHAPES)
 
 
 def _masses(shapes: Floats, total: Floats) -> Floats:
