@@ -135,7 +135,7 @@ def test_downturn_lgd_and_contagion(page, service, axe):
     box(page, "Share that the factors explain").fill("0.3")
     menu(page, "Column that names the parent").select_option("group")
     box(page, "Chance of falling with the parent").fill("contagion")
-    expect(page.locator("#no-quotes")).to_contain_text("Quotes cannot be kept for a model with lgd and contagion")
+    expect(page.locator("#quotes")).to_be_enabled()
     axe()
     expected = example("groups") | example("factor_lgd") | {"type": "student_t", "dof": 12}
     assert has(submit(page, service)["model"], expected)

@@ -4,7 +4,6 @@ from typing import get_args
 
 from pydantic import BaseModel
 
-from tailcap.checks import QUOTED_FIELDS
 from tailcap.inputs.tables import TableOptions
 from tailcap.portfolio import ReadOptions
 from tailcap.portfolio.vocabulary import MEANINGS, RECOVERY
@@ -31,5 +30,4 @@ FORM_CHOICES: dict[str, object] = {
     "methods": get_args(MethodName),
     "basel_classes": get_args(BaselClass),
     "model_fields": {kind: list(model.model_fields) for kind, model in _MODELS.items()},
-    "quoted_fields": sorted(QUOTED_FIELDS),
 }

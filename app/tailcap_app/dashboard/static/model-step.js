@@ -58,7 +58,7 @@ export function readModel() {
 }
 
 /** The fields that the model has now, whether or not all its boxes make sense. */
-export function fieldsInUse() {
+function fieldsInUse() {
   const leftOut = draft.fieldsLeftOut();
   return Object.entries(draft.allFields())
     .filter(([field, value]) => draft.isSet(field, value) && !leftOut.includes(field))

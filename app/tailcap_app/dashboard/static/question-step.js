@@ -4,11 +4,9 @@ import { AMOUNT, inWords, isEmpty, leniently, listCautions, put, say, take } fro
 import { byId, setChoices } from "./dom.js";
 import { inPercent, parseNumber, parseObject, prettyJson } from "./format.js";
 import { readLimits, setLimits, suitLimitsToBook } from "./limits-form.js";
-import { fieldsInUse } from "./model-step.js";
 import { DATE_IN_NAME } from "./portfolio-step.js";
 
 const form = byId("job-form");
-const QUOTED_FIELDS = JSON.parse(form.dataset.quotedFields);
 const SWITCHES = ["contributions", "drivers", "quotes"];
 const WITH_CONTROLS = [
   ...["portfolio_id", "model", "model_id", "name", "series", "confidence", "precision", ...SWITCHES],
@@ -67,10 +65,8 @@ export function readQuestion() {
 
 function refresh() {
   const more = leniently(moreFields, {});
-  const unquotable = fieldsInUse().filter((field) => !QUOTED_FIELDS.includes(field));
-  const obstacle = more.changes ? "a what-if" : unquotable.length && `a model with ${inWords(unquotable)}`;
-  byId("quotes").disabled = Boolean(obstacle);
-  say(byId("no-quotes"), obstacle ? `Quotes cannot be kept for ${obstacle}, so this job will have none.` : "");
+  byId("quotes").disabled = Boolean(more.changes);
+  say(byId("no-quotes"), more.changes ? "Quotes cannot be kept for a what-if, so this job will have none." : "");
 
   const cautions = [];
   if (!isEmpty(more)) {
