@@ -47,9 +47,13 @@ def check_model(model: ModelSpec) -> None:
     check_rating_map(model)
 
 
-def resolve(portfolio: Portfolio, model: ModelSpec, own: int) -> Terms:
-    """The first `own` positions are the uploaded ones; any others were added by a what-if."""
-    check_model(model)
+def resolve(portfolio: Portfolio, model: ModelSpec, own: int, earlier: FactorTerms | None = None) -> Terms:
+    """The first `own` positions are the uploaded ones; any others were added by a what-if.
+
+    `earlier` are the factors of other terms under this model, which then need not be checked or warned of again.
+    """
+    if earlier is None:
+        check_model(model)
     faults, warnings = PositionFaults(portfolio, own), _unused_columns(portfolio, model)
     warnings += unused_rating_map(portfolio, model)
     classes = basel_classes(portfolio, model.basel, faults, warnings)
@@ -72,7 +76,7 @@ def resolve(portfolio: Portfolio, model: ModelSpec, own: int) -> Terms:
         factors, pattern = _gamma_factors(portfolio, model, faults, warnings)
         r2: Floats = np.zeros(len(portfolio))
     else:
-        factors, pattern, r2 = _normal_factors(portfolio, model, pd, classes, faults, warnings)
+        factors, pattern, r2 = _normal_factors(portfolio, model, pd, classes, faults, warnings, earlier)
     if isinstance(model, Copula):
         ties = parent_terms(portfolio, model.contagion, factors, pattern, faults, warnings)
         if isinstance(model.lgd, FactorLgd):
@@ -180,6 +184,7 @@ def _normal_factors(
     classes: BaselClasses,
     faults: PositionFaults,
     warnings: list[Notice],
+    earlier: FactorTerms | None,
 ) -> tuple[FactorTerms, Ints, Floats]:
     declared = model.factors.names if model.factors else None
     weights = resolve_weights(portfolio, model.factor_columns, declared, faults)
@@ -189,16 +194,20 @@ def _normal_factors(
         patterns = csr_array((patterns.data, patterns.indices, patterns.indptr), shape=(patterns.shape[0], len(names)))
         detail = f"No obligor loads on the rate factor {model.rates.factor!r}, so rates and ratings are independent."
         warnings.append(Notice(code="independent_rates", detail=detail))
-    correlation = np.eye(len(names))
-    if model.factors:
-        given, repairs = valid_correlation(model.factors)
-        correlation[: len(given), : len(given)] = given
-        warnings += repairs
-        if weights.implied and len(weights.names) > len(given):
-            detail = f"The book has no weights, so it loads on one factor, {COMMON!r}, and not on the model's factors."
-            warnings.append(Notice(code="unused_factors", detail=detail))
-    space = FactorSpace.of(correlation)
+    space = earlier.space if earlier and earlier.names == names else _space(model, len(names), warnings)
+    if declared and weights.implied and len(weights.names) > len(declared):
+        detail = f"The book has no weights, so it loads on one factor, {COMMON!r}, and not on the model's factors."
+        warnings.append(Notice(code="unused_factors", detail=detail))
     variance = space.variances(patterns)
     r2 = systematic_shares(portfolio, model, weights, variance, pd, classes, faults, warnings)
     scale = np.where(variance > 1e-24, np.maximum(variance, 1e-24) ** -0.5, 0)
     return FactorTerms(names, csr_array(diags_array(scale) @ patterns), space, {}), weights.pattern, r2
+
+
+def _space(model: Copula | Migration, factors: int, warnings: list[Notice]) -> FactorSpace:
+    correlation = np.eye(factors)
+    if model.factors:
+        given, repairs = valid_correlation(model.factors)
+        correlation[: len(given), : len(given)] = given
+        warnings += repairs
+    return FactorSpace.of(correlation)

@@ -66,7 +66,7 @@ class Portfolio:
     columns: frozenset[str]  # the columns with a meaning that hold at least one value, weights apart
     currency: str | None
     warnings: tuple[Notice, ...]
-    sha256: str
+    sha256: str  # empty for a few rows that are cut out of a book
 
     def __len__(self) -> int:
         return len(self.ead)

@@ -6,7 +6,7 @@ import pyarrow.compute as pc
 
 from tailcap.arrays import Ints
 from tailcap.portfolio.book import Labels, constant
-from tailcap.portfolio.texts import flags, holds, surely_distinct
+from tailcap.portfolio.texts import flags, is_printable_ascii, surely_distinct
 from tailcap.schema.base import fold
 
 
@@ -54,7 +54,7 @@ def merge_twins(labels: Labels) -> Labels:
 
 def as_seen(names: pa.Array) -> pa.Array:
     """The names without what the eye cannot see: how an accent is encoded, and which kind of space stands where."""
-    if not holds(names, "[^ -~]"):
+    if is_printable_ascii(names):
         return names
     spaced = pc.replace_substring_regex(pc.utf8_normalize(names, "NFD"), r"[\s\p{Zs}]", " ")
     return pc.utf8_trim_whitespace(spaced)

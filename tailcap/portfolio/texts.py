@@ -40,6 +40,11 @@ def holds(text: pa.Array | pa.ChunkedArray, clue: str) -> bool:
     return bool(pc.any(pc.match_substring_regex(joined, clue)).as_py())
 
 
+def is_printable_ascii(text: pa.Array | pa.ChunkedArray) -> bool:
+    contents = (np.frombuffer(characters(chunk)[1], np.uint8) for chunk in _chunks(text))
+    return all(ord(" ") <= content.min() and content.max() <= ord("~") for content in contents if len(content))
+
+
 def matching(text: pa.ChunkedArray, pattern: str, clue: str) -> Flags:
     """The cells that match a rare pattern. Each of them must also match `clue`, which has no anchors."""
     return flags(pc.match_substring_regex(text, pattern)) if holds(text, clue) else np.zeros(len(text), bool)

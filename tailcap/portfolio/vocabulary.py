@@ -6,6 +6,7 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Literal
 
 from tailcap.schema.base import fold
@@ -137,7 +138,11 @@ def synonym_of(header: str) -> str | None:
 
 def resembles(header: str) -> str | None:
     """The column of which the header may be a misspelling or a loose name."""
-    word = _squeezed(header[:60])
+    return _resembled(_squeezed(header[:60]))
+
+
+@lru_cache(maxsize=1024)  # every quote asks again of the same few headers
+def _resembled(word: str) -> str | None:
     if word in _BY_LOOKALIKE:
         return _BY_LOOKALIKE[word]
     if word in _NOT_MISSPELT:

@@ -77,7 +77,7 @@ def test_it_holds_whichever_method_and_copula_the_job_had(request_, dof):
 
 @pytest.mark.parametrize(
     ("case", "deal"),
-    [("groups", "a new child"), ("frye_jacobs", "an existing name"), ("factor", "a new guarantor")],
+    [("groups", "a new child"), ("frye_jacobs", "an existing name"), ("groups", "a guarantor that is a child")],
 )
 def test_it_holds_under_contagion_guarantees_and_lgds_that_follow_the_cycle(case, deal):
     assert_quote(case, deal)
@@ -186,6 +186,45 @@ def test_quotes_are_refused_with_changes_and_without_asking():
         outcome(ROWS, quotes=True, changes={"add": [NEW]})
     with pytest.raises(tailcap.InputError, match="Nothing was kept"):
         outcome(ROWS).quote(NEW)
+
+
+FAMILY = [
+    ROWS[1] | {"id": "child", "ead": 4, "parent": "7"},
+    ROWS[2] | {"id": "7"},
+    ROWS[2] | {"id": "loner", "lgd": 0.5},
+    ROWS[0],
+]
+CONTAGION = {"contagion": {"parent_column": "parent", "probability": 0.5}}
+
+
+@pytest.fixture(scope="module")
+def family():
+    return outcome(FAMILY, quotes=True, model=CONTAGION, limits=[LIMITS[2]])
+
+
+def test_a_parent_may_be_spelt_as_a_number_and_a_capped_child_warns(family):
+    assert family.quote(NEW | {"parent": 7.0}) == family.quote(NEW | {"parent": "7"})
+    assert family.quote(NEW | {"parent": "7"}).warnings == []
+    assert codes(family.quote(NEW | {"parent": "7", "pd": 0.001})) == {"contagion_capped"}
+
+
+def test_a_guaranteed_position_takes_less_of_a_limit_than_its_twin(family):
+    bare, backed = family.quote([NEW, NEW | {"id": "backed", "guarantor": "loner"}]).limits
+    assert (bare.key, backed.key) == ("new", "backed") and 0 < backed.amount.value < bare.amount.value / 4
+
+
+@pytest.mark.parametrize(
+    ("deal", "cause"),
+    [
+        ([FAMILY[2] | {"id": "more", "obligor": "loner", "parent": "7"}], "gives a parent.*what-if"),
+        ([NEW | {"id": f"n{n}", "guarantor": f"n{(n + 1) % 7}"} for n in range(7)], "more than 6 parents.*what-if"),
+        ([NEW | {"parent": "child"}], "has a parent of its own"),
+        ([NEW | {"parent": "nobody"}], "not an obligor"),
+    ],
+)
+def test_ties_that_cannot_be_quoted_say_why(family, deal, cause):
+    with pytest.raises(tailcap.InputError, match=cause):
+        family.quote(deal)
 
 
 def test_what_is_kept_reads_back_to_the_same_digits_and_is_checked(job):

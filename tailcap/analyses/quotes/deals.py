@@ -74,9 +74,8 @@ class DealReader:
         if isinstance(getattr(model, "lgd", None), FactorLgd):
             self._pattern_rows.append(int(book.lgd_sd.argmax()))
         self._bare = self._part([])
-        self._usual = _ON_THE_BOOK | {
-            notice.code for notice in self._resolved(self._bare, len(self._bare), []).warnings
-        }
+        usual = resolve(with_factor_cases_merged(self._bare, model, len(self._bare), []), model, len(self._bare))
+        self._factors, self._usual = usual.factors, _ON_THE_BOOK | {notice.code for notice in usual.warnings}
 
     def read(self, records: Records) -> Deal:
         try:
@@ -108,22 +107,20 @@ class DealReader:
         if not set(obligors) <= {-1, *codes}:  # named by its id
             part = self._part([*codes, *(code for code in obligors if code >= 0)])
             whole = with_added(part, records)
-        parents = named_parents(whole, self._model)
+        own, model = len(part), self._model
+        parents = named_parents(whole, model)
         unit = unit_numbers(whole, parents)
-        self._check(whole, len(part), unit)
-        if any(code >= 0 and not self._has_parent[code] for code in np.array(obligors)[parents[len(part) :] >= 0]):
+        self._check(whole, own, unit)
+        if any(code >= 0 and not self._has_parent[code] for code in np.array(obligors)[parents[own:] >= 0]):
             raise OutOfReachError("it gives a parent to an obligor of the book, which changes the loans that it has")
-        warnings = [*whole.warnings, *added_column_warnings(part, whole, records, self._model)]
-        terms = self._resolved(whole, len(part), warnings)
+        warnings = [*whole.warnings, *added_column_warnings(part, whole, records, model)]
+        terms = resolve(with_factor_cases_merged(whole, model, own, warnings), model, own, self._factors)
         warnings += [notice for notice in terms.warnings if notice.code not in self._usual]
         renamed = [Notice(code=notice.code, detail=_renamed(notice.detail)) for notice in warnings]
-        return Deal(whole, terms, len(part), unit, renamed)
+        return Deal(whole, terms, own, unit, renamed)
 
     def _codes(self, names: pa.Array) -> list[int]:
         return [code for code in self._obligors.places(names) if code >= 0]
-
-    def _resolved(self, whole: Portfolio, own: int, warnings: list[Notice]) -> Terms:
-        return resolve(with_factor_cases_merged(whole, self._model, own, warnings), self._model, own)
 
     def _check(self, whole: Portfolio, own: int, unit: Ints) -> None:
         for number, place in enumerate(self._ids.places(whole.ids[own:])):
@@ -164,6 +161,7 @@ class DealReader:
             weights=book.weights[rows],
             tags=tags,
             warnings=(),
+            sha256="",
         )
 
 

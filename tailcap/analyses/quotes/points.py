@@ -26,6 +26,7 @@ from tailcap.schema.base import fold
 _BINS, _BINS_WITH_RATES = 96, 64
 _SCORE_RANGE = -7.0, 5.0  # a conditional PD is as good as 0 or 1 beyond
 _JOINT_POINTS = 256  # of each replicate, for what patterns do together
+_USUAL_SIZE = 1.3  # times the shapes' own length
 _MOST_SCALE = 10  # of a bin's change; the points see to what that leaves
 _FINE_CELLS = 2500
 _MOST_GROUPS = 200  # each takes some milliseconds
@@ -106,7 +107,8 @@ class PointLaws:
         chances = names.chances(unit.row, bins.places.drift[unit.patterns[0]], bins.places.shock)[..., None]
         held = names.transforms(rows, self._rates_of(names)[0], self.grid, size, from_staying=True)[:, bins.places.rate]
         table = divided(chances[-1] * held[-1], (chances * held).sum(axis=0), bins.places)
-        return Tails.of(self._inverted(*_summed(bins, table), size)[:, : len(taper)] * taper, self.grid).chance
+        masses = scipy.fft.irfft(_over_bins(bins, table, self._spectra(size)), size)
+        return Tails.of(masses[:, : len(taper)] * taper, self.grid).chance
 
     def tails_with(self, names: Names, units: list[Unit]) -> list[Tails]:
         """Of the book with these units' added rows.
@@ -126,29 +128,26 @@ class PointLaws:
         work = sum(unit.steps * (_BINS * unit.is_tied if unit.is_on_line else few.size) for unit in units)
         if work * size > _MOST_WORK:
             raise OutOfReachError("too many obligors are tied to it, or have to be followed point by point")
-        fine, coarse = np.zeros((), complex), np.zeros((), complex)
+        spectra, binned = self._spectra(size), np.zeros((), complex)
         together, apart = np.ones((*few.shape, size // 2 + 1), complex), np.ones((*few.shape, size // 2 + 1), complex)
         for group in groups.values():
             bins = self._bins(names, group[0])
             change = (_ratio(group, bins.places, series) - 1) * bins.scale
-            own = _summed(bins, change)
-            fine, coarse = fine + own[0], coarse + own[1]
+            binned = binned + _over_bins(bins, change, spectra)
             is_on_line = all(unit.is_on_line for unit in group)
             for replicate, points in enumerate(few if few.size else ()):
-                binned = change[bins.of_point[points]]
+                of_bins = change[bins.of_point[points]]
                 together[replicate] *= (
-                    1 + binned if is_on_line else _ratio(group, _taken(bins.at_points, points), series)
+                    1 + of_bins if is_on_line else _ratio(group, _taken(bins.at_points, points), series)
                 )
-                apart[replicate] += binned
-        changes = [(fine, coarse)]
+                apart[replicate] += of_bins
+        changes = [binned]
         if few.size:
             mix = self.mix[few].swapaxes(1, 2) * (len(self.shock) / few.size)
-            rest = (mix @ (together - apart).view(float)).view(complex)
-            changes = [(fine + rest, coarse + rest.mean(axis=0))]
+            changes = [binned + _over_points(mix, together - apart, spectra)]
             if has_rest:
-                whole = (mix @ (together - 1).view(float)).view(complex)
-                changes.append((whole, whole.mean(axis=0)))
-        return [self._changed(self._inverted(*change, size)[:, : len(taper)] * taper) for change in changes]
+                changes.append(_over_points(mix, together - 1, spectra))
+        return [self._changed(scipy.fft.irfft(change, size)[:, : len(taper)] * taper) for change in changes]
 
     def _changed(self, masses: Floats) -> Tails:
         masses[:, : self._masses.shape[1]] += self._masses
@@ -241,15 +240,21 @@ class PointLaws:
             mean = by_bin(self.focus * chance) / weight
             scale = (mean / np.maximum(unit.loss_chance(places), mean / _MOST_SCALE + 1e-300))[:, None]
         return Bins(
-            of_point, (members @ self.mix).reshape(self.replicates, total, -1).astype(float), places, scale, at_points
+            of_point, (members @ self.mix).reshape(self.replicates, total, -1), places, scale, at_points
         )
 
-    def _inverted(self, fine: Complexes, coarse: Complexes, size: int) -> Floats:
-        """Masses by view, from what multiplies each shape's transform."""
-        shapes = scipy.fft.rfft(self.shapes, size)
-        transforms = in_views(np.einsum("rsf,sf->rf", fine, shapes[0]), (coarse * shapes[1]).sum(axis=0))
-        masses: Floats = scipy.fft.irfft(transforms, size)
-        return masses
+    @cached_property
+    def _usual_spectra(self) -> dict[int, Complexes]:
+        return {}
+
+    def _spectra(self, size: int) -> Complexes:
+        """The shapes' transforms. Ordinary deals all take one of a few lengths, which are kept."""
+        spectra = self._usual_spectra.get(size)
+        if spectra is None:
+            spectra = scipy.fft.rfft(self.shapes, size)
+            if size <= _USUAL_SIZE * self.shapes.shape[2]:
+                self._usual_spectra[size] = spectra
+        return spectra
 
 
 def _ratio(units: list[Unit], places: Places, series: Series) -> Complexes:
@@ -261,8 +266,26 @@ def _taken(places: Places, chosen: Ints) -> Places:
     return Places(drifts, places.shock[chosen].astype(float), np.zeros(1, int), places.is_coarse[chosen])
 
 
-def _summed(bins: Bins, table: Complexes) -> tuple[Complexes, Complexes]:
-    """Of table[bin, frequency] over the points: [replicate, shape, frequency], and the coarser [shape, frequency]."""
-    count, numbers, mean = bins.sums.shape[1], table.view(float), bins.sums.mean(axis=0)
-    coarse = (mean[::2] + mean[1::2]).T @ numbers[count:]
-    return (bins.sums.swapaxes(1, 2) @ numbers[:count]).view(complex), coarse.view(complex)
+def _over_points(mix: Floats, table: Complexes, spectra: Complexes) -> Complexes:
+    """[view, frequency]: the sum of the laws' transforms, each times its row of table[replicate, point, frequency]."""
+    by_shape = (mix @ table.view(float)).view(complex)
+    return in_views(np.einsum("rsf,sf->rf", by_shape, spectra[0]), (by_shape.mean(axis=0) * spectra[1]).sum(axis=0))
+
+
+def _over_bins(bins: Bins, table: Complexes, spectra: Complexes) -> Complexes:
+    """The same for table[place, frequency].
+
+    How replicates differ is most of the work and needs few digits, so it takes the coarser bins and single precision.
+    """
+
+    def summed(sums: Floats, rows: Complexes, shapes: Complexes) -> Complexes:
+        laws = (sums.reshape(-1, len(shapes)) @ shapes.view(sums.dtype)).view(shapes.dtype)
+        total: Complexes = np.einsum("...bf,bf->...f", laws.reshape(*sums.shape[:-1], -1), rows)
+        return total
+
+    count, mean = bins.sums.shape[1], bins.sums.mean(axis=0, dtype=float)
+    paired, paired_mean = bins.sums[:, ::2] + bins.sums[:, 1::2], mean[::2] + mean[1::2]
+    single = (each.astype(np.complex64) for each in (table[count:], spectra[0]))
+    apart = summed(paired - paired_mean.astype(np.float32), *single).astype(complex)
+    replicates = summed(mean, table[:count], spectra[0]) + (apart - apart.mean(axis=0))
+    return in_views(replicates, summed(paired_mean, table[count:], spectra[1]))

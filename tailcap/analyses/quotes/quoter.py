@@ -125,7 +125,7 @@ class Quoter:
             atom = min((tails.chance[0, at - 1] - tails.chance[0, at]) / (1 - confidence), 1) if at else 1
             var_slack, es_slack = var_slack + grid.cell, es_slack + atom * min(grid.cell, abs(es_change[0])) / 4
         elif self._facts.is_lumpy or (not grid.is_lattice and var_before[0] < grid.start + 2 * grid.cell):
-            var_slack += grid.cell
+            var_slack += 2 * grid.cell  # either VaR may lie on an atom
         if grid.is_lattice:  # the jackknife does not hold for a figure that moves in steps
             var_slack += grid.cell * bool(np.ptp(var_change))
             var_change = var_change[[0, -1]]

@@ -15,6 +15,7 @@ from tailcap.models.base import FactorLossModel, LossModel
 from tailcap.models.creditrisk_plus.model import CreditRiskPlusModel
 from tailcap.sampling.estimands import Measures
 from tailcap.schema.fit import StreamFit
+from tailcap.schema.plans import TransformPlan
 from tailcap.schema.request import Request
 from tailcap.schema.result import CurvePoint, Result
 
@@ -65,6 +66,9 @@ class TailView:
                 var = level.var.shifted(abs(level.var.value))
             apart = max(var.low - level.var.high, level.var.low - var.high)
             misses.append(max(apart - law.grid.cell, 0.0))
+        plan = self.stream.plan if self.stream else None
+        has_atoms = any(notice.code in _ATOMS for notice in result.warnings)
+        has_atoms |= isinstance(plan, TransformPlan) and bool(plan.window.unit)
         facts = JobFacts(
             portfolio_sha256=result.run.portfolio_sha256,
             model=self.request.model,
@@ -72,7 +76,7 @@ class TailView:
             expected_loss=self.model.expected_loss,
             levels=result.levels,
             misses=misses,
-            is_lumpy=not law.grid.is_lattice and any(notice.code in _ATOMS for notice in result.warnings),
+            is_lumpy=not law.grid.is_lattice and has_atoms,
             warnings=[notice for notice in result.warnings if notice.code in _INHERITED],
         )
         return Kept(facts, law, groups)

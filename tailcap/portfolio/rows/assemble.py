@@ -61,7 +61,7 @@ def _assemble(sheet: Sheet, options: ReadOptions, limits: Limits, base: Portfoli
     book = with_guarantors(book, guarantors, values.faults, values.length)
     values.faults.raise_any()
     warnings = (*book.warnings, *sheet.warnings, *layout.warnings, *values.warnings)
-    return replace(book, warnings=warnings, sha256=content_hash(book))
+    return replace(book, warnings=warnings, sha256=content_hash(book) if base is None or base.sha256 else "")
 
 
 def _without_totals(sheet: Sheet, layout: Layout, values: Values, ead: Floats, options: ReadOptions) -> Sheet:

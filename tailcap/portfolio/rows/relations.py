@@ -28,10 +28,12 @@ def appended(base: Portfolio, extra: Portfolio) -> Portfolio:
     spellings |= {fold(name): name for name in extra.factor_names if fold(name) not in spellings}
     order = list(spellings)
 
-    def widened(book: Portfolio) -> csr_array:
-        places = np.array([order.index(fold(name)) for name in book.factor_names], np.int32)
-        weights = book.weights
-        return csr_array((weights.data, places[weights.indices], weights.indptr), (len(book), len(order)))
+    places = np.array([order.index(fold(name)) for name in extra.factor_names], np.int32)
+    ours, theirs = base.weights, extra.weights
+    starts = np.append(ours.indptr, ours.nnz + theirs.indptr[1:])
+    entries = np.append(ours.data, theirs.data), np.append(ours.indices, places[theirs.indices]), starts
+    weights = csr_array(entries, (len(base) + len(extra), len(order)))
+    weights.sort_indices()
 
     untagged = labels.no_labels(len(base)), labels.no_labels(len(extra))
     extra = replace(extra, rows=extra.rows + base.rows[-1])
@@ -44,7 +46,7 @@ def appended(base: Portfolio, extra: Portfolio) -> Portfolio:
         obligor=labels.concatenate(base.obligor, extra.obligor),
         rating=labels.merge_cases(labels.concatenate(base.rating, extra.rating)),
         factor_names=tuple(spellings.values()),
-        weights=vstack([widened(base), widened(extra)], format="csr").sorted_indices(),
+        weights=weights,
         tags={
             name: labels.concatenate(base.tags.get(name, untagged[0]), extra.tags.get(name, untagged[1]))
             for name in {**base.tags, **extra.tags}
