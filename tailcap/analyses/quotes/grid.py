@@ -6,9 +6,10 @@ the differences give its interval.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import stdtrit
 
 from tailcap.arrays import Floats
@@ -94,7 +95,7 @@ def estimate_of(views: Floats, slack: float = 0.0) -> Estimate:
     return Estimate(value=value, std_error=half / Z_95, low=value - half, high=value + half)
 
 
-def in_views(replicates: Floats, coarse: Floats) -> Floats:
+def in_views(replicates: NDArray[Any], coarse: NDArray[Any]) -> NDArray[Any]:
     """From one estimate for each replicate, along the first axis, and the coarser one."""
     total, count = replicates.sum(axis=0), len(replicates)
     return np.concatenate([[total / count], (total - replicates) / (count - 1), [coarse]])

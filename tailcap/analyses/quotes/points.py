@@ -239,9 +239,7 @@ class PointLaws:
         if chance is not None:  # the chance at a bin's middle is not its mean chance
             mean = by_bin(self.focus * chance) / weight
             scale = (mean / np.maximum(unit.loss_chance(places), mean / _MOST_SCALE + 1e-300))[:, None]
-        return Bins(
-            of_point, (members @ self.mix).reshape(self.replicates, total, -1), places, scale, at_points
-        )
+        return Bins(of_point, (members @ self.mix).reshape(self.replicates, total, -1), places, scale, at_points)
 
     @cached_property
     def _usual_spectra(self) -> dict[int, Complexes]:

@@ -1,8 +1,8 @@
 """Which obligors a guarantee or a parent ties together."""
 
 import numpy as np
+import scipy
 from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from tailcap.arrays import Ints
 from tailcap.inputs.names import named_column
@@ -31,5 +31,5 @@ def unit_numbers(book: Portfolio, parents: Ints) -> Ints:
     if not len(others):
         return np.arange(count, dtype=np.int32)
     ties = coo_array((np.ones(len(others), bool), (book.obligor.codes[np.concatenate(rows)], others)), (count, count))
-    numbers: Ints = connected_components(ties, directed=False)[1]
+    numbers: Ints = scipy.sparse.csgraph.connected_components(ties, directed=False)[1]
     return numbers

@@ -72,7 +72,8 @@ def _for_every_name(model: FactorLossModel, y: Floats, shares: Floats) -> Floats
     pd = conditional_pd(model.threshold[slots, None], model.drifts(slots, y), model.spread[slots, None], model.shock(y))
     relative = (pd + _LEAST_PD) / (pd @ shares + _LEAST_PD)[:, None]
     raised: Floats = shares * np.sqrt(np.square(relative).mean(axis=0))
-    return raised / raised.sum()
+    raised /= raised.sum()
+    return raised
 
 
 def _fitted_centres(known: Floats, y: Floats, shares: Floats, most: int) -> Floats:
