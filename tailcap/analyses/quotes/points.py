@@ -8,8 +8,7 @@ effects, and what the bins miss of a unit that sees y in several ways.
 
 from collections import defaultdict
 from dataclasses import dataclass, replace
-from functools import cached_property, reduce
-from operator import mul
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +18,7 @@ from scipy.special import ndtr, ndtri
 
 from tailcap.analyses.quotes.grid import Grid, OutOfReachError, Tails, in_views, subdivision
 from tailcap.analyses.quotes.names import Names
-from tailcap.analyses.quotes.units import Obligor, Places, Series, Unit, divided
+from tailcap.analyses.quotes.units import Obligor, Places, Series, Unit, bounded, divided
 from tailcap.arrays import Complexes, Floats, Ints, sums_by
 from tailcap.schema.base import fold
 
@@ -134,12 +133,12 @@ class PointLaws:
             bins = self._bins(names, group[0])
             change = (_ratio(group, bins.places, series) - 1) * bins.scale
             binned = binned + _over_bins(bins, change, spectra)
-            is_on_line = all(unit.is_on_line for unit in group)
+            is_on_line, is_held = all(unit.is_on_line for unit in group), any(len(unit.held) for unit in group)
             for replicate, points in enumerate(few if few.size else ()):
-                of_bins = change[bins.of_point[points]]
-                together[replicate] *= (
-                    1 + of_bins if is_on_line else _ratio(group, _taken(bins.at_points, points), series)
-                )
+                of_bins, places = change[bins.of_point[points]], _taken(bins.at_points, points)
+                together[replicate] *= 1 + of_bins if is_on_line else _ratio(group, places, series)
+                if is_held and len(groups) > 1:
+                    together[replicate] = bounded(together[replicate], places)
                 apart[replicate] += of_bins
         changes = [binned]
         if few.size:
@@ -256,7 +255,12 @@ class PointLaws:
 
 
 def _ratio(units: list[Unit], places: Places, series: Series) -> Complexes:
-    return reduce(mul, (unit.ratio(places, series) for unit in units))
+    ratio = units[0].ratio(places, series)
+    for unit in units[1:]:
+        ratio *= unit.ratio(places, series)
+        if len(unit.held):
+            ratio = bounded(ratio, places)
+    return ratio
 
 
 def _taken(places: Places, chosen: Ints) -> Places:

@@ -91,7 +91,10 @@ class Unit:
         gained, before = (self._by_cases if self.is_tied or self._moves else self._by_states)(places, series)
         ratio = 1 + (divided(gained, before, places) if len(self.held) else gained)
         members = 1 if self.is_tied else int(self._names.terms.count[self.row])
-        return ratio if members == 1 else ratio**members
+        if members == 1:
+            return ratio
+        ratio /= np.maximum(np.abs(ratio) * _DAMPING ** (4 / members), 1)  # far past the bound, short of overflow
+        return bounded(ratio**members, places)
 
     def loss_chance(self, places: Places) -> Floats:
         """That an added position loses, as a mean over them by size."""
@@ -191,8 +194,19 @@ def _at_returns(table: Complexes, returns: Floats, is_coarse: Flags) -> Complexe
     return between
 
 
+def bounded(ratio: Complexes, places: Places) -> Complexes:
+    """Damped divisions by many like names still multiply up. The law there is below its own errors, and is dropped."""
+    excess = np.maximum(ratio.real**2 + ratio.imag**2 - 1, 0) * _squared_damping(places)
+    within: Complexes = ratio / (1 + excess**2)
+    return within
+
+
+def _squared_damping(places: Places) -> Floats:
+    damping: Floats = (_DAMPING * (1 + places.is_coarse))[:, None] ** 2
+    return damping
+
+
 def divided(above: Complexes, below: Complexes, places: Places) -> Complexes:
-    damping = (_DAMPING * (1 + places.is_coarse))[:, None] ** 2
     square = below.real**2 + below.imag**2
-    ratio: Complexes = above * below.conj() / (square + damping * (1 - square) ** 2)
+    ratio: Complexes = above * below.conj() / (square + _squared_damping(places) * (1 - square) ** 2)
     return ratio
