@@ -52,6 +52,7 @@ def test_the_page_shows_every_part_of_the_result(full):
         row[:2] for row in rows
     ]
     assert {"Energy", "All 1,085 others"} <= {row[0] for row in rows}
+    assert ["A PD of their own", "all"] in rows and ["A guarantor", "none"] in rows
     assert "VaR 99.9%</text>" in html
     assert "Changes: PD × 2 where sector is Energy." in html
 

@@ -3,6 +3,9 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TypeVar
 
+import numpy as np
+
+from tailcap.portfolio import Portfolio
 from tailcap.schema.base import fold
 from tailcap.schema.models import (
     Basel,
@@ -20,11 +23,32 @@ from tailcap.schema.request import Method, Request
 from tailcap_app.report.audit import moment
 from tailcap_app.report.cells import Cell, Number, Style, Table, facts, filled, number, percent
 from tailcap_app.report.changes import changes_in_full
-from tailcap_app.report.source import MODEL_NAMES, Json
+from tailcap_app.report.source import MODEL_NAMES, Json, ReportSource
 
 Entry = TypeVar("Entry")
 
 _POOLS = {"binomial": "A binomial number of defaults", "normal": "A normal number of defaults"}
+
+
+def of_job(source: ReportSource) -> list[Table]:
+    model, *rest = of_request(source.request, source.saved_model)
+    return [model, _given_by_the_book(source.positions), *rest]
+
+
+def _given_by_the_book(book: Portfolio) -> Table:
+    """So that a reader can tell how many positions the model's PDs and correlations stand in for."""
+    having = {
+        "A PD of their own": ~np.isnan(book.pd),
+        "An r2 of their own": ~np.isnan(book.r2),
+        "A standard deviation of LGD": book.lgd_sd > 0,
+        "A guarantor": book.guarantor >= 0,
+    }
+    counts = {label: int(np.count_nonzero(flags)) for label, flags in having.items()}
+    said = {
+        label: "all" if count == len(book) else f"{count:,} of {len(book):,}" if count else "none"
+        for label, count in counts.items()
+    }
+    return facts("Positions of the uploaded book that have", said)
 
 
 def of_request(request: Request, saved_model: Json | None) -> list[Table]:
@@ -38,7 +62,7 @@ def of_model(model: ModelSpec, saved: Json | None = None) -> list[Table]:
         saving = f"{moment(saved['created_at'])} by {saved['created_by']}"
         about = {"Saved model": saved["name"], "Saved model id": saved["id"], "Saved": saving, **about}
     tables = [
-        _by_name("Factor weights", "Column", "Weight on the factor that its cell names", model.factor_columns, "given")
+        _by_name("Factor weights", "Column", "Weight", model.factor_columns, note="On the factor that the cell names.")
     ]
     if isinstance(model, Migration):
         tables += _migration(model)

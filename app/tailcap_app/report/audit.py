@@ -110,13 +110,15 @@ def record(source: ReportSource) -> list[Table]:
 
 
 def how_to_repeat(result: Result) -> str:
-    return (
+    run = result.run
+    text = (
         "Post the request to /v1/jobs, or save it and give it to `tailcap run FILE --request`, with positions of the "
         "same SHA-256. A service lists them as it read them, defaults included, at /v1/portfolios/ID/positions. "
-        f"Engine {result.run.engine_version} then gives the same figures to the last digit on the same kind of "
-        f"processor. If a time limit cut the run short, set `scenarios` to {result.run.scenarios} and remove "
-        "`max_seconds`."
+        f"Engine {run.engine_version} then gives the same figures to the last digit on the same kind of processor."
     )
+    if run.scenarios and not run.converged:
+        text += f" If a time limit cut the run short, set `scenarios` to {run.scenarios} and remove `max_seconds`."
+    return text
 
 
 def json_lines(value: Any, indent: str = "", label: str = "", end: str = "") -> Iterator[str]:

@@ -92,7 +92,7 @@ class Columns:
         pitch = (RIGHT - LEFT) / len(self.columns)
         width = round(min(_FILL * pitch, _WIDEST), 1)
         largest = max(map(abs, self._span)) / self._unit[0]
-        decimals = len(spoken(largest).partition(".")[2])
+        decimals = len(spoken(largest, digits=5 if self.floor > 0 else 4).partition(".")[2])
         boxes = []
         for place, column in enumerate(self.columns):
             x = round(LEFT + (place + 0.5) * pitch - width / 2, 1)

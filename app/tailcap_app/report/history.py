@@ -81,7 +81,7 @@ class History:
             "Economic capital",
             MARGIN,
             "Change",
-            "Of exposure",
+            "Capital over exposure",
             "ES",
             "Remarks",
         ]

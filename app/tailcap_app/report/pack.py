@@ -143,7 +143,7 @@ class Pack:
         places = sorted(range(len(levels)), key=lambda place: (levels[place] != top, -levels[place]))
         found = [
             *(stress.overview(result, place) for place in places[: None if whole else 1]),
-            stress.definitions(result, request),
+            stress.definitions(request),
         ]
         note = "The stress calculates its own base, which may differ from this job's figures within their errors."
         finding = f"{stress.in_a_sentence(result, places[0])}."
@@ -154,7 +154,9 @@ class Pack:
     def _concentration(self, whole: bool) -> Part:
         source, result = self.source, self.source.result
         at_top = [found for found in result.drivers if whole or found.confidence in (None, source.top.confidence)]
-        found = filled(tables.concentration(result), tables.herfindahl(source), *drivers(at_top, source.request.model))
+        found = filled(
+            tables.concentration(result), tables.herfindahl(source), *drivers(at_top, source.request.model, whole)
+        )
         if not source.contributions:
             how = "To get them, run the job again with contributions."
             return Part(
@@ -173,10 +175,9 @@ class Pack:
             exposure, capital = map(sum, shares)
             who = f"{len(rows)} obligors with the largest ES use" if len(rows) > 1 else "only obligor uses"
             finding = f"The {who} {capital:.1%} of capital, on {exposure:.1%} of exposure."
+        note = contributions.explanation(source) + " Each grouping has a sheet of its own." * whole
         printed = [] if whole else contributions.printed(source)
-        return Part(
-            "concentration", "Concentration", finding, [*printed, *found], note=contributions.explanation(source)
-        )
+        return Part("concentration", "Concentration", finding, [*printed, *found], note=note)
 
     def _limits(self, whole: bool) -> Part:
         if not (limits := self.source.result.limits):
@@ -187,15 +188,15 @@ class Pack:
         else:
             tightest = max(limits, key=lambda limit: limit.use or 0)
             finding = f"No limit is breached. The most used is {tightest.name}, at {tightest.use or 0:.1%}."
-        table = tables.limits(self.source, None if whole else tables.PRINTED_BREACHES)
+        table = tables.limits(self.source, whole)
         return Part("limits", "Limits", finding, [table], is_alarming=bool(breached))
 
     def _assumptions(self) -> Part:
-        found = assumptions.of_request(self.source.request, self.source.saved_model)
+        found = assumptions.of_job(self.source)
         return Part(
             "assumptions",
             "Assumptions",
-            "",
+            f"The model is {self.source.model_name}, over one year.",
             found + (stress.case_assumptions(self.stresses.request) if self.stresses else []),
         )
 
@@ -208,7 +209,10 @@ class Pack:
                 audit.run("Attribution", move.job, move.result.run),
             ]
         if self.stresses:
-            found.append(audit.run("Stress", self.stresses.job, self.stresses.result.run))
+            found += [
+                audit.run("Stress", self.stresses.job, self.stresses.result.run),
+                stress.methods(self.stresses.result),
+            ]
         if self.history:
             found.append(self.history.jobs(None if whole else _PRINTED_DAYS))
         made = {"Made": audit.moment(self.made_at.isoformat()), "Made by": self.made_by, "Service version": VERSION}
@@ -216,4 +220,10 @@ class Pack:
             "`GET /v1/jobs/ID` has each job's whole request. Posted again to the same engine version, it gives the "
             "same figures. `GET /v1/portfolios/ID/positions` lists a book as it was read."
         )
-        return Part("trail", "Trail to the inputs", "", [*found, facts("This pack", made)], note=note)
+        return Part(
+            "trail",
+            "Trail to the inputs",
+            "Each figure's job, and each job's book, seed and author.",
+            [*found, facts("This pack", made)],
+            note=note,
+        )

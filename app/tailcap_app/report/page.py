@@ -5,6 +5,7 @@ import hashlib
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -18,8 +19,9 @@ STYLESHEET = Path(__file__).parent / "report.css"
 _STYLE = STYLESHEET.read_text(encoding="utf-8")
 STYLE_HASH = f"'sha256-{base64.b64encode(hashlib.sha256(_STYLE.encode()).digest()).decode()}'"
 
-_PAGE_COLUMNS = 12  # beside the names of the rows, on A4
-_PRINTED_COLUMNS, _PRINTED_ROWS = 5 * _PAGE_COLUMNS, 1200  # some thirty pages; a workbook has the rest
+_PAGE_CHARACTERS, _GAP = 100, 2  # that fit on A4 beside the names of the rows, and between two columns
+_OWN_COLUMNS = 9  # the most that a table has whose columns are ours; all of those fit
+_PRINTED_COLUMNS, _PRINTED_ROWS = 60, 1200  # some thirty pages; a workbook has the rest
 _PRINTED_DECIMALS = 4  # of a matrix: a fitted correlation has sixteen
 _SHADES = 5  # as report.css has
 
@@ -34,19 +36,29 @@ def _for_paper(table: Table) -> list[Table]:
         rows = [[_rounded(cell) for cell in row] for row in table.rows]
         is_rounded = list(map(table.text, _cells(rows))) != list(map(table.text, _cells(table.rows)))
         table = replace(table, rows=rows, note="Rounded. The workbook has every digit." if is_rounded else table.note)
-    if width <= _PAGE_COLUMNS:
+    slices = _slices(table) if table.is_matrix or len(table.columns) > _OWN_COLUMNS else []
+    if len(slices) < 2:
         return [table]
-    slices = math.ceil(width / _PAGE_COLUMNS)
-    step = math.ceil(width / slices)
     return [
         replace(
             table,
-            title=f"{table.title} ({number} of {slices})",
-            columns=[table.columns[0], *table.columns[start : start + step]],
-            rows=[[row[0], *row[start : start + step]] for row in table.rows],
+            title=f"{table.title} ({number} of {len(slices)})",
+            columns=[table.columns[0], *table.columns[part]],
+            rows=[[row[0], *row[part]] for row in table.rows],
         )
-        for number, start in enumerate(range(1, width + 1, step), start=1)
+        for number, part in enumerate(slices, start=1)
     ]
+
+
+def _slices(table: Table) -> list[slice]:
+    starts, used = [], math.inf
+    for place in range(1, len(table.columns)):
+        texts = [table.columns[place], *(table.text(row[place]) for row in table.rows)]
+        needed = _GAP + max((len(word) for text in texts for word in text.split()), default=0)
+        if (used := used + needed) > _PAGE_CHARACTERS:
+            starts.append(place)
+            used = needed
+    return [slice(start, stop) for start, stop in pairwise([*starts, len(table.columns)])]
 
 
 def _cells(rows: Sequence[Sequence[Cell]]) -> Iterator[Cell]:
@@ -60,7 +72,7 @@ def _rounded(cell: Cell) -> Cell:
 
 
 def _shade(cell: Cell) -> str:
-    if not isinstance(cell, Number) or not (step := min(round(abs(cell.value) * _SHADES), _SHADES)):
+    if not isinstance(cell, Number) or not (step := min(int(abs(cell.value) * _SHADES + 0.5), _SHADES)):
         return ""
     return f" heat-{step}{' negative' * (cell.value < 0)}"
 
@@ -102,7 +114,7 @@ def render_html(source: ReportSource) -> str:
         benchmarks=tables.benchmarks(source),
         contributions=contributions.printed(source),
         explanation=contributions.explanation(source),
-        assumptions=assumptions.of_request(source.request, source.saved_model),
+        assumptions=assumptions.of_job(source),
         record=filled(*audit.record(source), audit.convergence(source.result)),
         request=list(audit.json_lines(source.job["request"])),
         how_to_repeat=audit.how_to_repeat(source.result),

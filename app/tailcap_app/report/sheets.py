@@ -3,6 +3,7 @@
 import io
 import math
 import re
+import textwrap
 from collections.abc import Sequence
 from functools import cache
 from itertools import count
@@ -33,6 +34,17 @@ _NUMBER_FORMATS = {
     "share": "0.00%",
     "probability": "0.000E+00",
 }
+
+
+def _make_room(sheet: Any, row: int, cells: Sequence[Cell], widths: tuple[int, int] = (_FIRST_WIDTH, _WIDTH)) -> None:
+    """Not every spreadsheet program works out the height of wrapped text, and none does so for merged cells."""
+    texts = [(cell, widths[place > 0]) for place, cell in enumerate(cells) if isinstance(cell, str)]
+    lines = max(
+        (len(textwrap.wrap(text[: _MOST_LINES * width], width)) for text, width in texts if len(text) > width),
+        default=1,
+    )
+    if lines > 1:
+        sheet.set_row(row, _LINE_POINTS * min(lines, _MOST_LINES))
 
 
 class Sheets:
@@ -161,12 +173,14 @@ class Sheets:
         if table.note:
             self._write_paragraph(sheet, row, 0, table.note, font_color=_MUTED)
             row += 1
+        _make_room(sheet, row, table.columns)
         for column, heading in enumerate(table.columns):
             align = "right" if table.is_numeric(column) else "left"
             look = self._format(bold=True, bottom=1, align=align, text_wrap=True, bg_color=_WASH)
             write_text(sheet, row, column, heading[:_MAX_TEXT], look)
         row += bool(table.columns)
         for cells in table.rows:
+            _make_room(sheet, row, cells if table.columns else cells[:1])
             for column, cell in enumerate(cells):
                 self._write_cell(sheet, row, column, cell, table)
             row += 1
@@ -193,10 +207,10 @@ class Sheets:
             write_text(sheet, row, column, cell[:_MAX_TEXT], self._format(valign="top", text_wrap=True, **look))
 
     def _write_paragraph(self, sheet: Any, row: int, column: int, text: str, **look: object) -> None:
-        """Wrap text over the merged rest of a row, whose height a spreadsheet does not work out for itself."""
+        """Wrap text over the merged rest of a row."""
         text, style = text[:_MAX_TEXT], self._format(text_wrap=True, valign="top", **look)
-        characters = _WIDTH * _LAST_TEXT_COLUMN + _FIRST_WIDTH * (column == 0)
-        sheet.set_row(row, _LINE_POINTS * min(len(text) // characters + 1, _MOST_LINES))
+        merged = _WIDTH * _LAST_TEXT_COLUMN
+        _make_room(sheet, row, [*[None] * column, text], (_FIRST_WIDTH + merged, merged))
         sheet.merge_range(row, column, row, _LAST_TEXT_COLUMN, "", style)
         write_text(sheet, row, column, text, style)
 

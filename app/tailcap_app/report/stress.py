@@ -9,6 +9,7 @@ from tailcap_app.report import assumptions, audit
 from tailcap_app.report.cells import (
     INTERVAL,
     MARGIN,
+    Alarm,
     Cell,
     Number,
     Table,
@@ -42,10 +43,10 @@ def stress_document(
         about=[book_name, *audit.as_of(book), model_name(request.model, saved_model)],
         currency=result.currency,
         main=[overview(result, place) for place in places],
-        details=[definitions(result, request), *details(result, places)],
+        details=[definitions(request), *details(result, places)],
         warnings=[*result.base.warnings, *case_warnings(result)],
         assumptions=[*assumptions.of_request(request, saved_model), *case_assumptions(request)],
-        record=[*audit.portfolio("Input", book), audit.run("Run", job, result.run)],
+        record=[*audit.portfolio("Input", book), audit.run("Run", job, result.run), methods(result)],
         request=list(audit.json_lines(job["request"])),
     )
 
@@ -113,17 +114,20 @@ def _tail_probabilities(result: StressResult) -> Table:
     return Table("Chance of a larger loss", ["Case", "Loss", "Estimate", *INTERVAL], rows)
 
 
-def definitions(result: StressResult, request: StressRequest) -> Table:
+def definitions(request: StressRequest) -> Table:
     def in_words(case: StressCase) -> str:
         model = f"its own model ({MODEL_NAMES[case.model.type]})" if case.model else ""
         return "; ".join(filter(None, (model, changes_in_words(case.changes))))
 
-    books = [("Base", MODEL_NAMES[request.model.type], result.base)]
-    books += [(case.name, in_words(asked), case) for case, asked in zip(result.cases, request.cases, strict=True)]
+    return Table("What each case is", [], [[case.name, in_words(case)] for case in request.cases])
+
+
+def methods(result: StressResult) -> Table:
     rows: list[list[Cell]] = [
-        [name, words, book.method, Number(book.scenarios, "count")] for name, words, book in books
+        [name, book.method, Number(book.scenarios, "count"), "yes" if book.converged else Alarm("no")]
+        for name, book in [("Base", result.base), *((case.name, case) for case in result.cases)]
     ]
-    return Table("What each case is", ["Case", "Definition", "Method", "Scenarios"], rows)
+    return Table("How each case was calculated", ["Case", "Method", "Scenarios", "Converged"], rows)
 
 
 def case_assumptions(request: StressRequest) -> list[Table]:

@@ -25,9 +25,9 @@ from tailcap_app.report.source import ReportSource
 
 MEASURES = {"economic_capital": "Economic capital", "var": "Value at risk", "es": "Expected shortfall"}
 STRESSED_CAPITAL = "Stressed capital is the changed book's value at risk less the base book's expected loss. "
-PRINTED_BREACHES = 20  # of each limit; the workbook has them all
 
 _ESTIMATE = ("Estimate", *INTERVAL, "Std. error")
+_PRINTED_BREACHES = 20  # of each limit
 _IRB_CONFIDENCE = 0.999
 _ADD_ONS = {"Names": "name_add_on", "Sectors": "sector_add_on", "Net": "concentration_add_on"}
 _LIMIT_MEASURES = {
@@ -85,13 +85,16 @@ def what_if(source: ReportSource) -> Table:
     )
 
 
-def limits(source: ReportSource, most_breaches: int | None) -> Table:
+def limits(source: ReportSource, whole: bool) -> Table:
     """A row for each breach, and for the largest group of a limit that holds."""
     rows: list[list[Cell]] = []
     for limit, asked in zip(source.result.limits, source.request.limits, strict=True):
         measure = _LIMIT_MEASURES[limit.measure] + (f" at {percent(limit.confidence)}" if limit.confidence else "")
         measure += (f" by {limit.by}" if limit.by else "") + (f" {where_in_words(asked.where)}" if asked.where else "")
-        status, shown = Alarm("Breached") if limit.breached else "Within", limit.breaches[:most_breaches]
+        status, shown = (
+            Alarm("Breached") if limit.breached else "Within",
+            limit.breaches[: None if whole else _PRINTED_BREACHES],
+        )
         for group in shown or [limit]:
             figures = [number(limit.max), *with_margin(group.amount), number(group.use, "share")]
             rows.append([limit.name, measure, group_name(group.key), status, *figures])
@@ -189,17 +192,17 @@ def herfindahl(source: ReportSource) -> Table:
     return Table("Herfindahl index", ["By", "Index", "Equal groups"], rows, note)
 
 
-def requested(source: ReportSource, most_breaches: int | None = PRINTED_BREACHES) -> list[Table]:
-    """The figures that the request asked for."""
+def requested(source: ReportSource, whole: bool = False) -> list[Table]:
+    """The figures that the request asked for. With `whole`, no table is cut to suit a page."""
     result = source.result
     figures = (
         capital(result),
         what_if(source),
-        limits(source, most_breaches),
+        limits(source, whole),
         tail_probabilities(result),
         shortfall_risk(result),
     )
-    return filled(*figures, *drivers(result.drivers, source.request.model))
+    return filled(*figures, *drivers(result.drivers, source.request.model, whole))
 
 
 def benchmarks(source: ReportSource) -> list[Table]:

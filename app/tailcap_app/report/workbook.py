@@ -6,7 +6,7 @@ from tailcap.schema.base import Notice
 from tailcap_app.report import assumptions, audit, contributions, tables
 from tailcap_app.report.cells import Alarm, Cell, Table, facts, number, percent, spoken_range
 from tailcap_app.report.document import Document
-from tailcap_app.report.pack import Pack
+from tailcap_app.report.pack import Pack, Part
 from tailcap_app.report.sheets import Sheets
 from tailcap_app.report.source import ReportSource
 
@@ -15,12 +15,14 @@ def render_xlsx(source: ReportSource) -> bytes:
     result = source.result
     with _sheets("Credit capital report", source) as book:
         book.add_tables(
-            "Summary", source.name, [_summary(source), _warnings(source.warnings), *tables.requested(source, None)]
+            "Summary",
+            source.name,
+            [_summary(source), _warnings(source.warnings), *tables.requested(source, whole=True)],
         )
         book.add_tables("Benchmarks", "Benchmarks", tables.benchmarks(source))
         book.add_curve("Loss curve", source.name, tables.loss_curve(source.distribution))
-        book.add_tables("Assumptions", "Assumptions", assumptions.of_request(source.request, source.saved_model))
-        repeating = facts("To repeat this run", {"How": audit.how_to_repeat(result)})
+        book.add_tables("Assumptions", "Assumptions", assumptions.of_job(source))
+        repeating = facts("To repeat this run", {"How": audit.how_to_repeat(result).replace("`", "")})
         book.add_tables("Audit record", "Audit record", [*audit.record(source), audit.convergence(result), repeating])
         _add_groupings(book, source)
         book.add_text("Request", list(audit.json_lines(source.job["request"])))
@@ -30,7 +32,7 @@ def render_xlsx(source: ReportSource) -> bytes:
 def render_pack_xlsx(pack: Pack) -> bytes:
     source, parts = pack.source, pack.parts(whole=True)
     findings: dict[str, Cell] = {
-        part.title: Alarm(part.finding) if part.is_alarming else f"{part.finding} {part.note * part.is_missing}".strip()
+        part.title: Alarm(part.finding) if part.is_alarming else _lead(part) if part.is_missing else part.finding
         for part in parts
         if part.finding
     }
@@ -39,7 +41,7 @@ def render_pack_xlsx(pack: Pack) -> bytes:
             "Summary", source.name, [_summary(source), _warnings(pack.warnings), facts("In brief", findings)]
         )
         for part in parts:
-            book.add_tables(part.title, part.title, part.tables, f"{part.finding} {part.note}".strip(), part.chart)
+            book.add_tables(part.title, part.title, part.tables, _lead(part), part.chart)
         book.add_curve("Loss curve", source.name, tables.loss_curve(source.distribution))
         _add_groupings(book, source)
     return book.content
@@ -54,6 +56,11 @@ def render_document_xlsx(document: Document) -> bytes:
         book.add_tables("Audit record", "Audit record", document.record)
         book.add_text("Request", document.request)
     return book.content
+
+
+def _lead(part: Part) -> str:
+    note = part.note.replace("`", "")  # a page sets what stands between them as code
+    return f"{part.finding} {note}".strip()
 
 
 def _sheets(title: str, source: ReportSource) -> Sheets:
