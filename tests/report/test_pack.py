@@ -26,7 +26,8 @@ def quarter(service):
     saved = service.client.post("/v1/models", json={"name": "House view", "model": {"type": "gaussian"}}).json()
     asked = ASKED | {"model_id": saved["id"]}
     march = service.upload(b"\n".join(book.splitlines()[:-5]), name="Loans", as_of="2031-03-31", missing="n/a")
-    june = service.upload(book, name="Loans", as_of="2031-06-30")
+    form = {"data": {"name": "Loans", "as_of": "2031-06-30"}, "files": {"file": ("june.csv", book)}}
+    june = service.client.post("/v1/portfolios", **form).json()["id"]
     limits = [{"name": "Sectors", "measure": "ead", "by": "sector", "max": 1}]
     earlier = service.result(service.submit(march, **asked, series=SERIES))
     later = service.result(service.submit(june, **asked, series=SERIES, contributions=True, limits=limits))
@@ -95,7 +96,14 @@ def test_the_waterfall_joins_one_quarter_to_the_next(pack):
 
 def test_the_trail_leads_back_to_every_input(service, quarter, pack):
     results = quarter.earlier, quarter.later, quarter.move, quarter.stress
-    wanted = [*quarter.books, quarter.model["id"], *(result["job_id"] for result in results), "n/a", "local"]
+    wanted = [
+        *quarter.books,
+        quarter.model["id"],
+        *(result["job_id"] for result in results),
+        "n/a",
+        "local",
+        "june.csv",
+    ]
     wanted += [result["run"][field] for result in results for field in ("portfolio_sha256", "engine_version")]
     page, workbook = pack
     for cells in (

@@ -118,6 +118,7 @@ class Flags:
         self.warnings += portfolio.warnings
         return portfolio, {
             "name": file.name,
+            "file_name": file.name,
             "currency": portfolio.currency,
             "positions": len(portfolio),
             "obligors": len(portfolio.obligor.names),

@@ -150,6 +150,7 @@ def _summary(book: Portfolio, options: UploadOptions, reading: ReadOptions, file
     dated = {"maturity", "expiry"} & book.columns  # otherwise `as_of` played no part in the reading
     return PortfolioSummary(
         name=options.name or file_name,
+        file_name=file_name,
         as_of=options.as_of,
         currency=book.currency and book.currency.replace("\0", ""),  # PostgreSQL's text cannot hold that
         positions=len(book),

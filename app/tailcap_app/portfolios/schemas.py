@@ -13,6 +13,7 @@ class PortfolioSummary(BaseModel):
     """What reading a file tells about it."""
 
     name: str | None = Field(examples=["Corporate loans"])
+    file_name: str | None = Field(None, description="Known if the file came in a form.", examples=["loans.csv"])
     as_of: date | None
     currency: str | None = Field(examples=["EUR"])
     positions: int = Field(examples=[10_000])

@@ -94,6 +94,7 @@ class PortfolioRow(Resource):
 
     created_by: Mapped[str]
     name: Mapped[str | None]
+    file_name: Mapped[str | None]
     as_of: Mapped[date | None]
     currency: Mapped[str | None]
     positions: Mapped[int]
