@@ -1,4 +1,4 @@
-"""Logs as one JSON object a line on standard error, each with the ids of the request and job in hand."""
+"""Logs as one JSON object a line on standard error or in a file, each with the ids of the request and job in hand."""
 
 import json
 import logging
@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from datetime import UTC, datetime
+from pathlib import Path
 from types import MappingProxyType
 
 _ids: ContextVar[Mapping[str, str]] = ContextVar("log_ids", default=MappingProxyType({}))
@@ -42,8 +43,10 @@ class _JsonFormatter(logging.Formatter):
         return json.dumps(line, default=str)
 
 
-def configure(level: str) -> None:
-    handler = logging.StreamHandler()
+def configure(level: str, file: Path | None = None) -> None:
+    if file:
+        file.parent.mkdir(mode=0o700, parents=True, exist_ok=True)  # it may be the data folder
+    handler = logging.FileHandler(file) if file else logging.StreamHandler()
     handler.setFormatter(_JsonFormatter())
     logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)
     logging.captureWarnings(True)

@@ -36,6 +36,6 @@ class _Server(uvicorn.Server):
 def main(descriptor: str) -> None:
     """Serve on the listening socket that the supervisor passed down."""
     settings = Settings()
-    logs.configure(settings.log_level)
+    logs.configure(settings.log_level, settings.log_file)
     tempfile.tempdir = temporary_folder()
     _Server(Context(settings)).run([socket.socket(fileno=int(descriptor))])

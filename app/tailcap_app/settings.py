@@ -101,6 +101,7 @@ class Settings(BaseSettings):
     drain_seconds: PositiveFloat = 20.0
     retention_days: PositiveFloat | None = None
     log_level: Literal["debug", "info", "warning", "error"] = "info"
+    log_file: Path | None = None
 
     @field_validator("cors_origins", "webhook_hosts", mode="before")
     @classmethod

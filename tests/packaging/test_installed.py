@@ -33,11 +33,19 @@ def use(monkeypatch, command, cache):
 
 def check_demo_then_stop(service, stop):
     until(lambda: "Still serving" in service.output() or "did not finish" in service.output(), COMPILING_SECONDS)
-    assert re.search(r"Economic capital at 99\.9% +[\d,]+", service.output()), service.output()
-    [job] = service.get("/v1/jobs")["items"]
+    assert re.search(r"Economic capital at 99\.9% +EUR \d.*Still serving", service.output(), re.S), service.output()
+    job = service.get("/v1/jobs")["items"][0]
     assert service.result(job["id"])["run"]["converged"]
     report = f"/v1/jobs/{job['id']}/report"
-    for path in ("/", "/docs", "/static/new-page.js", "/static/plotly.min.js", report, f"{report}?format=xlsx"):
+    for path in (
+        "/",
+        "/docs",
+        "/static/new-page.js",
+        "/static/plotly.min.js",
+        report,
+        f"{report}?format=xlsx",
+        f"/v1/jobs/{job['id']}/pack",
+    ):
         assert service.client.get(path).status_code == 200, path
 
     family = service.family()

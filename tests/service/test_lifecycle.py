@@ -6,18 +6,14 @@ import pytest
 
 from tailcap_app.settings import Settings
 from tests.support import loan_book, until
-from tests.support.service import COMPILING_SECONDS, is_alive
+from tests.support.service import is_alive
 
 
-def test_the_demo_prints_its_capital_and_kill_9_of_the_supervisor_leaves_nothing(new_service):
-    service = new_service(["--demo"])
+def test_kill_9_of_the_supervisor_leaves_nothing(new_service):
+    service = new_service()
     (service.folder / "queue.py").write_text("raise SystemExit('a file in the working folder shadowed a module')")
     with service:
-        until(lambda: "Still serving" in service.output(), COMPILING_SECONDS)
-        [job] = service.everything("/v1/jobs")
-        assert f"{service.result(job['id'])['levels'][-1]['economic_capital']['value']:,.0f}" in service.output()
-
-        service.submit(**job["request"] | {"method": "plain", "scenarios": 10**11})
+        service.submit(service.upload(loan_book()), method="plain", scenarios=10**11)
         until(service.horses)
         family = service.family()
         service.process.kill()
@@ -26,13 +22,15 @@ def test_the_demo_prints_its_capital_and_kill_9_of_the_supervisor_leaves_nothing
     socket.create_server(("127.0.0.1", urlsplit(service.url).port)).close()
 
 
-def test_a_job_waits_while_the_kernels_compile_and_ctrl_c_does_not(new_service, tmp_path):
+def test_only_a_job_with_time_to_spare_starts_while_the_kernels_compile_and_ctrl_c_does_not_wait(new_service, tmp_path):
     # `workers=0` only tells the helper not to wait for the worker that the arguments start.
-    with new_service(["--workers", "1"], workers=0, cache_dir=tmp_path) as service:
+    with new_service(["--workers", "1"], workers=0, cache_dir=tmp_path, drain_seconds=0.1) as service:
         until(lambda: "Compiling the kernels" in service.output())
         until(lambda: "compiling" in service.client.get("/readyz").json()["detail"])
-        job = service.get(f"/v1/jobs/{service.submit(service.upload(loan_book()))}", wait=0.2)
-        assert (job["status"], job["attempts"]) == ("queued", 0)
+        book = service.upload(loan_book())
+        hurried, patient = service.submit(book, max_seconds=5), service.submit(book)
+        until(lambda: service.job(patient)["status"] == "running")
+        assert (service.job(hurried)["status"], service.job(hurried)["attempts"]) == ("queued", 0)
 
         family = service.family()
         service.process.send_signal(signal.SIGINT)

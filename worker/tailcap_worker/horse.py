@@ -53,9 +53,9 @@ class _QueueWorker(SimpleWorker):
 class Horse:
     """A horse as its parent sees it. With `idle_seconds` it leaves after that long without work."""
 
-    def __init__(self, settings: Settings, database: Database, idle_seconds: int | None = None) -> None:
+    def __init__(self, settings: Settings, database: Database, is_warm: bool, idle_seconds: int | None = None) -> None:
         self._job_id = mmap.mmap(-1, _ID_BYTES)  # shared with the child, which writes it
-        self.stopped = False
+        self.stopped, self.is_warm = False, is_warm
         parent = os.getpid()
         database.before_fork()
         self.pid = os.fork()
@@ -103,7 +103,9 @@ class Horse:
             threads=settings.threads or available_cores(),
             holder=holder_name(os.getpid()),
             lease_seconds=settings.lease_seconds,
+            max_job_seconds=settings.max_job_seconds,
             show_job=self._show,
+            is_warm=self.is_warm,
         )
         # An rq worker quits when Redis is down at the wrong moment. The next one takes over its warm caches.
         while True:

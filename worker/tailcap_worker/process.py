@@ -1,25 +1,23 @@
 """A worker: it loads the kernels, forks a horse to calculate, and looks after the horse and its lease.
 
-It does no calculation itself and has no thread, so nothing holds up its heartbeat and it may fork at any time.
+It calculates nothing and, once warm, has no thread. So nothing holds up its heartbeat, and it may fork at any time.
 """
 
-import gc
 import logging
 import os
 import signal
 import time
-from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
 
-from tailcap.engine import kernels_are_cached, warm_up
 from tailcap_app import logs
 from tailcap_app.processes import describe_exit
-from tailcap_app.queue import STALL_LEASES, JobQueue
+from tailcap_app.queue import STALL_LEASES, JobQueue, WorkerState
 from tailcap_app.settings import Settings
 from tailcap_app.store.database import OUTAGE, Database
 from tailcap_worker.horse import Horse
 from tailcap_worker.leases import Lease, holder_name
 from tailcap_worker.reconciler import dispatch
+from tailcap_worker.warming import Warming
 
 _TICK_SECONDS = 0.1
 _CANCEL_GRACE_SECONDS = 0.4  # a horse that notices a cancel by itself keeps its warm caches
@@ -84,42 +82,42 @@ class Worker:
         self._main: _Charge | None = None
         self._drain_until: float | None = None
 
-    def warm_up(self) -> None:
-        if compiling := not kernels_are_cached():
-            print("Compiling the kernels. This happens once and takes a minute or so; jobs will wait.", flush=True)
-        with ThreadPoolExecutor(1) as pool:
-            warming = pool.submit(warm_up)
-            while not warming.done():
-                self._queue.check_in(self._name, "starting", self._settings.lease_seconds)
-                wait([warming], self._settings.lease_seconds / 5)
-        self._queue.check_out(self._name, "starting")
-        warming.result()
-        if compiling:
-            print("The kernels are compiled.", flush=True)
-        gc.freeze()  # so that a collection in a horse does not copy every page that it shares with this process
-
     def run(self) -> None:
+        warming = Warming()
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, self._drain)
-        log.info("A worker is ready")
+        state: WorkerState = "starting"
         check_in_at = 0.0
         while self._drain_until is None:
             self._look_after_horses()
-            self._fork_if_needed()
-            if time.monotonic() >= check_in_at:
+            stage = warming.advance()
+            if stage != "loading" and self._main not in self._charges:
+                self._main = self._fork(is_warm=stage == "warm")
+            elif stage == "warm":  # until then a second horse would only compile the same kernels again
+                self._relieve_if_needed()
+                self._retire([charge for charge in self._charges if not charge.horse.is_warm], patiently=True)
+            if stage == "warm" and state == "starting":
+                log.info("A worker is ready")
                 self._queue.check_in(self._name, "ready", self._settings.lease_seconds)
+                self._queue.check_out(self._name, state)
+                state = "ready"
+            if time.monotonic() >= check_in_at:
+                self._queue.check_in(self._name, state, self._settings.lease_seconds)
                 check_in_at = time.monotonic() + min(1.0, self._settings.lease_seconds / 5)
             time.sleep(_TICK_SECONDS)
 
-        self._queue.check_out(self._name, "ready")
+        self._queue.check_out(self._name, state)
         while self._charges:
-            for horse in (charge.horse for charge in self._charges if charge.exit_code is None):
-                if horse.job_id and time.monotonic() < self._drain_until:
-                    horse.ask_to_stop()
-                else:
-                    horse.stop()
+            self._retire(self._charges, patiently=time.monotonic() < self._drain_until)
             time.sleep(_TICK_SECONDS / 5)
             self._look_after_horses()
+
+    def _retire(self, charges: list[_Charge], *, patiently: bool) -> None:
+        for horse in (charge.horse for charge in charges if charge.exit_code is None):
+            if horse.job_id and patiently:
+                horse.ask_to_stop()
+            else:
+                horse.stop()
 
     def _drain(self, *_: object) -> None:
         self._drain_until = self._drain_until or time.monotonic() + self._settings.drain_seconds
@@ -143,18 +141,15 @@ class Worker:
         self._queue.announce(lease.job_id)
         dispatch(self._database, self._queue, lease.job_id)
 
-    def _fork_if_needed(self) -> None:
+    def _relieve_if_needed(self) -> None:
         """A fit or a contributions pass cannot be split. While jobs wait behind those, another horse takes them."""
-        if self._main is None or self._main not in self._charges:
-            self._main = self._fork(None)
-            return
         all_busy = all(charge.horse.job_id and not charge.horse.stopped for charge in self._charges)
         # A spare message for a job in hand is no reason: a second horse on it would only prepare its book again.
         others_wait = all_busy and self._queue.has_messages_besides({charge.horse.job_id for charge in self._charges})
         if min(charge.seconds_in_the_way(others_wait) for charge in self._charges) <= _LONG_TASK_SECONDS:
             return
         if len(self._charges) < self._settings.max_horses:
-            self._fork(_RELIEF_IDLE_SECONDS)
+            self._fork(is_warm=True, idle_seconds=_RELIEF_IDLE_SECONDS)
         elif len(self._charges) > 1:
             self._put_off_latest()
 
@@ -166,14 +161,13 @@ class Worker:
             log.info("A long task is put off, as others wait", extra={"job_id": latest.horse.job_id})
             latest.horse.stop()
 
-    def _fork(self, idle_seconds: int | None) -> _Charge:
-        self._charges.append(_Charge(Horse(self._settings, self._database, idle_seconds), self._settings.lease_seconds))
+    def _fork(self, *, is_warm: bool, idle_seconds: int | None = None) -> _Charge:
+        horse = Horse(self._settings, self._database, is_warm, idle_seconds)
+        self._charges.append(_Charge(horse, self._settings.lease_seconds))
         return self._charges[-1]
 
 
 def main() -> None:
     settings = Settings()
-    logs.configure(settings.log_level)
-    worker = Worker(settings)
-    worker.warm_up()
-    worker.run()
+    logs.configure(settings.log_level, settings.log_file)
+    Worker(settings).run()

@@ -164,8 +164,8 @@ def supervise(role: str, settings: Settings) -> None:
 
 if __name__ == "__main__":
     configured = Settings()
-    logs.configure(configured.log_level)
     try:
+        logs.configure(configured.log_level, configured.log_file)
         supervise(sys.argv[1], configured)
     except (SetupError, OSError) as failure:
         sys.exit(f"Error: {failure}")

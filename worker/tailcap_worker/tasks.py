@@ -17,6 +17,7 @@ from tailcap_app.store.tables import Json, RunRow, TaskRow
 from tailcap_worker.kinds import WORK
 from tailcap_worker.leases import Lease, LeaseLost
 from tailcap_worker.reconciler import dispatch
+from tailcap_worker.warming import has_time_to_compile
 from tailcap_worker.work import Finished, Round, Saved, Visit, Work
 from tailcap_worker.workplace import Workplace
 
@@ -31,7 +32,7 @@ def work_on(job_id: str) -> None:
     place.show_job(job_id)
     try:
         with suppress(LeaseLost):
-            if claimed := place.write(lease.claim):
+            if _may_start(place, job_id) and (claimed := place.write(lease.claim)):
                 job, task = claimed
                 place.queue.announce(job.id)
                 with logs.about(job_id=job.id, request_id=job.request_id or ""), workspaces.inside(job.workspace):
@@ -43,6 +44,11 @@ def work_on(job_id: str) -> None:
         place.queue.report_trouble(trouble, place.lease_seconds)
         os._exit(1)
     place.show_job("")
+
+
+def _may_start(place: Workplace, job_id: str) -> bool:
+    """A job that is left alone stays queued, and the reconciler offers it again until a warm horse takes it."""
+    return place.is_warm or place.read(lambda session: has_time_to_compile(session, job_id, place.max_job_seconds))
 
 
 def _visit(visit: Visit, task: TaskRow) -> None:

@@ -33,7 +33,9 @@ class Workplace:
     threads: int
     holder: str
     lease_seconds: float
+    max_job_seconds: float
     show_job: Callable[[str], None]  # to the worker, which renews the lease
+    is_warm: bool  # forked with every kernel loaded
     draining: bool = False
 
     def patiently(self, action: Callable[[], Value]) -> Value:

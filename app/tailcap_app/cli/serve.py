@@ -20,11 +20,13 @@ def serve(
     data: Data = None,
     workers: Annotated[int | None, typer.Option(min=0, help="Worker processes.", show_default="1")] = None,
     threads: Threads = None,
-    demo: Annotated[bool, typer.Option("--demo", help="Submit an example book and print its capital.")] = False,
+    demo: Annotated[bool, typer.Option("--demo", help="Load four example quarters, and log to a file.")] = False,
 ) -> None:
     """Run the API and its workers.
 
     It uses SQLite and an embedded queue server unless TAILCAP_DATABASE_URL and TAILCAP_REDIS_URL are set.
     """
-    settings_with(host=host, port=port, data=data, workers=workers, threads=threads)
+    settings = settings_with(host=host, port=port, data=data, workers=workers, threads=threads)
+    if demo and not settings.log_file:
+        settings_with(log_file=settings.data / "demo.log")
     become_supervisor("demo" if demo else "serve")

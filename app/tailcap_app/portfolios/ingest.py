@@ -209,7 +209,7 @@ def main(body_descriptor: str, answer_descriptor: str) -> None:
 
 def _answer(body_descriptor: str, answer_descriptor: str) -> None:
     settings = Settings()
-    logs.configure(settings.log_level)
+    logs.configure(settings.log_level, settings.log_file)
     order = Order.model_validate_json(sys.stdin.buffer.read())
     with open(int(answer_descriptor), "wb") as answer:  # noqa: PTH123
         try:
