@@ -5,6 +5,7 @@ import pytest
 from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect, sync_playwright
 
+from tests.dashboard.quarter import Quarter
 from tests.needs import program
 
 QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
@@ -62,3 +63,8 @@ def axe(page):
         assert not faults, "\n".join([page.url, *faults])
 
     return check
+
+
+@pytest.fixture(scope="session")
+def quarter(service):
+    return Quarter(service)

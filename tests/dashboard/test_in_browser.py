@@ -7,6 +7,8 @@ import openpyxl
 import pytest
 from playwright.sync_api import expect
 
+from tests.dashboard.form_steps import fits_the_screen, press
+from tests.dashboard.quarter import download
 from tests.support import loan_book
 
 # As a lender exports it: its own headers, a grade instead of a PD, and no LGD.
@@ -16,24 +18,10 @@ LENDER_BOOK = "Loan,Balance,Grade,Purpose\n" + "".join(
 MARKUP = ["<b>Bold</b>", '<a href="/jobs">Link</a>', "<img src=x onerror=alert(1)>", "A &amp; B %{x}"]
 
 
-def press(page, name):
-    page.get_by_role("button", name=name, exact=True).click()
-
-
 def show(page, service, job_id):
     """Open a job's page, and wait for its charts."""
     page.goto(f"{service.url}/jobs/{job_id}")
     expect(page.locator("#shares-chart .bars")).to_have_count(2)
-
-
-def download(page, name):
-    with page.expect_download() as started:
-        press(page, name)
-    return started.value.path()
-
-
-def fits_the_screen(page):
-    return page.evaluate("document.documentElement.scrollWidth <= innerWidth")
 
 
 def test_a_result_its_charts_and_its_downloads(page, service):
