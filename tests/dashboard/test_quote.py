@@ -41,7 +41,7 @@ def test_a_new_name_is_priced_and_its_limits_and_warnings_are_shown(page, servic
     expect(page.locator("#headline")).to_contain_text(f"Break-even margin{quote['break_even_margin']:.2%}")
     assert rows_of(page, "Use of limits")[LIMIT][:2] == [f"{DEAL['ead'] / SINGLE_NAME_MAX:.1%}", "Breached"]
 
-    box(page, "Region").fill("")
+    box(page, "r2").fill("")
     expect(page.locator("#warnings")).to_contain_text("missing_added_column")
     refusals.add(422)
     box(page, "LGD").fill("-0.45")

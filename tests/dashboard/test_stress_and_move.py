@@ -83,7 +83,7 @@ def test_a_case_that_says_too_little_is_refused_and_nothing_typed_is_lost(page, 
     box(page, "PD times").fill("-2")
     is_refused("say which sector")
     box(page, "Health").check()
-    is_refused("greater than or equal to 0")
+    is_refused("Case 1 · PD timesInput should be greater than or equal to 0")
     expect(box(page, "Case name")).to_have_value("Half done")
 
 

@@ -25,7 +25,12 @@ async function showLatest(job) {
   showLimits(result.limits ?? [], result.currency);
   offerPack(job.id);
   const about = joined(job.as_of && `as of ${day(job.as_of)}`, modelOf(job), `calculated ${moment(job.finished_at)}`);
-  fill(byId("latest-run"), "Latest run: ", link(path, titleOf(job)), ` · ${about}`);
+  fill(
+    byId("latest-run"),
+    `Latest run${job.series ? " in the series" : ""}: `,
+    link(path, titleOf(job)),
+    ` · ${about}`,
+  );
   byId("latest").hidden = false;
   fill(
     byId("ways-on"),
@@ -115,7 +120,8 @@ async function showBook(id) {
   const size = [counted(book.positions, "position"), `exposure ${money(book.exposure, book.currency)}`];
   showHeading("Book", portfolioName(book), joined(book.as_of && `As of ${day(book.as_of)}`, ...size));
   const { items: runs } = await get("/headlines", { portfolio_id: id, status: "succeeded" });
-  const latest = runs.find((run) => !run.is_what_if) ?? runs[0];
+  const own = runs.filter((run) => !run.is_what_if);
+  const latest = own.find((run) => run.series) ?? own[0] ?? runs[0];
   if (latest) await showLatest(latest);
   else fill(byId("ways-on"), way("/", "Calculate", "Choose it among the earlier uploads, and find its capital"));
   const series = runs.find((run) => run.series)?.series;

@@ -16,7 +16,7 @@ function bookRow(book) {
   const size = joined(counted(book.positions, "position"), counted(book.obligors, "obligor"));
   return listRow(
     [`/books/${book.id}`, portfolioName(book), size],
-    [element("strong", {}, money(book.exposure, book.currency))],
+    [element("strong", {}, money(book.exposure, book.currency)), " ", note("of exposure")],
     [book.as_of && day(book.as_of)],
     [moment(book.created_at), " ", note(`by ${book.created_by}`)],
   );

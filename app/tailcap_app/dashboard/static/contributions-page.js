@@ -82,8 +82,10 @@ async function showContributions(run) {
 
   async function show(pages = [null]) {
     const [query, isLatest] = [asked(), turn()];
+    byId("contributions").ariaBusy = "true";
     const page = await get(path, { ...query, page_size: PAGE_SIZE, page_token: pages.at(-1) });
     if (!isLatest()) return;
+    byId("contributions").ariaBusy = null;
     tokens = [...pages, page.next_page_token];
     if (!query.search || !unit) unit = unitFor([level().economic_capital.value / (page.total || 1)], result.currency);
     heads[0].textContent = query.by;

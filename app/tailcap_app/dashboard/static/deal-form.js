@@ -15,7 +15,7 @@ const NUMBERS = {
   count: ["Loans in the pool", "1"],
 };
 const WEIGHT = "w_";
-const OF_THE_LOAN = ["ead", "lgd", "lgd_sd", "maturity", "coupon"]; // the rest is taken from a known obligor
+const OF_THE_LOAN = ["ead", "lgd", "lgd_sd", "maturity", "coupon", "guarantor", "guarantor_lgd"]; // the rest is taken from a known obligor
 
 const boxes = new Map(); // by column
 
@@ -48,6 +48,10 @@ export function buildDealForm({ columns, tags }, model) {
   }
   for (const [column, words] of Object.entries(NUMBERS)) {
     if (!boxes.has(column) && columns.includes(column)) addNumber(column, words);
+  }
+  if (columns.includes("guarantor")) {
+    addBox("guarantor", "Guarantor", element("input", { placeholder: "none" }), String);
+    addNumber("guarantor_lgd", ["Guarantor’s LGD", "its own"]);
   }
   for (const [tag, values] of Object.entries(tags)) {
     if (isTag(tag) && !boxes.has(tag) && tag !== "instrument") addTag(tag, values);

@@ -80,8 +80,11 @@ export async function startGrid(path, groupings, model, currency) {
   const load = async () => {
     const isLatest = turn();
     const query = { rows: byId("rows").value, columns: byId("columns").value, confidence: byId("level").value };
+    byId("grid").ariaBusy = "true";
     const found = await get(path, query);
-    if (isLatest()) draw((grid = inCreditOrder(found, model)), currency);
+    if (!isLatest()) return;
+    byId("grid").ariaBusy = null;
+    draw((grid = inCreditOrder(found, model)), currency);
   };
   for (const id of ["rows", "columns", "level"]) byId(id).addEventListener("change", () => attempt(problemBox, load));
   byId("measure").addEventListener("change", () => grid && draw(grid, currency));

@@ -72,7 +72,7 @@ async function startQuoting(job, run) {
     } catch (problem) {
       if (!isLatest()) return;
       showProblem(byId("quote-problem"), problem);
-      settle("quote-problem", "This deal cannot be quoted");
+      settle("quote-problem", `No quote: ${problem.errors?.[0]?.detail ?? problem.detail ?? problem.message}`);
     }
   }
 
@@ -82,7 +82,6 @@ async function startQuoting(job, run) {
     byId("quote").ariaBusy = "true";
     quoteSoon();
   });
-  byId("deal").addEventListener("submit", (event) => event.preventDefault());
   await quote();
 }
 

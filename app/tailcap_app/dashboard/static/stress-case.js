@@ -157,7 +157,7 @@ export function stressCase(offer, given = { name: "" }) {
   control(box, "name").value = given.name;
   const readModel = modelChoice(box, offer, given.model);
   const shocks = new Parts(part("shocks"), part("add-shock"), "Shock", (one) => shock(offer, one));
-  const factors = new Parts(part("factors"), part("add-factor"), "factor", (entry) => {
+  const factors = new Parts(part("factors"), part("add-factor"), "Held factor", (entry) => {
     part("factor-scale").hidden = false;
     return heldFactor(offer, entry);
   });

@@ -8,6 +8,18 @@ import { jobList } from "./job-list.js";
 import { basisOf } from "./runs.js";
 import { Parts, stressCase } from "./stress-case.js";
 
+/** Throw a refusal again, with each place in the request named as the form names it. */
+function inTheFormsWords(problem) {
+  if (!problem.errors?.every(({ pointer }) => pointer?.startsWith("/cases/"))) throw problem;
+  const errors = problem.errors.map(({ pointer, detail }) => {
+    const [, , number, ...within] = pointer.split("/");
+    const boxes = [...byId("shock").content.querySelectorAll("label:has(input)")];
+    const label = boxes.find((one) => one.lastElementChild.name === within.at(-1))?.textContent.trim();
+    return { pointer: joined(`Case ${Number(number) + 1}`, label), detail };
+  });
+  throw { detail: "These cases cannot be run as they are.", errors };
+}
+
 openJob(async (job) => {
   if (job.is_what_if) throw new Error("A what-if cannot be stressed. Stress a run of the book as it was uploaded.");
   const [{ tags, factors }, models, { items: stresses }] = await Promise.all([
@@ -40,7 +52,7 @@ openJob(async (job) => {
     const asked = cases.read();
     const name = byId("stress-name").value.trim() || (asked.length === 1 ? asked[0].name : null);
     const request = { ...basisOf(job.request), thresholds: job.request.thresholds, name, cases: asked };
-    location.assign(`${ROOT}/jobs/${(await post("/stresses", request)).id}`);
+    location.assign(`${ROOT}/jobs/${(await post("/stresses", request).catch(inTheFormsWords)).id}`);
   });
 
   const earlier = new URLSearchParams(location.search).get("cases");
