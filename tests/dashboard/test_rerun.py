@@ -108,6 +108,9 @@ def test_a_saved_model_keeps_its_id_until_it_is_changed(page, service):
 
     start_from(page, service, job_id)
     page.get_by_label("CreditRisk+").check()
+    menu(page, "Start from a saved model").select_option(model_id)
+    press(page, "Calculate capital")
+    expect(page.locator("#job-problem")).to_contain_text("A saved model is chosen, but not in use")
     press(page, "Use this model")
     expect(page.get_by_role("radio", name="Gaussian copula")).to_be_checked()
     assert submit(page, service)["model_id"] == model_id
@@ -120,7 +123,7 @@ def test_limits_from_the_form_and_the_next_quarter_of_a_series(page, service):
     menu(page, "Series").fill(series)
     press(page, "+ Add a limit")
     page.keyboard.type("Weak names")
-    menu(page, "Measure").select_option("Capital")
+    menu(page, "Measure").select_option("Allocated capital")
     box(page, "At most").fill("1,5 million")
     press(page, "+ Only some positions")
     menu(page, "Only where").select_option("rating")
@@ -136,13 +139,13 @@ def test_limits_from_the_form_and_the_next_quarter_of_a_series(page, service):
     assert request["thresholds"] == [1000, 2000]
 
     start_from(page, service, service.get("/v1/jobs")["items"][0]["id"])
-    expect(page.locator("#series-note")).to_contain_text("will replace the series’ figure for 2026-03-31")
+    expect(page.locator("#series-note")).to_contain_text("will replace the series’ figure for 31 Mar 2026")
 
     page.goto(f"{service.url}/?series=Ships%20%26%20docks%2FEU")
     expect(page.locator("#purpose")).to_contain_text(series)
     choose_book(page, BOOK.replace("ead", "Drawn"), "2026-06-30.csv")
     upload(page)
-    expect(page.locator("#series-note")).to_have_text("Adds 2026-06-30 to the series.")
+    expect(page.locator("#series-note")).to_have_text("Adds 30 Jun 2026 to the series.")
     june = submit(page, service)
     assert june["portfolio_id"] != march and "name" not in june
     assert june | {"portfolio_id": march, "name": "March"} == request

@@ -1,21 +1,9 @@
 // What the steps of a new calculation do with their boxes and lists.
 import { byId, element, withCode } from "./dom.js";
-import { parseNumber } from "./format.js";
+import { parseAmount, parseNumber } from "./format.js";
 
 const SHOWN_DIGITS = 6;
-const SCALES = { k: 1e3, thousand: 1e3, m: 1e6, mn: 1e6, million: 1e6, bn: 1e9, billion: 1e9 };
 const rounded = (value) => Number(value.toPrecision(SHOWN_DIGITS));
-
-/** An amount as typed: 50,000,000, 5e7 or 50 million. A comma that could be a decimal mark is refused. */
-function parseAmount(text, label) {
-  const [, digits, word] = text.match(/^(.*?)\s*([a-z]*)$/is);
-  const bare = /^-?[1-9]\d{0,2}(,\d{3})+(\.\d*)?$/.test(digits) ? digits.replaceAll(",", "") : digits;
-  const value = Number(bare) * (word ? SCALES[word.toLowerCase()] : 1);
-  if (bare === "" || !Number.isFinite(value)) {
-    throw new Error(`${label}: “${text}” is not an amount. Write it like 50,000,000 or 50 million.`);
-  }
-  return Number(value.toPrecision(15));
-}
 
 // The ways of writing a value in a box.
 export const TEXT = { write: String, parse: (text) => text };

@@ -1,15 +1,15 @@
 // The limits of a request, as rows of a form.
 import { book } from "./book-survey.js";
 import { AMOUNT, PERCENT, echo, fold, offerNames, put, take, takeRequired } from "./boxes.js";
-import { byId, setChoices } from "./dom.js";
+import { byId, copyOf, setChoices } from "./dom.js";
+import { parsePercent } from "./format.js";
 
 const rows = byId("limits").querySelector(".rows");
 const addButton = byId("limits").querySelector(".add");
-const copyOf = (id) => byId(id).content.firstElementChild.cloneNode(true);
 const termOf = (row, name) => row.querySelector(`[data-term=${name}]`);
 const conditionsOf = (row) => [...row.querySelector(".conditions").children];
 const isOnTail = (row) => ["es", "allocated_capital"].includes(termOf(row, "measure").value);
-const LEVEL = { ...PERCENT, parse: (text, label) => PERCENT.parse(text.endsWith("%") ? text : `${text}%`, label) };
+const LEVEL = { ...PERCENT, parse: parsePercent };
 let listCount = 0;
 
 /** One value or several. A value of the book may itself hold a comma. */

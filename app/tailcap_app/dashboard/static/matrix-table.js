@@ -1,5 +1,5 @@
 // A matrix as a heat map that is also a plain table: every cell has its number, and colour only adds to it.
-import { element } from "./dom.js";
+import { element, scrollable } from "./dom.js";
 
 const SHADES = 6; // as many as new.css has
 const MOST_SHOWN = 60; // rows and columns; nobody reads more, and 500 by 500 would stall the page
@@ -33,7 +33,7 @@ export function matrixTable({ caption, corner, rows, columns, cells }, style) {
     element("thead", {}, element("tr", {}, ...titles)),
     element("tbody", {}, ...shown.map((row, at) => element("tr", {}, heading("row", rows[at]), ...row.map(cell)))),
   );
-  return element("div", { className: "matrix", tabIndex: 0, role: "region", ariaLabel: caption }, table);
+  return scrollable(element("div", { className: "matrix" }, table), caption);
 }
 
 export function correlationMatrix({ names, correlation }) {

@@ -3,27 +3,18 @@ import { get } from "./api.js";
 import { book, byRank } from "./book-survey.js";
 import { listCautions } from "./boxes.js";
 import { attempt, byId, element } from "./dom.js";
-import { count, moment } from "./format.js";
+import { chance, count, moment, rounded } from "./format.js";
 import { CORRELATIONS, correlationMatrix, matrixTable } from "./matrix-table.js";
 import { chosenType, lay } from "./model-draft.js";
 import { layCorrelation } from "./model-tables.js";
 import { SheetSource } from "./sheet-source.js";
+import { figureTable } from "./tables.js";
 
 const problemBox = byId("calibration-problem");
 const kind = byId("history-kind");
-const plain = (value) => String(Number(value.toPrecision(3)));
-const inPercent = (value) => `${plain(value * 100)}%`;
+const plain = (value) => rounded(value, 3);
 const note = (text) => element("p", { className: "note" }, text);
 let shown = null;
-
-function estimatesTable(caption, titles, rows) {
-  const cell = (text) => element("td", { className: "number" }, text);
-  const heading = (text, at) => element("th", { scope: "col", className: at ? "number" : "" }, text);
-  const line = ([name, ...texts]) => element("tr", {}, element("th", { scope: "row" }, name), ...texts.map(cell));
-  const head = element("thead", {}, element("tr", {}, ...titles.map(heading)));
-  const table = element("table", {}, head, element("tbody", {}, ...rows.map(line)));
-  return element("div", { className: "scroll estimates", tabIndex: 0, role: "region", ariaLabel: caption }, table);
-}
 
 function defaultsFigures(fit) {
   const both = ({ value, low, high }, write) => [write(value), `${write(low)} to ${write(high)}`];
@@ -33,10 +24,10 @@ function defaultsFigures(fit) {
   ];
   const byRating = Object.keys(fit.pd_by_rating)
     .sort(byRank)
-    .map((rating) => [rating, ...both(fit.pd_by_rating[rating], inPercent), ...both(fit.r2_by_rating[rating], plain)]);
+    .map((rating) => [rating, ...both(fit.pd_by_rating[rating], chance), ...both(fit.r2_by_rating[rating], plain)]);
   return [
-    estimatesTable("Fit of all ratings", ["All ratings", "Estimate", "95% interval"], shared),
-    estimatesTable("Fit by rating", ["Rating", "PD", "95% interval", "Its own r2", "95% interval"], byRating),
+    figureTable("Fit of all ratings", ["All ratings", "Estimate", "95% interval"], shared),
+    figureTable("Fit by rating", ["Rating", "PD", "95% interval", "Its own r2", "95% interval"], byRating),
     note(`From ${count(fit.periods)} periods. A short history puts r2 too low, so also try its interval’s upper end.`),
   ];
 }
@@ -46,7 +37,7 @@ function returnsFigures(fit) {
     matrixTable(correlationMatrix(fit.model.factors), CORRELATIONS),
     note(
       `From ${count(fit.observations)} dates. The least certain correlation has a standard error of ` +
-        `${fit.largest_std_error.toFixed(2)}, and each was moved ${inPercent(fit.shrinkage)} of the way to their mean.`,
+        `${fit.largest_std_error.toFixed(2)}, and each was moved ${chance(fit.shrinkage)} of the way to their mean.`,
     ),
   ];
 }
@@ -107,6 +98,7 @@ async function calibrate(send, name) {
 export function startCalibration() {
   const source = new SheetSource("history-source", calibrate);
   kind.addEventListener("change", () => source.retry());
+  byId("model-type").addEventListener("change", () => (byId("fit-applied").textContent = ""));
   byId("calibration").addEventListener("toggle", ({ target }) => target.open && attempt(problemBox, offerEarlier));
   byId("show-calibration").addEventListener("click", () =>
     attempt(problemBox, async () => {

@@ -31,6 +31,7 @@ const MOST_NAMED = 8;
 
 const step = byId("model-step");
 const text = byId("model-json");
+const savedModels = byId("saved-models");
 const problemBox = byId("model-problem");
 let saved = null; // the saved model that the form started from, and how the form read then
 let isTextUnread = false;
@@ -53,6 +54,9 @@ function checkedModel() {
 
 /** The model as fields of a request. A saved one goes by its id, so that the job keeps its name. */
 export function readModel() {
+  if (savedModels.value && savedModels.value !== saved?.id) {
+    throw new Error("A saved model is chosen, but not in use. Press “Use” beside it, or set that list to “Choose…”.");
+  }
   const model = checkedModel();
   return isAsSaved() ? { model_id: saved.id } : { model };
 }
@@ -116,7 +120,7 @@ function showStanding() {
   const words = inWords(leftOut.map((field) => FIELD_WORDS[field] ?? field));
   const type = modelName({ type: draft.chosenType() });
   byId("not-carried").hidden = !leftOut.length;
-  say(byId("not-carried"), words && `Not carried over to ${type}: ${words}. Change the type back to use them again.`);
+  say(byId("not-carried"), words && `Not carried over to ${type}: ${words}. Changing the type back undoes that.`);
   const identity = isAsSaved()
     ? `This is the saved model “${saved.name}”.`
     : saved && `Changed from the saved model “${saved.name}”. Save it to give it a name in the report.`;
@@ -136,9 +140,15 @@ function refresh() {
   listCautions(byId("model-cautions"), cautions(model));
 }
 
+function showInList(stored) {
+  savedModels.value = stored?.id ?? "";
+  if (savedModels.selectedIndex < 0) savedModels.selectedIndex = 0; // it is older than any in the list
+}
+
 /** Show a model. `stored` is its record if it is a saved one. */
 export function setModel(model, stored = null) {
   [saved, isTextUnread] = [stored && { ...stored, fingerprint: fingerprint(model) }, false];
+  showInList(stored);
   draft.replaceModel(model);
 }
 
@@ -162,12 +172,14 @@ function takeText() {
 async function offerSavedModels() {
   const { items } = await get("/models");
   const title = (item) => `${item.name} (${modelName(item.model)}, ${moment(item.created_at)})`;
-  byId("saved-models").replaceChildren(...items.map((item) => new Option(title(item), item.id)));
+  savedModels.replaceChildren(new Option("Choose…", ""), ...items.map((item) => new Option(title(item), item.id)));
+  showInList(saved);
   byId("saved-choice").hidden = !items.length;
 }
 
 async function useSavedModel() {
-  const stored = await get(`/models/${byId("saved-models").value}`);
+  if (!savedModels.value) return savedModels.focus();
+  const stored = await get(`/models/${savedModels.value}`);
   setModel(stored.model, stored);
 }
 

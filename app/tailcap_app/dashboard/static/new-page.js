@@ -3,6 +3,7 @@
 import { get, post, ROOT } from "./api.js";
 import { surveyBook } from "./book-survey.js";
 import { attempt, byId, onSubmit } from "./dom.js";
+import { day } from "./format.js";
 import { readModel, setModel, startModelStep, suitModelToBook } from "./model-step.js";
 import { choosePortfolio, expectFileLike, startPortfolioStep } from "./portfolio-step.js";
 import { readQuestion, setQuestion, startQuestionStep, suitQuestionTo } from "./question-step.js";
@@ -39,7 +40,7 @@ async function continueSeries(name) {
   await showRequest({ ...request, name: null, fit_id: null });
   await expectFileLike(request.portfolio_id);
   byId("purpose").textContent =
-    `The next figure of “${name}”. Choose the new file: the mapping, model and limits are those of ${latest.as_of}.`;
+    `The next figure of “${name}”. Choose the new file: the mapping, model and limits are those of ${day(latest.as_of)}.`;
 }
 
 onSubmit(byId("job-form"), byId("job-problem"), async () => {

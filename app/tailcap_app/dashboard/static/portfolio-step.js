@@ -3,7 +3,7 @@ import { call, get } from "./api.js";
 import { isEmpty, listCautions, onFile, openIfAskedFor } from "./boxes.js";
 import { fitsFile, readMapping, setHeaders, takeMappingOf } from "./column-mapping.js";
 import { attempt, byId, onSubmit } from "./dom.js";
-import { count, moment, portfolioName, spoken } from "./format.js";
+import { counted, day, moment, money, portfolioName } from "./format.js";
 
 export const DATE_IN_NAME = /(?<!\d)((?:19|20)\d\d)[-_.]?(0[1-9]|1[0-2])[-_.]?(0[1-9]|[12]\d|3[01])(?!\d)/;
 
@@ -27,7 +27,8 @@ async function send(path, options = {}) {
 }
 
 function offerUploads(select, portfolios) {
-  const title = (item) => `${portfolioName(item)}, ${item.as_of ? `as of ${item.as_of}` : moment(item.created_at)}`;
+  const title = (item) =>
+    `${portfolioName(item)}, ${item.as_of ? `as of ${day(item.as_of)}` : moment(item.created_at)}`;
   select.replaceChildren(...portfolios.map((item) => new Option(title(item), item.id)));
   select.closest(".pick").hidden = !portfolios.length;
 }
@@ -47,11 +48,11 @@ function readHeaders() {
 }
 
 function takeFile(chosen) {
-  const day = chosen.name.match(DATE_IN_NAME)?.slice(1).join("-");
+  const date = chosen.name.match(DATE_IN_NAME)?.slice(1).join("-");
   // The date of another file must not stick, but a mended file keeps what was typed for it.
   if (chosen.name !== file?.name) {
-    form.elements.as_of.value = day ?? "";
-    byId("as-of-note").textContent = day ? "Taken from the file’s name." : "The day that the positions describe.";
+    form.elements.as_of.value = date ?? "";
+    byId("as-of-note").textContent = date ? "Taken from the file’s name." : "The day that the positions describe.";
   }
   file = chosen;
   byId("file-name").textContent = file.name;
@@ -60,9 +61,11 @@ function takeFile(chosen) {
 }
 
 async function choose(portfolio) {
-  const exposure = `${portfolio.currency ?? ""} ${spoken(portfolio.exposure)}`.trim();
-  const facts = [`${count(portfolio.positions)} positions`, `${count(portfolio.obligors)} obligors`];
-  facts.push(`exposure ${exposure}`, ...(portfolio.as_of ? [`as of ${portfolio.as_of}`] : []));
+  const facts = [counted(portfolio.positions, "position"), counted(portfolio.obligors, "obligor")];
+  facts.push(
+    `exposure ${money(portfolio.exposure, portfolio.currency)}`,
+    ...(portfolio.as_of ? [`as of ${day(portfolio.as_of)}`] : []),
+  );
   await onChoice(portfolio);
   byId("chosen-name").textContent = portfolioName(portfolio);
   byId("chosen-size").textContent = facts.join(" · ");

@@ -2,7 +2,7 @@
 import { get } from "./api.js";
 import { AMOUNT, inWords, isEmpty, leniently, listCautions, put, say, take } from "./boxes.js";
 import { byId, setChoices } from "./dom.js";
-import { inPercent, parseNumber, parseObject, prettyJson } from "./format.js";
+import { day, inPercent, parseObject, parsePercent, prettyJson } from "./format.js";
 import { readLimits, setLimits, suitLimitsToBook } from "./limits-form.js";
 import { DATE_IN_NAME } from "./portfolio-step.js";
 
@@ -21,7 +21,6 @@ const AMOUNTS = {
       .map((amount) => AMOUNT.parse(amount, label)),
 };
 const levelBoxes = [...byId("levels").querySelectorAll("[type=checkbox]")];
-const fromPercent = (text, label) => parseNumber(text.endsWith("%") ? text : `${text}%`, label);
 const series = byId("series");
 let earlier = {}; // the request that the form started from
 let portfolio = null;
@@ -40,7 +39,7 @@ function readLevels() {
   const typed = byId("other-levels").value.split(/[;\s]+|,\s+/);
   const texts = [...levelBoxes.filter((box) => box.checked).map((box) => box.value), ...typed.filter(Boolean)];
   if (!texts.length) throw new Error("Choose at least one confidence level.");
-  const levels = new Set(texts.map((level) => fromPercent(level, "Other levels")));
+  const levels = new Set(texts.map((level) => parsePercent(level, "Other levels")));
   const isAsBefore = earlier.confidence?.length === levels.size && earlier.confidence.every((old) => levels.has(old));
   return isAsBefore ? earlier.confidence : [...levels].sort((a, b) => a - b);
 }
@@ -52,7 +51,7 @@ export function readQuestion() {
     name: byId("job-name").value.trim() || undefined,
     series: series.value.trim() || undefined,
     confidence: readLevels(),
-    precision: fromPercent(byId("precision").value, "Precision"),
+    precision: parsePercent(byId("precision").value, "Precision"),
     ...Object.fromEntries(SWITCHES.map((id) => [id, byId(id).checked && !byId(id).disabled])),
     limits: readLimits(),
     thresholds: take(byId("thresholds"), AMOUNTS, "Losses to look into") ?? [],
@@ -86,14 +85,14 @@ function refresh() {
 /** A series has one figure for each day, so say when this job will take another's place. */
 async function describeSeries() {
   const name = series.value.trim();
-  const day = portfolio?.as_of ?? portfolio?.created_at.slice(0, 10);
+  const date = portfolio?.as_of ?? portfolio?.created_at.slice(0, 10);
   let words = "Give each quarter the same name, to see capital over time.";
-  if (seriesNames.includes(name) && day) {
+  if (seriesNames.includes(name) && date) {
     const { points } = await get(`/series/${encodeURIComponent(name)}`);
-    words = points.some((point) => point.as_of === day)
-      ? `This job will replace the series’ figure for ${day}. Empty the box to keep that.`
-      : `Adds ${day} to the series.`;
-  } else if (name && day) words = `Starts a series at ${day}.`;
+    words = points.some((point) => point.as_of === date)
+      ? `This job will replace the series’ figure for ${day(date)}. Empty the box to keep that.`
+      : `Adds ${day(date)} to the series.`;
+  } else if (name && date) words = `Starts a series at ${day(date)}.`;
   if (name === series.value.trim()) say(byId("series-note"), words);
 }
 
@@ -130,7 +129,6 @@ export function suitQuestionTo(chosen) {
 
 export async function startQuestionStep() {
   form.addEventListener("input", refresh);
-  for (const type of ["input", "change"]) byId("model-step").addEventListener(type, refresh);
   series.addEventListener("input", () => {
     isSeriesChosen = true;
     describeSeries().catch(() => say(byId("series-note"), ""));
