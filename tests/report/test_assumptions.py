@@ -8,7 +8,9 @@ from pydantic import BaseModel, TypeAdapter
 
 from tailcap.schema import models
 from tailcap_app.report import assumptions
+from tailcap_app.report.cells import Number, Table
 from tailcap_app.report.page import rendered
+from tailcap_app.report.paper import for_paper
 from tests.report.reading import Page
 
 MODEL = TypeAdapter(models.ModelSpec)
@@ -113,3 +115,13 @@ def test_a_matrix_wider_than_the_page_is_printed_in_slices():
     left, right = (shown[f"Factor correlations ({part} of 2)"] for part in (1, 2))
     assert left[0][1:] + right[0][1:] == names
     assert list(map(float, left[4][1:] + right[4][1:])) == pytest.approx(matrix[3], abs=5e-5)
+
+
+def test_amounts_too_long_for_the_page_are_printed_in_a_larger_unit():
+    def table(amount):
+        return Table("Cases", ["Case", *"abcdef", "Of base"], [["Base", *[Number(amount)] * 6, Number(0.5, "share")]])
+
+    assert for_paper(table(123_456_789)) == [table(123_456_789)]
+    [scaled] = for_paper(table(123_456_789_000_000))
+    assert scaled.title == "Cases (amounts in millions)"
+    assert list(map(scaled.text, scaled.rows[0][-2:])) == ["123,456,789", "50.00%"]

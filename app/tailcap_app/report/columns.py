@@ -99,7 +99,7 @@ class Columns:
             top, bottom = sorted(
                 map(self._y, (max(self.floor, 0) if column.start is None else column.start, column.end))
             )
-            figure = f"{column.amount / self._unit[0]:{'' if column.start is None else '+'}z,.{decimals}f}"
+            figure = f"{column.amount / self._unit[0]:{'' if column.start is None else '+'},.{decimals}f}"
             following = self.columns[place + 1 : place + 2]
             is_linked = following and (column.start is not None or following[0].start is not None)
             link = (round(x + pitch, 1), self._y(column.end)) if is_linked else None

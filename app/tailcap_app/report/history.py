@@ -36,13 +36,16 @@ class History:
         is_alike = day.result.currency == last.currency and (day is self.days[-1] or not (day.result.base or last.base))
         return day.level(self.confidence) if is_alike else None
 
+    def _has_another_model(self, day: Day) -> bool:
+        return bool(day.job["request"]["model"] != self.days[-1].job["request"]["model"])
+
     def _remarks(self, day: Day) -> str:
         last, result = self.days[-1], day.result
         remarks = {
             "a what-if": result.base,
             f"in {result.currency or 'no named currency'}": result.currency != last.result.currency,
             f"not run at {percent(self.confidence)}": not day.level(self.confidence),
-            "another model": day.job["request"]["model"] != last.job["request"]["model"],
+            "another model": self._has_another_model(day),
             counted(len(result.warnings), "warning"): result.warnings,
         }
         return ", ".join(remark for remark, applies in remarks.items() if applies)
@@ -94,14 +97,14 @@ class History:
             f"{self.series}, at {percent(self.confidence)}", columns[:width], [row[:width] for row in shown], note
         )
 
-    def _capitals(self) -> list[tuple[date, float]]:
-        return [(day.as_of, level.economic_capital.value) for day in self.days if (level := self._comparable(day))]
+    def _capitals(self) -> list[tuple[Day, float]]:
+        return [(day, level.economic_capital.value) for day in self.days if (level := self._comparable(day))]
 
     def chart(self, latest: int) -> Columns | None:
         *earlier, (today, capital) = self._capitals()[-latest:]
         columns = [
-            *(Column(str(day), None, amount, "earlier") for day, amount in earlier),
-            Column(str(today), None, capital, "level"),
+            *(Column(str(day.as_of), None, amount, "earlier") for day, amount in earlier),
+            Column(str(today.as_of), None, capital, "level"),
         ]
         title = f"Economic capital at {percent(self.confidence)} over time"
         return Columns(title, self.days[-1].result.currency, columns) if earlier else None
@@ -114,7 +117,8 @@ class History:
         currency = self.days[-1].result.currency
         relative = f" ({abs(now / then - 1):.1%})" if then > 0 else ""
         move = f"{'up' if now > then else 'down'} by {money(abs(now - then), currency)}{relative}"
-        return f"Economic capital is {'unchanged' if now == then else move} since {day}"
+        model = ", which had another model" * self._has_another_model(day)
+        return f"Economic capital is {'unchanged' if now == then else move} since {day.as_of}{model}"
 
     def jobs(self, latest: int | None = None) -> Table:
         days = self.days[-latest:] if latest else self.days

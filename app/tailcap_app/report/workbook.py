@@ -89,5 +89,8 @@ def _warnings(warnings: Sequence[Notice]) -> Table:
 
 
 def _add_groupings(book: Sheets, source: ReportSource) -> None:
+    changes = source.request.changes
+    has_obligors = "obligor" in source.positions.columns or (changes and changes.add)
     for by in contributions.groupings(source):
-        book.add_grouping(contributions.grouping(source, by))
+        if by != "obligor" or has_obligors:  # otherwise it would repeat the sheet of positions
+            book.add_grouping(contributions.grouping(source, by))
