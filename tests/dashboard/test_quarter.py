@@ -36,7 +36,7 @@ def millions(estimate):
     return f"{estimate['value'] / 1e6:#.4g} million"
 
 
-class Quarter:
+class Walk:
     """The guide's steps. Each ends on a page that axe-core has passed."""
 
     def __init__(self, page, service, axe):
@@ -128,7 +128,7 @@ class Quarter:
 
 
 @pytest.fixture
-def quarter(page, new_service, axe, refusals):
+def walk(page, new_service, axe, refusals):
     refusals.add(401)
     with new_service() as service:
         service.client.headers.update(header := service.new_key("risk-team"))
@@ -136,57 +136,57 @@ def quarter(page, new_service, axe, refusals):
         page.goto(service.url)
         expect(page.get_by_label("API key")).to_be_focused()
         page.keyboard.type(header["Authorization"].removeprefix("Bearer ") + "\n")
-        yield Quarter(page, service, axe)
+        yield Walk(page, service, axe)
 
 
-def test_a_quarter_by_keyboard(quarter):
-    page, keys, service = quarter.page, quarter.keys, quarter.service
+def test_a_quarter_by_keyboard(walk):
+    page, keys, service = walk.page, walk.keys, walk.service
 
-    quarter.upload("loans-2026-03-31.csv")
-    quarter.build_model()
+    walk.upload("loans-2026-03-31.csv")
+    walk.build_model()
     keys.type(menu(page, "Series"), SERIES)
-    quarter.add_limit("Single name", "Exposure", "Each obligor", "100 million")
-    quarter.add_limit("Sector capital", "Allocated capital", "Each sector", "50 million")
-    march = quarter.calculate()
+    walk.add_limit("Single name", "Exposure", "Each obligor", "100 million")
+    walk.add_limit("Sector capital", "Allocated capital", "Each sector", "50 million")
+    march = walk.calculate()
 
     keys.link(SERIES)
     keys.press(page.get_by_role("link", name="Next quarter"))
     expect(page.locator("#purpose")).to_contain_text(SERIES)
-    quarter.upload("loans.csv", as_of="06302026")
+    walk.upload("loans.csv", as_of="06302026")
     expect(page.locator("#series-note")).to_have_text("Adds 30 Jun 2026 to the series.")
     keys.type(box(page, "Name of the job"), "Corporate loans, June")
-    june = quarter.calculate()
+    june = walk.calculate()
     request = service.job(june)["request"]
     assert holds(request["model"], example("model"))
     assert holds(request["limits"], example("limits")["limits"][::2])
     assert request["model_id"] == service.job(march)["request"]["model_id"] is not None
     capital = service.result(june)["levels"][-1]["economic_capital"]
     expect(page.locator("#headline .amount")).to_contain_text(millions(capital))
-    quarter.picture("dashboard", "body", "#capital-result > .card:has(#curve-chart)")
+    walk.picture("dashboard", "body", "#capital-result > .card:has(#curve-chart)")
 
     for tab, part in (("Contributions", "#grid table"), ("Drivers", "#factors-chart .main-svg")):
         keys.link(tab)
         expect(page.locator(part).first).to_be_visible()
-        quarter.axe()
+        walk.axe()
 
-    move_id = quarter.explain_move()
+    move_id = walk.explain_move()
     move = service.get(f"/v1/attributions/{move_id}")
     assert holds(service.job(move_id)["request"], {"from_job": march, "to_job": june})
     assert move["to"]["economic_capital"] == capital
-    quarter.picture("guide-move", "#headline", "#steps-chart")
+    walk.picture("guide-move", "#headline", "#steps-chart")
 
-    stress_id = quarter.stress()
+    stress_id = walk.stress()
     wanted = [example("stresses")["cases"][place] for place in (1, 2, 4)]
     assert holds(service.job(stress_id)["request"]["cases"], wanted)
     expect(page.locator("#cases-table tbody tr")).to_have_count(4)
-    quarter.picture("guide-stress", "#stress-result", "#stress-result")
+    walk.picture("guide-stress", "#stress-result", "#stress-result")
 
-    quarter.quote()
+    walk.quote()
     position = {"ead": 5e6, "rating": "BB", "lgd": 0.45, "r2": 0.2, "sector": "Energy", "region": "North"}
     deal = {"positions": [position], "pricing": {"margin": 0.025, "hurdle": 0.12}}
     quote = service.client.post(f"/v1/jobs/{june}/quotes", json=deal).json()
     expect(page.locator("#verdict")).to_contain_text(f"RAROC {quote['raroc']:.1%}")
-    quarter.picture("guide-quote", "#content", "#deal")
+    walk.picture("guide-quote", "#content", "#deal")
 
     pack = keys.download("Pack (HTML)").read_text()
     names = ["House view", "Sector capital", *(case["name"] for case in wanted)]
@@ -198,4 +198,4 @@ def test_a_quarter_by_keyboard(quarter):
 
     keys.link(SERIES)
     expect(page.locator("#history-table tbody tr")).to_have_count(2)
-    quarter.axe()
+    walk.axe()
