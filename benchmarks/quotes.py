@@ -70,7 +70,8 @@ def _row(service: Service, name: str, folder: Path) -> list[object]:
     times = [[1000 * _seconds(call) for call in calls] for _ in range(_QUOTES)]
     poll, of_new, of_existing = map(statistics.median, zip(*times, strict=True))
     allocating, keeping = map(statistics.median, zip(*jobs, strict=True))
-    return [f"`{name}`", poll, of_new, of_existing, of_new / poll, first, allocating, keeping, keeping / allocating]
+    polls = max(of_new, of_existing) / poll
+    return [f"`{name}`", poll, of_new, of_existing, polls, first, allocating, keeping, keeping / allocating]
 
 
 def _own_values() -> Book:
@@ -126,7 +127,7 @@ def agreement(chosen: list[str]) -> int:
 
 
 def speed(chosen: list[str]) -> int:
-    header = ["book", "poll, ms", "new name, ms", "existing name, ms", "quote / poll", "first quote, s"]
+    header = ["book", "poll, ms", "new name, ms", "existing name, ms", "slower / poll", "first quote, s"]
     header += ["job with contributions, s", "job with quotes, s", "ratio"]
     with tempfile.TemporaryDirectory() as name, Service(Path(name) / "service") as service:
         table("Medians over HTTP, on SQLite", header, (_row(service, book, Path(name)) for book in chosen))

@@ -4,6 +4,7 @@ import socket
 import tempfile
 
 import uvicorn
+from threadpoolctl import threadpool_limits
 
 from tailcap_app import logs
 from tailcap_app.api import create_app
@@ -38,4 +39,5 @@ def main(descriptor: str) -> None:
     settings = Settings()
     logs.configure(settings.log_level, settings.log_file)
     tempfile.tempdir = temporary_folder()
+    threadpool_limits(1, "blas")  # on a busy machine a quote's small products would wait on BLAS's spinning threads
     _Server(Context(settings)).run([socket.socket(fileno=int(descriptor))])

@@ -11,6 +11,7 @@ from pydantic import ValidationError
 
 from tailcap.analyses.quotes.kept import Kept
 from tailcap.analyses.quotes.quoter import Quoter
+from tailcap.engine.threads import one_blas_thread
 from tailcap.errors import Fault, InputError
 from tailcap.inputs.faults import pointer
 from tailcap.measures.contribution_tables import ContributionTables
@@ -50,7 +51,8 @@ class Outcome:
         except ValidationError as error:
             faults = [Fault(pointer=pointer(*fault["loc"][:3]), detail=fault["msg"]) for fault in error.errors()]
             raise InputError("Cannot use the deal.", faults) from None
-        return self._quoter.quote(asked)
+        with one_blas_thread():
+            return self._quoter.quote(asked)
 
     @cached_property
     def _quoter(self) -> Quoter:

@@ -70,6 +70,8 @@ def find(texts: pa.Array, names: pa.Array) -> Ints:
 
 def concatenate(first: Labels, second: Labels) -> Labels:
     """The rows of both. The first keeps its codes."""
+    if not (len(first.names) and len(second.names)):
+        return Labels(np.concatenate([first.codes, second.codes]), pa.concat_arrays([first.names, second.names]))
     # Looking the many up among the few is far quicker than hashing the many.
     shared = np.flatnonzero(flags(pc.is_in(as_seen(first.names), as_seen(second.names))))
     places = find(second.names, first.names.take(shared))

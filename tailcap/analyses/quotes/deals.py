@@ -19,7 +19,7 @@ from tailcap.inputs.classes import offsets
 from tailcap.inputs.resolve import resolve
 from tailcap.inputs.tag_case import with_factor_cases_merged
 from tailcap.inputs.terms import Terms
-from tailcap.portfolio import Labels, Portfolio, labels, with_added
+from tailcap.portfolio import Labels, Portfolio, with_added
 from tailcap.portfolio.book import ARRAY_FIELDS
 from tailcap.portfolio.vocabulary import synonym_of
 from tailcap.schema.base import Notice, fold
@@ -170,7 +170,10 @@ def _filled(cell: object) -> bool:
 
 
 def _taken(names: pa.Array, codes: Ints) -> Labels:
-    return labels.encode(pa.chunked_array([labels.decode(Labels(codes, names))]))
+    used = [code for code in dict.fromkeys(codes.tolist()) if code >= 0]
+    places = {code: place for place, code in enumerate(used)}
+    recoded = np.array([places.get(code, -1) for code in codes.tolist()], np.int32)
+    return Labels(recoded, pa.array([names[code] for code in used], names.type))
 
 
 def _renamed(text: str) -> str:

@@ -38,6 +38,7 @@ _OUTER_NODES = 48, 128
 _REACH_BEYOND = 3.5  # deviations past the tail's usual depth
 _SAMPLED_FOR_SHAPES = 2048
 _LEFT_OUT, _MOST_SHAPES = 1e-3, 96  # the part of the sampled laws' root mean square that the shapes may miss
+_SHAPES_OF_STEPS = 64  # laws that need more are nearly steps, whose sum is smooth: these few give ES as well
 # Dividing out a large name carries errors up from the losses below VaR, where the tail's points count for little beside
 # the body's. So there an error is set against this power of the chance of passing the loss, if few shapes will then
 # do. A book that needs more is granular, and has no such name.
@@ -233,7 +234,8 @@ def _shapes(sample: Floats, main_cell: int, to_fine: Floats, to_coarse: Floats) 
 def _components(sample: Floats) -> tuple[Floats, int]:
     """As columns, the least first. And how many of them are needed."""
     values, vectors = np.linalg.eigh(sample.T @ sample)
-    return vectors, min(int((np.cumsum(values) > _LEFT_OUT**2 * len(values)).sum()), _MOST_SHAPES)
+    needed = int((np.cumsum(values) > _LEFT_OUT**2 * len(values)).sum())
+    return vectors, needed if needed <= _MOST_SHAPES else _SHAPES_OF_STEPS
 
 
 def _masses(shapes: Floats, total: Floats) -> Floats:
