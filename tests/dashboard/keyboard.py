@@ -14,6 +14,8 @@ _SHOWS_FOCUS = """target => [target, target.parentElement].some(
 class Keyboard:
     def __init__(self, page):
         self.page, self.keys = page, page.keyboard
+        # Playwright starts to catch file dialogs a moment after its first listener is added, and a key can be quicker.
+        page.on("filechooser", lambda _: None)
 
     def reach(self, target):
         expect(target).to_be_visible()
