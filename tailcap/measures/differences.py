@@ -64,7 +64,9 @@ def level_change(base: Histogram, before: Quantile, changed: Histogram, after: Q
             var = var.model_copy(update={"low": new.low - old.high, "high": new.high - old.low})
     elif var.std_error and (smoothed := _smoothed_change(base, before, changed, after, unsampled)):
         smooth, smooth_allowances = smoothed
-        if abs(smooth.value - value) <= half and smooth.std_error < var.std_error / _SMOOTHING_GAIN:
+        # The changed book's VaR will be moved to agree, and in a thin tail its error would let it pass ES.
+        is_possible = abs(smooth.value - value) <= half and old.value + smooth.value <= after.level.es.value
+        if is_possible and smooth.std_error < var.std_error / _SMOOTHING_GAIN:
             var, var_allowances = smooth, smooth_allowances
     level = Level(confidence=confidence, var=var, es=es, economic_capital=var.shifted(base.mean - changed.mean))
     return Change(level, var_allowances, es_allowances)

@@ -116,3 +116,10 @@ def test_contributions_are_those_of_the_changed_book():
 def test_a_shock_past_one_is_held_there_with_a_warning():
     answer = result(homogeneous(), changes={"shocks": [{"pd_factor": 500}]})
     assert (answer.levels[0].var.value, "shock_capped" in codes(answer)) == (1000, True)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_thin_tail_leaves_the_changed_books_var_at_or_below_its_es(seed):
+    request = {"changes": {"factors": {"all": -2.33}}, "method": "plain", "max_scenarios": 1000, "seed": seed}
+    (level,) = result(sectors(300), **request).levels
+    assert level.var.value <= level.es.value
