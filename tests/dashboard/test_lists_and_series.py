@@ -109,6 +109,8 @@ def test_a_book_with_no_run_and_a_series_that_does_not_exist(page, service, quar
     page.goto(f"{service.url}/books/{quarter.upload(loans(range(4)))}")
     expect(page.get_by_text("This book has not been calculated yet.")).to_be_visible()
     expect(page.get_by_role("button", name="Pack (HTML)")).to_be_hidden()
+    page.locator("#ways-on").get_by_role("link").click()
+    expect(page.locator("#chosen-size")).to_contain_text("4 positions")
     refusals.add(404)
     page.goto(f"{service.url}/series?name=Nothing")
     expect(page.locator("#page-problem")).to_contain_text("There is no series 'Nothing'")

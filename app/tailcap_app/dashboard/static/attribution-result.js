@@ -2,7 +2,7 @@
 import { get, ROOT } from "./api.js";
 import { amountBars, waterfall } from "./charts.js";
 import { attempt, byId, element, fill } from "./dom.js";
-import { count, day, groupName, percent, signed, spoken, spokenRange, unitFor } from "./format.js";
+import { count, day, groupName, margin, percent, signed, spoken, spokenRange, unitFor } from "./format.js";
 import { changeInWords, MEASURES, showHeadline, tile, titleOf } from "./headline.js";
 import { problemBox, showRun } from "./job-frame.js";
 import { estimateCell, figureTable, moveCell } from "./tables.js";
@@ -83,7 +83,7 @@ export async function showAttribution(job, reveal) {
     const [step] = result.steps.filter((one) => size(one) > 0).sort((a, b) => size(b) - size(a));
     return step ? tile(title, signed(spoken(step.economic_capital.value)), STEPS[step.step]) : tile(title, "None");
   };
-  const noise = result.noise.economic_capital;
+  const [noise, unit] = [result.noise.economic_capital, unitFor([from.value, to.value])];
   // A doubt about either job's figure is a doubt about the move.
   const inherited = sides.flatMap(({ label, warnings }) =>
     warnings.map((warning) => ({ ...warning, detail: `${label}: ${warning.detail}` })),
@@ -95,7 +95,7 @@ export async function showAttribution(job, reveal) {
     lines: [`${changeInWords(to.value - from.value, from.value)} from ${sides[0].label}`],
     tiles: [
       tile("Earlier capital", spoken(from.value), spokenRange(from)),
-      tile("Noise", signed(spoken(noise.value)), spokenRange(noise)),
+      tile("Noise", `${signed(unit.text(noise.value))} ${unit.name}`, `± ${unit.error(margin(noise))} ${unit.name}`),
       stepTile("Largest rise", 1),
       stepTile("Largest fall", -1),
     ],

@@ -123,7 +123,7 @@ async function showBook(id) {
   const own = runs.filter((run) => !run.is_what_if);
   const latest = own.find((run) => run.series) ?? own[0] ?? runs[0];
   if (latest) await showLatest(latest);
-  else fill(byId("ways-on"), way("/", "Calculate", "Choose it among the earlier uploads, and find its capital"));
+  else fill(byId("ways-on"), way(withQuery("/", { portfolio: id }), "Calculate", "Choose a model, and find its capital"));
   const series = runs.find((run) => run.series)?.series;
   if (series) {
     byId("subtitle").append(" · in the series ", link(withQuery("/series", { name: series }), series));

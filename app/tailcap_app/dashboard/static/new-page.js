@@ -1,5 +1,5 @@
-// The page that starts a calculation. With ?job=ID it starts from that job's request, and with ?series=NAME it waits
-// for the next file of that series.
+// The page that starts a calculation. With ?job=ID it starts from that job's request, with ?portfolio=ID from that
+// upload, and with ?series=NAME it waits for the next file of that series.
 import { get, post, ROOT } from "./api.js";
 import { surveyBook } from "./book-survey.js";
 import { attempt, byId, onSubmit } from "./dom.js";
@@ -52,5 +52,6 @@ attempt(byId("page-problem"), async () => {
   await Promise.all([startPortfolioStep(takePortfolio), startModelStep(), startQuestionStep()]);
   const query = new URLSearchParams(location.search);
   if (query.has("job")) await rerun(query.get("job"));
+  else if (query.has("portfolio")) await choosePortfolio(query.get("portfolio"));
   else if (query.has("series")) await continueSeries(query.get("series"));
 });

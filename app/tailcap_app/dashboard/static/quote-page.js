@@ -17,7 +17,7 @@ function rarocTile({ raroc }, { margin, hurdle }) {
   return tile("RAROC", share(raroc), verdict);
 }
 
-function showQuote(quote, pricing, currency) {
+function showQuote(quote, { positions: [{ obligor }], pricing }, currency) {
   const { allocated_capital: capital, break_even_margin: even, exposure, raroc, warnings } = quote;
   const breached = [...new Set(quote.limits.filter((limit) => limit.breached).map((limit) => limit.name))];
   const ofExposure = (amount) => exposure > 0 && `${share(amount / exposure, 2)} of the exposure`;
@@ -34,7 +34,10 @@ function showQuote(quote, pricing, currency) {
     warnings,
     breached,
   });
-  showLimits(quote.limits, currency);
+  // What the form does not name, the service numbers like a row of the book.
+  const isUnnamed = ({ by }) => by === "position" || (by === "obligor" && !obligor);
+  const limits = quote.limits.map((limit) => (isUnnamed(limit) ? { ...limit, key: "(new)" } : limit));
+  showLimits(limits, currency);
   const unit = unitFor([capital.value], currency);
   const rows = FIGURES.map((measure) => [MEASURES[measure], moveCell(quote[measure], unit)]);
   const caption = `${unit.sentence} ± is the 95% interval. Price on allocated capital: value at risk moves in jumps.`;
@@ -68,7 +71,7 @@ async function startQuoting(job, run) {
       if (missing.length) return settle("no-quote", `Still to fill in: ${missing.join(", ")}`);
       const deal = readDeal();
       const answer = await post(`/jobs/${run.id}/quotes`, deal);
-      if (isLatest()) settle("quote", showQuote(answer, deal.pricing, job.currency));
+      if (isLatest()) settle("quote", showQuote(answer, deal, job.currency));
     } catch (problem) {
       if (!isLatest()) return;
       showProblem(byId("quote-problem"), problem);

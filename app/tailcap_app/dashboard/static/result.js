@@ -3,7 +3,7 @@ import { get, turns } from "./api.js";
 import { convergence, lossCurve, shareBars, tabledBars } from "./charts.js";
 import { attempt, byId, setChoices } from "./dom.js";
 import { offerDownloads } from "./downloads.js";
-import { around, count, groupName, share, tagsFirst, unitFor } from "./format.js";
+import { around, byCredit, count, groupName, share, tagsFirst, unitFor } from "./format.js";
 import { levelOf, offerLevels, showCapital } from "./headline.js";
 import { problemBox } from "./job-frame.js";
 import { showLimits } from "./limits.js";
@@ -34,6 +34,10 @@ async function showShares(job, result, level) {
   const [by, isLatest] = [byId("tag").value, sharesTurn()];
   const page = await largest(job, by, level);
   if (!isLatest()) return;
+  if (by === "rating") {
+    const compare = byCredit(job.request.model);
+    page.items.sort((one, other) => compare(one.key, other.key));
+  }
   const measures = [
     ["capital", "economic_capital", level.economic_capital.value],
     ["exposure", "ead", result.exposure],
