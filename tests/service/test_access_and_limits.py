@@ -25,7 +25,7 @@ ENVIRONMENT_KEY = "a-key-from-the-environment"
 FRIEND = "https://risk.example"
 PUBLIC = re.compile(
     r"/(healthz|readyz|docs|docs/oauth2-redirect|openapi\.json|static-offline-docs/\{path}|static/\{name}"
-    r"|jobs|jobs/\{job_id})?"
+    r"|jobs|jobs/\{job_id}|jobs/\{job_id}/\{part}|books|books/\{portfolio_id}|series)?"
 )
 LIMITS = {
     "max_positions": 100,
