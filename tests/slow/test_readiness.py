@@ -1,6 +1,8 @@
 """Jobs never wait while /readyz says ok: the service mends what it can, and names the cause of the rest."""
 
 import os
+import shutil
+import signal
 import sqlite3
 import subprocess
 import sys
@@ -15,6 +17,7 @@ from tailcap_app.queue import connect
 from tailcap_app.settings import Settings
 from tailcap_app.store import schema
 from tailcap_app.store.database import OUTAGE
+from tailcap_worker.children import QueueServer
 from tests.support import Service, disks, faults, loan_book, until
 from tests.support.answers import refused
 from tests.support.service import figures, is_alive
@@ -60,6 +63,19 @@ def test_a_deleted_socket_is_made_again(service):
     faults.kill(until(lambda: faults.all_horses(service)))
     service.result(service.submit(service.book, **SMALL))
     assert logged(service, "has lost its socket")
+
+
+def test_a_socket_that_is_deleted_before_its_first_answer_is_missed_at_once(tmp_path):
+    settings = Settings(data=tmp_path)
+    with settings.serve_lock.open("w") as lock:
+        server = QueueServer(settings, lock.fileno())
+        try:
+            until(settings.queue_socket.exists)
+            shutil.rmtree(settings.queue_socket.parent)
+            server.keep_alive()
+            assert server.process.wait(5) == -signal.SIGKILL
+        finally:
+            server.ask_to_stop()
 
 
 def test_a_frozen_idle_horse_is_replaced(service):

@@ -97,7 +97,8 @@ class QueueServer(Child):
             answers = False
         if answers and not self._has_answered:
             self._has_answered, self._silence = True, Silence(self._patience)
-        if self._has_answered and not self._socket.exists():
+        # Until it first answers it may not have made its socket yet, but the folder was made for it.
+        if not (self._socket if self._has_answered else self._socket.parent).exists():
             return f"has lost its socket {self._socket}"
         return "does not answer" if self._silence.is_too_long(alive=answers) else None
 
