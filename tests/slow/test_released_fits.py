@@ -2,7 +2,7 @@
 
 import pytest
 
-from tailcap.schema.fit import Fit
+from tailcap.schema.fit import BASE, MAIN, Fit
 from tailcap_app.store.tables import FitRow, ResultRow
 from tests.support.record_store import STORES, kept_json, restore
 
@@ -32,8 +32,9 @@ def estimates(part, place=""):
 
 
 def plans(row):
+    """Those that carry over. A shortfall risk is fitted anew for each job, by the request's own method."""
     streams = Fit.model_validate_json(row.plan).model_dump(mode="json")["parameters"]["streams"]
-    return {role: stream["plan"] for role, stream in streams.items()}
+    return {role: stream["plan"] for role, stream in streams.items() if role in (MAIN, BASE)}
 
 
 @pytest.mark.parametrize("name", JOBS)
