@@ -61,7 +61,7 @@ def main() -> None:
         "released": lambda: scale.against_release(options.released),
         "quantlib": analytic_peer.main,
         "richer": richer_models.main,
-        "quotes": lambda: quotes.main(_LARGE_BOOKS),
+        "quotes": lambda: quotes.speed(_LARGE_BOOKS),
         "stress": lambda: stress.main(_LARGE_BOOKS),
         "turns": lambda: turns.main([]),
         "agreement": lambda: agreement.main([]),
