@@ -2,7 +2,10 @@
 
 import fcntl
 import hashlib
+import multiprocessing
+from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 from tailcap import kernels
 from tailcap.engine.calculation import calculate
@@ -43,7 +46,7 @@ def _complete() -> Path:
 
 
 def kernels_are_cached() -> bool:
-    """If not, the next `warm_up` compiles for about a minute."""
+    """If not, the next `warm_up` compiles for a minute or two."""
     return _complete().exists()
 
 
@@ -52,7 +55,19 @@ def warm_up() -> None:
     with (cache_folder() / "lock").open("w") as lock:
         if not kernels_are_cached():
             fcntl.flock(lock, fcntl.LOCK_EX)
-        for book, model, method in _RUNS:
-            asked = {"model": model, "method": method, "scenarios": 64, "seed": 0, "contributions": True}
-            calculate(portfolio_from_table(book), Request.model_validate(asked), threads=1)
+        _calculate(_RUNS)
         _complete().touch()
+
+
+def warm_up_on_two_cores() -> None:
+    """A second process takes the runs from the other end, and each finds on disk what the other has compiled."""
+    other = multiprocessing.get_context("fork").Process(target=_calculate, args=[_RUNS[::-1]])
+    other.start()
+    warm_up()
+    other.join()
+
+
+def _calculate(runs: Iterable[tuple[Any, Any, str]]) -> None:
+    for book, model, method in runs:
+        asked = {"model": model, "method": method, "scenarios": 64, "seed": 0, "contributions": True}
+        calculate(portfolio_from_table(book), Request.model_validate(asked), threads=1)
