@@ -5,6 +5,7 @@ import statistics
 import time
 import tracemalloc
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import numba
@@ -21,6 +22,7 @@ from tailcap.kernels.products import add_transforms
 from tailcap.schema.methods import methods_for
 from tailcap.schema.request import Request
 
+_TURNS = 5  # the peer and we take turns, so that a drift in the machine's speed falls on both
 _PATIENCE = 3.0  # seconds after which a slow method is cut short and counted as slower than that
 
 
@@ -47,9 +49,10 @@ def seconds_to(book: Book, seeds: int = 5, **request: object) -> float:
 def peers(shelf: Shelf, ccruncher: Path | None) -> None:
     book = shelf["sectors"]
     size, known = len(book.portfolio), book.run(confidence=[0.99], precision=0.001).result
-    others = {"NumPy baseline": numpy_losses(book, 16_384)}
+    engines = {"NumPy baseline": partial(numpy_losses, book, 16_384)}
     if ccruncher:
-        others["CCruncher 2.6.1"] = ccruncher_losses(ccruncher, book, 51_200)
+        engines["CCruncher 2.6.1"] = partial(ccruncher_losses, ccruncher, book, 51_200)
+    others = {name: run() for name, run in engines.items()}
     peer, (_, peer_seconds) = list(others.items())[-1]
     rows = [
         [name, 1e9 * seconds / size, peer_seconds / seconds, float(np.quantile(losses, 0.99))]
@@ -66,10 +69,15 @@ def peers(shelf: Shelf, ccruncher: Path | None) -> None:
     slope = (above.var.value - below.var.value) / np.log(0.0012 / 0.0008) / level.var.value
 
     def row(precision: float) -> list[object]:
-        needed, ours = 999 * (1.96 * slope / precision) ** 2, seconds_to(book, 15, precision=precision, threads=1)
-        return [f"{100 * precision:g}%", needed, needed * peer_seconds, ours, needed * peer_seconds / ours]
+        needed = 999 * (1.96 * slope / precision) ** 2
+        theirs, ours = np.transpose(
+            [(needed * engines[peer]()[1], seconds_to(book, 15, precision=precision, threads=1)) for _ in range(_TURNS)]
+        )
+        ratios = np.quantile(theirs / ours, [0.5, 0]).tolist()
+        return [f"{100 * precision:g}%", needed, float(np.median(theirs)), float(np.median(ours)), *ratios]
 
-    header = ["precision", f"scenarios for {peer}", "its seconds", "`auto`'s, fit included", "times sooner"]
+    header = ["precision", f"scenarios for {peer}", "its seconds", "`auto`'s, fit included"]
+    header += ["times sooner", "in the worst turn"]
     table("99.9% VaR of `sectors`, on one core", header, map(row, (0.001, 0.0001)))
 
 

@@ -60,7 +60,7 @@ class Stream:
             below = 0
             while _rung_above(below) < blocks:
                 below = _rung_above(below)
-            slices = Schedule(WIDTH * estimator.cost, 0).slices(Shard(0, below, blocks - below, 0))
+            slices = Schedule(WIDTH * estimator.cost).slices(Shard(0, below, blocks - below, 0))
             drawn = in_order(partial(estimator.simulate, self._seed), slices, self._threads)
             total = (self.tally(below) if below else next(drawn)).copy()
             for tally in drawn:

@@ -31,7 +31,11 @@ class Run:
         self._streams, self._request, self._books, self._threads = streams, request, books, threads
         self._cost = sum(stream.cost for stream in streams.values())
         self._ends = np.cumsum([stream.tally_size for stream in streams.values()])
-        self._schedule = Schedule(WIDTH * self._cost or math.inf, max(s.least_blocks for s in streams.values()))
+        self._schedule = Schedule(
+            WIDTH * self._cost or math.inf,
+            max(stream.least_blocks for stream in streams.values()),
+            max(stream.first_seconds for stream in streams.values() if stream.cost or not self._cost),
+        )
         self.fixed_blocks = -(-request.scenarios // WIDTH) if request.scenarios and self._cost else None
         cap = request.max_scenarios and max(request.max_scenarios // WIDTH, 1)
         patience = max(int(_GIVE_UP_SECONDS / self._schedule.block_cost), 4 * self._schedule.first_blocks)

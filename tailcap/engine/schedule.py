@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 from tailcap.parallel import split
 
-_FIRST_SECONDS = 0.015  # before the first look: an easy book's wait against looks that come too early to stop
 _SLICE_SECONDS = 0.01  # of a thread's task: the balance between threads against a tally for each
 _SHARD_SECONDS = 1.0  # of a worker's task: work lost with a worker against trips to the store
 _MOST_SLICES = 64  # of one shard, which bounds the tallies to be added
@@ -34,12 +33,13 @@ def _power_of_two(at_most: float) -> int:
 @dataclass(frozen=True)
 class Schedule:
     block_cost: float
-    least_blocks: int
+    least_blocks: int = 0
+    first_seconds: float = 0.0
 
     @property
     def first_blocks(self) -> int:
         """How many blocks run before the first look."""
-        return max(self.least_blocks, _power_of_two(min(_FIRST_SECONDS / self.block_cost, _MOST_FIRST_BLOCKS)))
+        return max(self.least_blocks, _power_of_two(min(self.first_seconds / self.block_cost, _MOST_FIRST_BLOCKS)))
 
     def shards(self, index: int, done: int, limit: int) -> Iterator[Shard]:
         """From shard `index`, which starts at block `done`, up to block `limit`.

@@ -56,6 +56,7 @@ class Estimator(ABC):
 
     cost = 0.0  # modelled seconds for one scenario
     least_blocks = 0  # below this many, error bars cannot be trusted
+    first_seconds = 0.015  # before the first look: an easy book's wait against looks that come too early to stop
     tally_size = 0
 
     def simulate(self, seed: int, blocks: range) -> Floats:

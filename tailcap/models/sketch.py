@@ -16,7 +16,8 @@ from tailcap.models.cycle.factor import FactorLgd
 _WORTH_COMPRESSING = 2500  # obligors. These three trade a better plan against the time of a fit
 _KEPT_WHOLE = 128  # the largest names by each of three measures
 _GROUPS_KEPT = 16  # the largest by each of two measures; the rest lose their ties and count as single names
-_POOLS = 384  # for all the rest
+_POOLS = 384  # for all the rest, at most
+_LEAST_POOLS, _POOLS_PER_KIND = 64, 8  # names of one sign and like loadings differ only in PD, which a few bands follow
 _THINNED_TO = 50_000  # names, which leave each pool a hundred to take its size from
 _sketches: WeakKeyDictionary[FactorLossModel, FactorLossModel] = WeakKeyDictionary()
 _LEAST_MIGRATION_PD = 1e-3  # under migration a name that cannot default still loses on rates and downgrades
@@ -115,8 +116,8 @@ def _neighbourhoods(model: FactorLossModel, among: Ints, mass: Floats) -> Ints:
 
 def _cut_into_pools(kind: Ints, mass: Floats) -> tuple[Ints, Ints]:
     """Runs of about equal mass within each kind. Gives each run's middle entry, and each entry's run."""
-    passed = np.cumsum(mass)
-    band = np.floor((passed - mass / 2) / passed[-1] * _POOLS)
+    passed, bands = np.cumsum(mass), np.clip(_POOLS_PER_KIND * (kind[-1] + 1), _LEAST_POOLS, _POOLS)
+    band = np.floor((passed - mass / 2) / passed[-1] * bands)
     starts = np.concatenate([[True], (np.diff(kind) != 0) | (np.diff(band) != 0)])
     first = np.flatnonzero(starts)
     last = np.append(first[1:], len(mass)) - 1

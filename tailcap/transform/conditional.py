@@ -99,7 +99,8 @@ class Conditional:
         is_worthwhile = sums_by(pattern, costs * (steepness <= _STEEPEST)) > _TABLE
         tabled, patterns = is_worthwhile[pattern] & (steepness <= _STEEPEST), np.flatnonzero(is_worthwhile)
         steepest = steepness[tabled].max(initial=0.01)
-        nodes = fineness * WIDTH * math.ceil(2 * self._reach * steepest / _TABLE_STEP / WIDTH)
+        blocks = 2 * self._reach * steepest / _TABLE_STEP / WIDTH
+        nodes = WIDTH * max(math.ceil(fineness * blocks), math.ceil(blocks) + fineness - 1)
         if len(patterns) * nodes * outer_nodes * 8 * SMALL_COLUMNS > _MOST_TABLE_BYTES * fineness:
             return np.zeros(len(pattern), np.int64)
         self._patterns, self.node_count = patterns, nodes

@@ -47,12 +47,17 @@ class Contour:
         # Rounding and the fourth moment spoil the variance about equally here, if the deviation is a 20th of a period.
         self._variance_step = (12 * rounding) ** 0.25 / math.sqrt(spread * min(window.period / 20, spread))
         self._mean_step = _MEAN_PHASE / spread
+        self._kernels: dict[tuple[float, bool, float], Complexes] = {}
         self.s = np.concatenate([[1j * self._mean_step, 1j * self._variance_step, 0], self.series])
 
     def shift(self, loss: float) -> Complexes:
         """By column: what a certain loss multiplies φ by."""
         multipliers: Complexes = np.exp(self.s * (loss - self.window.origin))
         return multipliers
+
+    @cached_property
+    def _no_loss_shift(self) -> Complexes:
+        return self.shift(self.no_loss or 0.0)
 
     @cached_property
     def grid(self) -> Floats:
@@ -79,6 +84,8 @@ class Contour:
 
     def _kernel(self, order: float, narrowing: bool, blur: float = 0.0) -> Complexes:
         """The transform of max(x, 0)^order, filtered; an order of −1 stands for the density."""
+        if (order, narrowing, blur) in self._kernels:
+            return self._kernels[order, narrowing, blur]
         s, unit = self.series, self.window.unit
         if unit:
             step = unit / np.expm1(s * unit)
@@ -88,6 +95,7 @@ class Contour:
         else:
             smoothing = self._blurred(blur, narrowing) if blur else self._filters[narrowing]
             kernel = smoothing * math.gamma(max(order, 0) + 1) / s ** (order + 1)
+        self._kernels[order, narrowing, blur] = kernel
         return kernel
 
     def _closed_form(self, losses: Floats, order: float) -> tuple[Floats, Floats]:
@@ -102,7 +110,10 @@ class Contour:
         """e^(−sx). A lattice's series holds only at its points, and between them the mean excess is a straight line."""
         unit, s = self.window.unit, self.series
         past = x % unit if unit and order == 1 else np.zeros(len(x))
-        turns: Complexes = np.exp(-np.outer(x - past, s))
+        # The s are evenly spaced, so products of two short runs of exponentials give them all.
+        run, at = math.isqrt(len(s)) + 1, (past - x)[:, None, None]
+        products = np.exp(at * s[::run, None]) * np.exp(at * 1j * s[:run].imag)
+        turns: Complexes = products.reshape(len(x), run * len(s[::run]))[:, : len(s)]
         return turns * (1 + np.outer(past / unit, np.expm1(-s * unit))) if past.any() else turns
 
     def weights(self, losses: Floats, order: float, narrowing: bool = False, blur: float = 0.0) -> Complexes:
@@ -118,15 +129,15 @@ class Contour:
         if self.no_loss is not None:
             # The atom at no loss is the law's roughest part. It is taken out of the series, and counted exactly.
             own = _power_beyond(self.no_loss - losses, order) * (not narrowing)
-            weights[:, NO_LOSS] = own - (weights @ self.shift(self.no_loss)).real
-            if self.starts_at_no_loss and order in (0, 1):
+            weights[:, NO_LOSS] = own - (weights @ self._no_loss_shift).real
+            if self.starts_at_no_loss and order in (0, 1) and losses.min(initial=np.inf) <= self.no_loss:
                 weights[losses <= self.no_loss] = self._at_no_loss(order) * (not narrowing)
         return weights
 
     def on_grid(self, phi: Complexes, order: int, narrowing: bool = False) -> Floats:
         """What `weights` gives at every loss of the grid, by one FFT."""
         grid, atom = self.grid, 0.0 if self.no_loss is None else phi[NO_LOSS].real
-        rest = phi if self.no_loss is None else phi - atom * self.shift(self.no_loss)
+        rest = phi if self.no_loss is None else phi - atom * self._no_loss_shift
         x = grid - self.window.origin
         series = np.fft.irfft(np.conj(rest[SERIES:] * self._kernel(order, narrowing)), self.size) / self.cell
         values: Floats = series[np.rint(x / self.cell).astype(int)] * np.exp(-self.tilt * x)

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from tailcap.arrays import Complexes, Floats
+from tailcap.measures.controls import controlled_mean
 from tailcap.measures.intervals import T_95
 from tailcap.schema.result import Estimate
 from tailcap.transform.average import Coefficients
-from tailcap.transform.contour import NO_LOSS, SERIES
+from tailcap.transform.contour import MEAN, NO_LOSS, SERIES
 
 FREQUENCIES, ROUNDING = "frequencies", "rounding"
 DENSITY, TAIL, EXCESS = -1, 0, 1  # orders: see `Contour.weights`
@@ -71,8 +72,10 @@ class Inversion:
 
     def differences(self, losses: Floats, order: float) -> dict[str, Floats]:
         """By cause, [loss, replicate]: what a coarser calculation adds to the figure, scaled to be an allowance."""
-        weights = self.contour.weights(losses, order)
-        found: dict[str, Floats] = {axis: (weights @ phi).real for axis, phi in self.found.coarser.items()}
+        found: dict[str, Floats] = {}
+        if self.found.coarser:
+            weights = self.contour.weights(losses, order)
+            found = {axis: (weights @ phi).real for axis, phi in self.found.coarser.items()}
         if not self.contour.window.unit:
             found[FREQUENCIES] = FILTER_SAFETY * (self.contour.weights(losses, order, True) @ self.found.phi).real
         return found
@@ -211,11 +214,19 @@ class Inversion:
         return low, high
 
     def deviation(self, mean: float) -> Estimate:
-        variances, bound = self.contour.variance(self.found.phi, mean)
-        bound += sum(abs(self.contour.variance(phi, mean)[0].mean()) for phi in self.found.coarser.values())
-        variance = max(float(variances.mean()), 0.0)
-        half = bound + 4 * SINGLE_PRECISION * variance + self._lost * self.contour.spread**2
-        half += T_95 * float(_std_error(variances[None])[0]) if self.is_sampled else 0.0
+        """Lines are placed for the tail and are noisy in the body, but most of that shows in their mass and mean."""
+        contour = self.contour
+
+        def controls(phi: Complexes, mass: float) -> Floats:
+            return np.array([phi[MEAN].real - mass, (contour.covariance_weights(mean) @ phi).real])
+
+        variances, bound = contour.variance(self.found.phi, mean)
+        variance, error, slopes = controlled_mean(variances, controls(self.found.phi, 1.0))
+        for phi in self.found.coarser.values():
+            bound += abs((contour.variance(phi, mean)[0] - slopes @ controls(phi, 0.0)).mean())
+        variance = max(variance, 0.0)
+        half = bound + SINGLE_PRECISION * (4 * variance + abs(slopes[1] * mean)) + self._lost * contour.spread**2
+        half += T_95 * error
         low, high = (math.sqrt(max(variance + side * half, 0)) for side in (-1, 1))
         return Estimate(value=math.sqrt(variance), std_error=(high - low) / (2 * T_95), low=low, high=high)
 
@@ -251,7 +262,7 @@ def _std_error(replicates: Floats | Complexes) -> Floats:
 
 def _largest_within(values: Floats, reach: int) -> Floats:
     """For each entry, the largest that is at most `reach` places away."""
-    values, covered = np.pad(values, reach), 1
+    values, covered = np.concatenate([np.zeros(reach), values, np.zeros(reach)]), 1
     while covered <= 2 * reach:
         step = min(covered, 2 * reach + 1 - covered)
         values, covered = np.maximum(values[:-step], values[step:]), covered + step

@@ -34,11 +34,14 @@ _SHARE_COST, _MOST_SHARE_SECONDS = 4.0, 4.0  # a block of that pass over one of 
 _FAR_BLOCKS = 16
 _CURVE_POINTS = 160
 # The body of the curve gets a series of its own, over this share of the window, if the first leaves it this uncertain.
-_BODY_SHARE, _ROUGH_BODY, _BODY_SECONDS = 1 / 6, 0.02, 0.03
+# Along lines that series has one block, whose own noise in the body is about the last figure.
+_BODY_SHARE, _BODY_SECONDS, _ROUGH_BODY, _ROUGH_BODY_OF_LINES = 1 / 6, 0.03, 0.02, 0.05
 
 
 class TransformEstimator(Estimator):
     """Under quadrature it draws nothing. Along lines, its tally is the sum of φ over each replicate's lines."""
+
+    first_seconds = 0.005  # about what a look costs; a line is worth so many scenarios that a few blocks often do
 
     def __init__(self, model: FactorLossModel, fit: StreamFit, request: Request, threads: int) -> None:
         assert isinstance(fit.plan, TransformPlan)
@@ -50,6 +53,7 @@ class TransformEstimator(Estimator):
             threads,
         )
         self._lines = self.bench.along_lines(self.plan, self.plan.window) if self.plan.lines else None
+        self._last_read: tuple[Floats, Inversion] | None = None  # the summary reads what the last look did
         if self._lines:
             self.cost, self.least_blocks = self._lines.cost / WIDTH, _LEAST_BLOCKS
             self.tally_size = math.prod(self._lines.tally_shape) * WIDTH
@@ -59,11 +63,11 @@ class TransformEstimator(Estimator):
         return self._lines.tally(seed, blocks) if self._lines else np.zeros(0)
 
     def law(self, tally: Floats, scenarios: int) -> "TransformLaw":
-        if self._lines:
-            return TransformLaw(
-                self, self.bench.inversion(self.plan, self._lines.read(tally, scenarios // WIDTH)), scenarios
-            )
-        return TransformLaw(self, self.bench.trial(self.plan, self.plan.window, self.threads), 0)
+        if not self._lines:
+            return TransformLaw(self, self.bench.trial(self.plan, self.plan.window, self.threads), 0)
+        if not (self._last_read and np.array_equal(self._last_read[0], tally)):
+            self._last_read = tally.copy(), self.bench.inversion(self.plan, self._lines.read(tally, scenarios // WIDTH))
+        return TransformLaw(self, self._last_read[1], scenarios)
 
     def auxiliary(self, window: Window, blocks: int) -> Inversion:
         """A series for figures that have no precision to meet."""
@@ -174,7 +178,7 @@ class TransformLaw(LossLaw):
         widths = [point.probability.high - point.probability.low for point in points if point.loss < stop]
         body = covering(self._book, window.start, stop, LEAST_FREQUENCIES)
         source = self._source
-        if not window.unit and max(widths, default=0) > 2 * _ROUGH_BODY:
+        if not window.unit and max(widths, default=0) > 2 * (_ROUGH_BODY_OF_LINES if self._scenarios else _ROUGH_BODY):
             allowed = max(_BODY_SECONDS, source.bench.trial_cost(source.plan, window))
             if source.bench.trial_cost(source.plan, body) <= allowed:
                 points = self._curve_of(source.auxiliary(body, 1), least_chance) + [p for p in points if p.loss > stop]

@@ -10,7 +10,7 @@ import math
 from functools import cached_property, partial
 
 import numpy as np
-from scipy.special import expit, ndtr
+from scipy.special import ndtr
 
 from tailcap.arrays import Floats
 from tailcap.kernels import systematic as rows
@@ -84,9 +84,9 @@ class AlongLines(Average):
         """The systematic states and weights of the lines through y, with a block for each point of each block."""
         lines, model, extra = self._lines, self.book.model, _WIDE_STEP - self._lines.step
         u = phase.reshape(-1, 1, WIDTH) + np.arange(self._first, self._first + self.points)[:, None]
-        early, late = -u / _EASING, (u - self._dense) / _EASING
-        t = lines.dense_from + lines.step * u + extra * _EASING * (np.logaddexp(0, late) - np.logaddexp(0, early))
-        steps = lines.step + extra * (expit(early) + expit(late))
+        early, late = 1 + np.exp(-u / _EASING), 1 + np.exp((u - self._dense) / _EASING)
+        t = lines.dense_from + lines.step * u + extra * _EASING * np.log(late / early)
+        steps = lines.step + extra * (2 - 1 / early - 1 / late)
         weights = np.exp(-(t**2) / 2) * steps * (weight.reshape(-1, 1, WIDTH) / math.sqrt(2 * math.pi))
         slope = np.zeros((rows.FACTORS + model.factor_count, 1), np.float32)
         slope[rows.FACTORS :, 0] = self.direction[: model.factor_count] @ model.terms.factors.space.root

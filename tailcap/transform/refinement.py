@@ -256,8 +256,9 @@ class Refiner:
     def _wanted_stop(self, inversion: Inversion) -> float:
         """Where the window should end: at the end of the loss curve, and past thresholds that are not too far."""
         window, grid, chance = inversion.contour.window, inversion.contour.grid, min(self._chances)
-        if (quantile := inversion.quantile(chance)) is None:
+        if (level := self._bench.level(inversion, chance)) is None:
             return window.start + _GROWTH * (window.stop - window.start)
+        quantile = level.quantile
         if quantile.high <= window.start:
             return window.stop
         var = min(quantile.high, quantile.root + (window.stop - window.start) / 16)
