@@ -34,7 +34,10 @@ def _write_parquet(table: pa.Table, file: io.BytesIO) -> None:
 
     top = table.slice(0, _SAMPLED_ROWS)
     repeating = [name for name in top.column_names if 2 * len(top[name].unique()) <= len(top)]
-    pq.write_table(table, file, use_dictionary=repeating)
+    # Nor do such amounts compress.
+    is_dense = {name: pa.types.is_floating(top[name].type) and name not in repeating for name in top.column_names}
+    compression = {name: "none" if dense else "snappy" for name, dense in is_dense.items()}
+    pq.write_table(table, file, use_dictionary=repeating, compression=compression)
 
 
 def _is_number(kind: pa.DataType) -> bool:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import TypeVar
 
 Item = TypeVar("Item")
@@ -18,6 +19,16 @@ def in_order(work: Callable[[Item], Answer], items: Iterable[Item], threads: int
         yield from pool.map(work, pending)
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def meanwhile(work: Callable[[], Answer], threads: int) -> Iterator[Callable[[], Answer]]:
+    """Start the work beside the block's own, if there is a second thread. Gives a function to call for its answer."""
+    if threads == 1:
+        yield work
+        return
+    with ThreadPoolExecutor(1) as pool:
+        yield pool.submit(work).result
 
 
 def split(whole: range, parts: int) -> list[range]:

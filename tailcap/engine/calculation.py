@@ -12,12 +12,20 @@ from tailcap.engine.outcome import Outcome
 from tailcap.engine.prepared import prepare
 from tailcap.engine.run import Run
 from tailcap.engine.schedule import Shard
-from tailcap.engine.summary import add_exponential_shortfalls, contribution_tables, holdings, not_converged, result_of
+from tailcap.engine.summary import (
+    add_exponential_shortfalls,
+    benchmarks_of,
+    contribution_tables,
+    holdings,
+    not_converged,
+    result_of,
+)
 from tailcap.engine.tail.drivers import find_drivers
 from tailcap.engine.tail.view import TailView
 from tailcap.engine.threads import available_cores, one_blas_thread
 from tailcap.kernels.lanes import WIDTH
 from tailcap.measures.law import CURVE_DEPTH
+from tailcap.parallel import meanwhile
 from tailcap.portfolio import Portfolio
 from tailcap.schema.fit import BASE, MAIN, Fit
 from tailcap.schema.request import Request
@@ -100,10 +108,13 @@ class Calculation:
         with one_blas_thread():
             found = run.findings(checkpoint.values, state.blocks)
             add_exponential_shortfalls(prepared.main, request, found)
-            curve, tables = found.law.curve((1 - max(request.confidence)) / CURVE_DEPTH), None
-            if request.contributions:
-                found.allocation = found.law.allocation(found.levels, request.seed, self._threads)
-                tables = contribution_tables(prepared, request, found.allocation) if self._wants_tables else None
+            with meanwhile(lambda: benchmarks_of(prepared, found.levels, request.changes), self._threads) as benchmarks:
+                curve, tables = found.law.curve((1 - max(request.confidence)) / CURVE_DEPTH), None
+                if request.contributions:
+                    found.allocation = found.law.allocation(found.levels, request.seed, self._threads)
+                formulas = benchmarks()
+            if found.allocation and self._wants_tables:
+                tables = contribution_tables(prepared, request, found.allocation, self._threads)
             unmet = list(dict.fromkeys(found.rule.unmet))
             ran_as_told, cut_short = run.fixed_blocks == state.blocks, state.blocks < (run.fixed_blocks or 0)
             warnings = [not_converged(request, unmet, state.blocks)] if cut_short or (unmet and not ran_as_told) else []
@@ -120,7 +131,7 @@ class Calculation:
                 engine_version=VERSION,
                 portfolio_sha256=self._sha256,
             )
-            result, kept = result_of(prepared, request, found, warnings, record), None
+            result, kept = result_of(prepared, request, found, formulas, warnings, record), None
             tail = TailView(prepared.main, request, fit.streams().get(MAIN), result, curve, self._threads)
             if request.drivers:
                 result.drivers = find_drivers(tail, found.law, result.warnings)

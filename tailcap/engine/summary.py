@@ -14,7 +14,16 @@ from tailcap.models.base import LossModel
 from tailcap.regulatory.benchmarks import benchmarks
 from tailcap.schema.base import Notice
 from tailcap.schema.request import Changes, ExponentialShortfall, Request
-from tailcap.schema.result import Benchmarks, Estimate, Figures, Result, RunRecord, ShortfallRisk, TailProbability
+from tailcap.schema.result import (
+    Benchmarks,
+    Estimate,
+    Figures,
+    Level,
+    Result,
+    RunRecord,
+    ShortfallRisk,
+    TailProbability,
+)
 
 
 def add_exponential_shortfalls(model: LossModel, request: Request, found: Findings) -> None:
@@ -40,7 +49,9 @@ def holdings(prepared: Prepared, found: Findings) -> Holdings:
     return Holdings(prepared.books, model.expected_losses, model.position_of_leg, found.levels, found.allocation)
 
 
-def result_of(prepared: Prepared, request: Request, found: Findings, warnings: list[Notice], run: RunRecord) -> Result:
+def result_of(
+    prepared: Prepared, request: Request, found: Findings, formulas: Benchmarks, warnings: list[Notice], run: RunRecord
+) -> Result:
     model, portfolio = prepared.main, prepared.books.portfolio
     for level in found.levels:
         if level.economic_capital.value < -1e-9 * abs(model.expected_loss):
@@ -72,7 +83,7 @@ def result_of(prepared: Prepared, request: Request, found: Findings, warnings: l
             ShortfallRisk(**asked.model_dump(), capital=found.shortfalls[number])
             for number, asked in enumerate(request.shortfall_risk)
         ],
-        benchmarks=_with_stress_noted(benchmarks(portfolio, prepared.books.main, found.levels), request.changes),
+        benchmarks=formulas,
         base=base,
         change=change,
         limits=limits,
@@ -81,8 +92,9 @@ def result_of(prepared: Prepared, request: Request, found: Findings, warnings: l
     )
 
 
-def _with_stress_noted(found: Benchmarks, changes: Changes | None) -> Benchmarks:
+def benchmarks_of(prepared: Prepared, levels: list[Level], changes: Changes | None) -> Benchmarks:
     """The IRB formula has no factors and a correlation of its own, so a recession would seem to cost it nothing."""
+    found = benchmarks(prepared.books.portfolio, prepared.books.main, levels)
     if found.irb and changes:
         unseen = {"factors": bool(changes.factors), "r2_factor": any(one.r2_factor != 1 for one in changes.shocks)}
         found.irb.not_moved_by = [name for name, is_used in unseen.items() if is_used]
@@ -91,7 +103,9 @@ def _with_stress_noted(found: Benchmarks, changes: Changes | None) -> Benchmarks
     return found
 
 
-def contribution_tables(prepared: Prepared, request: Request, allocation: Allocation) -> ContributionTables:
+def contribution_tables(
+    prepared: Prepared, request: Request, allocation: Allocation, threads: int
+) -> ContributionTables:
     model, books = prepared.main, prepared.books
     exact = {"ead": np.asarray(model.terms.ead, float), "expected_loss": model.expected_losses}
-    return tabulate(books.portfolio, books.held, model.position_of_leg, exact, allocation, request.confidence)
+    return tabulate(books.portfolio, books.held, model.position_of_leg, exact, allocation, request.confidence, threads)

@@ -37,9 +37,13 @@ def kernel(function: Function) -> Function:
     """Compile a function that Python calls. It releases the GIL, and is cached on disk."""
     others, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder())
     try:
-        return cast(Function, numba.njit(function, nogil=True, cache=True, **_OPTIONS))
+        compiled = numba.njit(function, nogil=True, cache=True, **_OPTIONS)
     finally:
         numba.config.CACHE_DIR = others
+    # Numba's own loader first imports all that it could compile, which takes longer than most jobs. Machine code that
+    # needs no runtime needs none of that, and a compilation still does it for itself.
+    compiled._cache.load_overload = compiled._cache._load_overload
+    return cast(Function, compiled)
 
 
 def _widened(given: Any) -> Any:

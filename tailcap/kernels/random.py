@@ -65,11 +65,13 @@ def _even_strides() -> Ints:
     """Random fractions of 2³² whose multiples spread evenly: no term of their continued fraction is large."""
     strides = np.random.default_rng(0).integers(1, 2**32, 2**16)
     rest, denominator, before = strides / 2**32, np.ones(len(strides)), np.zeros(len(strides))
-    even = np.ones(len(strides), bool)
-    while (open_ := even & (denominator < 2**STRIDE_BITS)).any():
-        term, rest = np.divmod(1 / np.maximum(rest, 1e-12), 1)
-        even &= ~open_ | (term <= _LARGEST_TERM)
-        denominator, before = np.minimum(term * denominator + before, 2**STRIDE_BITS), denominator
+    even, open_ = np.ones(len(strides), bool), np.arange(len(strides))
+    while len(open_):
+        inverse = 1 / np.maximum(rest, 1e-12)
+        term = np.floor(inverse)
+        even[open_], after = term <= _LARGEST_TERM, term * denominator + before
+        left = np.flatnonzero((term <= _LARGEST_TERM) & (after < 2**STRIDE_BITS))
+        open_, rest, denominator, before = open_[left], (inverse - term)[left], after[left], denominator[left]
     return strides[even][: _STRIDE_COUNT + WIDTH].astype(np.uint32)
 
 

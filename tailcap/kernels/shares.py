@@ -25,6 +25,7 @@ from tailcap.kernels.lanes import (
     lane_sum,
     load,
     minimum,
+    rows_of,
     single,
     store,
     word,
@@ -41,15 +42,15 @@ from tailcap.kernels.products import (
     conditional_transform,
     factor_at,
     fill_chances,
-    load_columns,
     locate,
-    store_columns,
 )
 
 TILE = SMALL_COLUMNS  # values of s taken at a time, so that their multipliers stay in the fastest cache
 REPLICATES = WIDTH // 4
 COARSE_STRIDE = 4  # nodes of a table to each at which the scatter between replicates is taken
 _LEAST_MULTIPLIER = 1e-25  # smaller ones are dropped, as subnormal numbers are slow
+_load_level, _store_level = rows_of(4 * SMALL_COLUMNS)
+_load_parts, _store_parts = rows_of(2)
 
 
 class Probes(NamedTuple):
@@ -68,7 +69,9 @@ class Figures(NamedTuple):
     negligible: Floats  # by figure: a point that adds less to all the others is left out of their parts
     expansion: Floats  # like the book's, for the ratios of small units
     mass: Floats  # [figure, lane]: the figure itself, added to
-    at_nodes: Floats  # [class and node, figure, column and part]: the multipliers of the tables, added to
+    # The multipliers of the tables, added to. A level's two figures stand together, and fill whole cache lines.
+    at_nodes: Floats  # [class and node, level, figure, column and part]
+    covariance_at_nodes: Floats  # [class and node, part]
     by_replicate: Floats  # [class, coarse node, figure after the first, replicate]: `mass` there, added to
 
 
@@ -79,7 +82,8 @@ class Scratch(NamedTuple):
     branch: Floats  # the branch's share of it
     ratio: Floats
     part: Floats
-    by_lane: Floats  # [lane, figure, column and part]
+    by_lane: Floats  # [lane, level, figure, column and part]
+    covariance_by_lane: Floats  # [lane, part]
     mass: Floats  # [figure, lane]
     by_order: Floats
 
@@ -182,33 +186,41 @@ def _gather(figures: Figures, wanted: int, scratch: Scratch) -> None:
             keep(scratch.small, small * count + figure, (re, im))
 
 
+@inline
+def _normal_or_zero(value: float) -> float:
+    return value if abs(value) > _LEAST_MULTIPLIER else 0.0
+
+
 @outline
 def _scatter(
-    book: Book, figures: Figures, count: int, systematic: Floats, b: int, work: Work, scratch: Scratch
+    book: Book, figures: Figures, levels: int, systematic: Floats, b: int, work: Work, scratch: Scratch
 ) -> None:
-    """The transpose of reading the tables, for the first `count` figures."""
+    """The transpose of reading the tables, for the covariance and the first `levels`."""
     stride, coarse_nodes = figures.at_nodes.shape[1], figures.by_replicate.shape[1]
+    covariance, at_nodes = figures.covariance_at_nodes, figures.at_nodes
     for lane in range(WIDTH):
-        for figure in range(count):
+        for part in range(2):
+            scratch.covariance_by_lane[lane, part] = _normal_or_zero(scratch.small[0, 0, part, lane])
+        for figure in range(2 * levels):
             for row in range(2 * SMALL_COLUMNS):
-                value = scratch.small[row >> 1, figure, row & 1, lane]
-                scratch.by_lane[lane, figure, row] = value if abs(value) > _LEAST_MULTIPLIER else 0.0
+                value = _normal_or_zero(scratch.small[row >> 1, 1 + figure, row & 1, lane])
+                scratch.by_lane[lane, figure >> 1, figure & 1, row] = value
     for table in range(len(book.tables.values)):
         coarse = locate(book.tables, table, systematic, b, work) * (1.0 / COARSE_STRIDE)
-        for figure in range(count):
-            for lane in range(WIDTH):
-                at, by = (
-                    np.int64(work.nodes[lane]) * stride + figure,
-                    load_columns(scratch.by_lane, lane * stride + figure),
+        for lane in range(WIDTH):
+            first, parts = np.int64(work.nodes[lane]), _load_parts(scratch.covariance_by_lane, lane)
+            for tap in range(TAPS):
+                _store_parts(
+                    covariance, first + tap, _load_parts(covariance, first + tap) + parts * work.taps[tap, lane]
                 )
+            for level in range(levels):
+                by = _load_level(scratch.by_lane, lane * stride + level)
                 for tap in range(TAPS):
-                    row = at + tap * stride
-                    store_columns(
-                        figures.at_nodes, row, load_columns(figures.at_nodes, row) + by * work.taps[tap, lane]
-                    )
+                    row = (first + tap) * stride + level
+                    _store_level(at_nodes, row, _load_level(at_nodes, row) + by * work.taps[tap, lane])
         below = minimum(floor(coarse), coarse_nodes - 2.0)
         store(work.nodes, 0, word(below))
-        for figure in range(1, count):
+        for figure in range(1, 1 + 2 * levels):
             mass, sums = single(load(scratch.mass, figure)), figures.by_replicate[table, :, figure - 1]
             store(work.taps, 0, mass * (below + 1.0 - coarse))
             store(work.taps, 1, mass * (coarse - below))
@@ -261,7 +273,7 @@ def add_shares(
         if len(book.expansion):
             _gather(figures, wanted, scratch)
             _add_group(book.small, probes[1], group, systematic, b, scratch.small, 1, wanted, work, scratch)
-            _scatter(book, figures, min(wanted, figures.at_nodes.shape[1]), systematic, b, work, scratch)
+            _scatter(book, figures, figures.at_nodes.shape[1] if in_tail else 0, systematic, b, work, scratch)
 
 
 @kernel

@@ -9,6 +9,7 @@ from scipy.sparse import csr_array
 
 from tailcap.arrays import Flags, Floats, Ints, sums_by
 from tailcap.measures.contribution_tables import ContributionTables
+from tailcap.parallel import meanwhile
 from tailcap.portfolio import Labels, Portfolio, grouping, grouping_names
 from tailcap.schema.result import Estimate
 
@@ -46,15 +47,15 @@ class Parts:
 
     def of_legs(self, legs: Ints) -> tuple[Floats, Floats]:
         """Values and standard errors, in this order."""
-        variance = (self.share * self.total_error) ** 2
+        variance = self.share * self.total_error
+        variance *= variance
         if self.scatter is not None:
             squares = self._variances(self.scatter)
-            variance += (
-                squares
-                if self.rows is None
-                else squares[self.rows] * np.square(1.0 if self.multiples is None else self.multiples)
-            )
-        return self.value[legs], np.sqrt(variance, out=variance)[legs]
+            squares = squares if self.rows is None else squares.take(self.rows)
+            if self.multiples is not None:
+                squares *= np.square(self.multiples)
+            variance += squares
+        return self.value.take(legs), np.sqrt(variance, out=variance).take(legs)
 
     def of_groups(self, group: Ints, size: int) -> tuple[Floats, Floats]:
         """Values and standard errors for groups, given each leg's."""
@@ -86,9 +87,12 @@ class Allocation:
 
 def adding_up(value: Floats, total: float, room: Floats | Flags) -> tuple[Floats, Floats]:
     """Spread what the parts lack of their total over them, by size times `room`. Gives the parts and the shares."""
-    size: Floats = np.multiply(np.abs(value), room)
-    share = size / size.sum() if size.any() else size
-    return value + share * (total - value.sum()), share
+    share = np.abs(value, dtype=float)
+    share *= room
+    share /= share.sum() or 1
+    parts = share * (total - value.sum())
+    parts += value
+    return parts, share
 
 
 def sampled_parts(sums: Floats, mass: Floats, total: Estimate, certain: Flags, expected: Floats, most: Floats) -> Parts:
@@ -114,25 +118,28 @@ def sampled_parts(sums: Floats, mass: Floats, total: Estimate, certain: Flags, e
 
 def tabulate(
     portfolio: Portfolio, held: Flags, position_of_leg: Ints, exact: dict[str, Floats],
-    allocation: Allocation, confidence: list[float],
+    allocation: Allocation, confidence: list[float], threads: int,
 ) -> ContributionTables:  # fmt: skip
     """A table for every grouping and level. `exact` has `ead` and `expected_loss` by position."""
-    tables: dict[tuple[str, float], pa.Table] = {}
 
-    def add(name: str, keys: pa.Array, common: list[Floats], figures: Callable[[Parts], tuple[Floats, Floats]]) -> None:
-        for level, (var_parts, es_parts) in zip(confidence, allocation.levels, strict=True):
+    def by_level(
+        keys: pa.Array, common: list[Floats], figures: Callable[[Parts], tuple[Floats, Floats]]
+    ) -> list[pa.Table]:
+        tables = []
+        for var_parts, es_parts in allocation.levels:
             (var, var_error), (es, es_error) = figures(var_parts), figures(es_parts)
-            tables[name, level] = pa.table([keys, *common, var, var_error, es, es_error, var - common[1]], _COLUMNS)
+            tables.append(pa.table([keys, *common, var, var_error, es, es_error, var - common[1]], _COLUMNS))
+        return tables
 
-    def add_positions() -> None:
+    def of_positions() -> list[pa.Table]:
         legs = np.empty(len(portfolio), np.int64)
         legs[position_of_leg] = np.arange(len(portfolio))
         keys, columns = portfolio.ids, [exact["ead"], exact["expected_loss"]]
         if not held.all():
             keys, legs, columns = keys.filter(held), legs[held], [column[held] for column in columns]
-        add("position", keys, [*columns, allocation.deviation[legs]], lambda parts: parts.of_legs(legs))
+        return by_level(keys, [*columns, allocation.deviation[legs]], lambda parts: parts.of_legs(legs))
 
-    def add_groups(name: str, labels: Labels) -> None:
+    def of_groups(labels: Labels) -> list[pa.Table]:
         keys, group = _groups(labels, held)
         of_leg, size = group[position_of_leg], len(keys) + 1
         common = [sums_by(group, exact[column], size) for column in ("ead", "expected_loss")]
@@ -142,17 +149,23 @@ def tabulate(
             values, errors = parts.of_groups(of_leg, size)
             return values[:-1], errors[:-1]
 
-        add(name, keys, [column[:-1] for column in common], figures)
+        return by_level(keys, [column[:-1] for column in common], figures)
 
-    for name in grouping_names(portfolio):
+    def of_grouping(name: str) -> list[pa.Table] | None:
+        """None if it is the same as by position."""
         labels = grouping(portfolio, name)
-        if name == "position":
-            add_positions()
-        elif name == "obligor" and labels.names.equals(portfolio.ids):
-            tables |= {(name, level): tables["position", level] for level in confidence}
-        else:
-            add_groups(name, labels)
-    return ContributionTables(tables)
+        return None if name == "obligor" and labels.names.equals(portfolio.ids) else of_groups(labels)
+
+    with meanwhile(of_positions, threads) as positions:
+        others = {name: of_grouping(name) for name in grouping_names(portfolio) if name != "position"}
+        by_position = positions()
+    return ContributionTables(
+        {
+            (name, level): table
+            for name in grouping_names(portfolio)
+            for level, table in zip(confidence, others.get(name) or by_position, strict=True)
+        }
+    )
 
 
 def _groups(labels: Labels, held: Flags) -> tuple[pa.Array, Ints]:

@@ -8,10 +8,13 @@ import numpy as np
 import pyarrow as pa
 
 from tailcap.archive import Archive, pack
+from tailcap.arrays import rough_order
 from tailcap.errors import InputError
+from tailcap.parallel import in_order
 from tailcap.schema.base import fold
 
 FORMAT = 1
+_ROWS_FOR_THREADS = 50_000  # a shorter table is gathered before they have started
 
 
 class ContributionTables:
@@ -73,13 +76,12 @@ class ContributionTables:
 
 
 def _largest_first(table: pa.Table) -> pa.Table:
-    """By ES, with ties in their order. Two of NumPy's vectorised sorts take a third of the time of one stable sort."""
+    """By ES, with ties in their order. A stable sort is quick only on what is nearly sorted."""
     es = table["es"].to_numpy()
-    order = np.argsort(-es)
-    ranked = es[order]
-    order[1:] += np.cumsum(ranked[1:] != ranked[:-1]) * len(es)
-    order.sort()
-    return table.take(order % max(len(es), 1))
+    order = rough_order(es.max(initial=0) - es)
+    rows = pa.array(order[np.argsort(-es[order], kind="stable")])
+    threads = pa.cpu_count() if len(es) > _ROWS_FOR_THREADS else 1
+    return pa.table(list(in_order(lambda column: column.take(rows), table.columns, threads)), table.column_names)
 
 
 def _with_allocated_capital(table: pa.Table) -> pa.Table:

@@ -10,7 +10,7 @@ import pyarrow as pa
 from scipy.sparse import csr_array, diags_array
 from scipy.special import ndtr, ndtri
 
-from tailcap.arrays import Flags, Floats, Ints, Records, sums_by
+from tailcap.arrays import Flags, Floats, Ints, Records, rough_order, sums_by
 from tailcap.inputs.classes import classes_of, offsets
 from tailcap.inputs.terms import Terms
 from tailcap.kernels import systematic as rows
@@ -130,9 +130,9 @@ class FactorLossModel(LossModel):
         self.row_pattern, self._row_r2 = terms.pattern[leader[first]], terms.r2[leader[first]]
         self.row_scale = np.sqrt(self._row_r2)
         *first_columns, last_column = then_by
-        order = _stable_order(last_column[leader])
+        order = rough_order(last_column[leader])
         for column in reversed(first_columns):
-            order = order[_stable_order(column[leader[order]])]
+            order = order[rough_order(column[leader[order]])]
         order = order[np.argsort(loading[order].astype(np.min_scalar_type(len(first))), kind="stable")]
         self.loading = loading[order]
         return leader[order]
@@ -294,17 +294,6 @@ class FactorLossModel(LossModel):
     def guaranteed_loans(self) -> tuple[Ints, Floats]:
         """The slots of each one's borrower and guarantor, and what one member loses on it if both default."""
         return np.zeros((0, 2), np.int64), np.zeros(0)
-
-
-def _stable_order(values: Floats | Ints) -> Ints:
-    """As a stable `argsort`, for values that are not negative, but by one plain sort of integers: several times faster.
-
-    Floats are told apart to about six digits. Neighbours that differ further out only share less.
-    """
-    place_bits = np.uint64(len(values).bit_length())
-    bits = values.astype(float).view(np.uint64) >> place_bits << place_bits
-    order: Ints = (np.sort(bits | np.arange(len(values), dtype=np.uint64)) & (1 << place_bits) - 1).view(np.int64)
-    return order
 
 
 def _keys_of(texts: pa.Array) -> Ints:

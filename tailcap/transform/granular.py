@@ -8,7 +8,18 @@ import numpy as np
 
 from tailcap.arrays import Complexes, Flags, Floats, Ints, Records
 from tailcap.inputs.classes import offsets
-from tailcap.kernels.granular import CLASS, GRID_TAPS, NUMBERS, ORDERS, Classes, Grid, Names, add_names, name_parts
+from tailcap.kernels.granular import (
+    CLASS,
+    GRID_TAPS,
+    MEMBERS,
+    NUMBERS,
+    ORDERS,
+    Classes,
+    Grid,
+    Names,
+    add_names,
+    name_parts,
+)
 from tailcap.models.base import FactorLossModel
 from tailcap.models.units import PlainNames, spans
 from tailcap.transform.contour import NO_LOSS
@@ -17,6 +28,8 @@ from tailcap.transform.return_nodes import ReturnNodes
 # Radians at the top frequency. The fifth cumulant, which is left out, is then 10⁻⁶ of the first where the tail is read.
 GRANULAR_PHASE = 1.0
 _LEAST_NAMES = 500  # fewer are as quickly taken as small units
+_BULK = 0.9  # of the names
+_POWERS = np.pad([1, 2, 3, 4, 2, 3, 4, 3, 4, 4], (0, NUMBERS - MEMBERS))  # of the unit, in each of a class's numbers
 _LEAST_SPREAD = 0.3  # a name with less of a return of its own would need too fine a grid
 # The grid's steps in the score's intercept and slope, at which six taps err by about 10⁻⁶ in a PD. The t copula's
 # shock stretches intercepts, and its far ones matter only in proportion, so it takes half the step, in a logarithm.
@@ -48,18 +61,21 @@ NONE_CHOSEN = Chosen(0.0, np.zeros(0, bool), np.zeros(0, np.int64), np.zeros(0, 
 class Granular:
     def __init__(self, model: FactorLossModel, names: PlainNames) -> None:
         self._model, self.names = model, names
+        self._bulk: dict[ReturnNodes | None, Floats] = {}
         most = names.exposure * (np.where(names.lgd_sd > 0, 1, names.lgd) if len(names.lgd_sd) else names.lgd)
         is_plain = names.is_plain & (model.spread >= _LEAST_SPREAD)
         # A loss is a sum of legs, so where each is fixed only their net amount counts.
         self.span, net = self.by_slot(np.abs(most)), self.by_slot(most)
         self.is_plain = is_plain & (self.span > 0)
-        members = names.members * self.is_plain if len(names.members) else self.is_plain
+        members = names.members * self.is_plain if len(names.members) else self.is_plain.astype(float)
         gross = self.span
         if len(most) > len(net):
             fixed = most * (names.lgd_sd == 0) if len(names.lgd_sd) else most
             gross = self.span - self.by_slot(np.abs(fixed)) + np.abs(self.by_slot(fixed))
-        gains = (gross - net) / 2
-        self.least, self.most = -float(gains @ members), float((gross - gains) @ members)
+        gains = gross - net
+        gains /= 2
+        self.least = -float(gains @ members)
+        self.most = float(gross @ members) + self.least
         self.largest_gain = float(gains.max(initial=0, where=self.is_plain))
 
     @classmethod
@@ -149,12 +165,28 @@ class Granular:
             at_node = nodes.leg_cumulants(node) if nodes else np.zeros((0, ORDERS))
             yield Names(chosen, names.first_leg, names.exposure, names.lgd, names.lgd_sd, names.members, cut, at_node)
 
-    def up_to(self, cut: float, nodes: ReturnNodes | None) -> Chosen:
+    def _numbers(self, chosen: Flags, unit: float, nodes: ReturnNodes | None) -> Floats:
+        """[node, class, number]."""
         grid, classes = self._layout
-        chosen = self.is_plain & (self.span <= cut)
         numbers = np.zeros((len(nodes.nodes) if nodes else 1, len(classes), NUMBERS))
-        for names, own in zip(self._names(chosen, cut, nodes), numbers, strict=True):
+        for names, own in zip(self._names(chosen, unit, nodes), numbers, strict=True):
             add_names(names, grid, np.zeros((2, GRID_TAPS)), np.zeros(NUMBERS), own)
+        return numbers
+
+    @cached_property
+    def _bulk_cut(self) -> float:
+        """Most names are below this. A large book's cuts all lie above it, and share the sum over those names."""
+        return float(np.quantile(self.span[:: 1 + len(self.span) // _LEAST_NAMES], _BULK))
+
+    def up_to(self, cut: float, nodes: ReturnNodes | None) -> Chosen:
+        classes, chosen, bulk_cut = self._layout[1], self.is_plain & (self.span <= cut), self._bulk_cut
+        if 0 < bulk_cut <= cut:
+            is_bulk = chosen & (self.span <= bulk_cut)
+            if nodes not in self._bulk:
+                self._bulk[nodes] = self._numbers(is_bulk, bulk_cut, nodes)
+            numbers = self._numbers(chosen & ~is_bulk, cut, nodes) + self._bulk[nodes] * (bulk_cut / cut) ** _POWERS
+        else:
+            numbers = self._numbers(chosen, cut, nodes)
         used = np.flatnonzero(numbers.any(axis=(0, 2)))
         at_nodes = np.tile(classes[used], len(numbers))
         at_nodes["node"] = np.repeat(np.arange(len(numbers)), len(used))

@@ -54,14 +54,15 @@ class Shares:
             conditional.large.probes(given.book.large.psi, given.large_slopes, count, wanted.replicates),
             small._replace(class_sums=np.zeros((classes, wanted.figures, NUMBERS)), class_replicates=by_replicate),
         )
-        at_nodes = work_space(nodes * wanted.figures * 2 * SMALL_COLUMNS // WIDTH, dtype=np.float32)
+        by_level = (wanted.figures // 2, 2, 2 * SMALL_COLUMNS)
         coarse_nodes = conditional.node_count // COARSE_STRIDE
         self._figures = Figures(
             wanted.weights,
             wanted.negligible,
             conditional.interpolation.of_ratios if len(given.book.expansion) else given.book.expansion,
             work_space(count),
-            at_nodes.reshape(nodes, wanted.figures, 2 * SMALL_COLUMNS),
+            work_space(nodes // WIDTH, *by_level, dtype=np.float32).reshape(nodes, *by_level),
+            np.zeros((nodes, 2), np.float32),
             np.zeros((conditional.table_count, coarse_nodes, wanted.figures - 1, REPLICATES), np.float32),
         )
         self._work = conditional.work()
@@ -73,7 +74,8 @@ class Shares:
             branch,
             ratio,
             part,
-            work_space(wanted.figures * 2 * SMALL_COLUMNS, dtype=np.float32).reshape(WIDTH, wanted.figures, -1),
+            work_space(*by_level, dtype=np.float32).reshape(WIDTH, *by_level),
+            np.zeros((WIDTH, 2), np.float32),
             work_space(count),
             work_space(wanted.figures * REPLICATES, ORDERS),
         )
@@ -85,7 +87,7 @@ class Shares:
     def _sums(self) -> list[Floats]:
         (large, small), figures = self._probes, self._figures
         by_name = [large.parts, small.parts, small.class_sums, small.class_replicates]
-        return [*by_name, figures.mass, figures.at_nodes, figures.by_replicate]
+        return [*by_name, figures.mass, figures.at_nodes, figures.covariance_at_nodes, figures.by_replicate]
 
     def absorb(self, other: "Shares") -> None:
         for ours, theirs in zip(self._sums(), other._sums(), strict=True):
@@ -109,7 +111,9 @@ class Shares:
     def _add_from_tables(self, small: Probes) -> None:
         """The totals are exact. Their scatter between replicates is that of the mean loss times the figure's weight."""
         tables, figures, nodes = self._conditional.table_count, self._wanted.figures, self._given.table_nodes
-        at_nodes = self._figures.at_nodes.reshape(tables, -1, WIDTH, figures, SMALL_COLUMNS, 2)
+        at_nodes = np.zeros((tables, len(nodes), WIDTH, figures, SMALL_COLUMNS, 2), np.float32)
+        at_nodes[:, :, :, 0, 0] = self._figures.covariance_at_nodes.reshape(tables, -1, WIDTH, 2)
+        at_nodes[:, :, :, 1:] = self._figures.at_nodes.reshape(*at_nodes.shape[:3], -1, SMALL_COLUMNS, 2)
         totals = self._table_parts(nodes, at_nodes.transpose(0, 1, 4, 3, 5, 2))
         small.parts[:, :figures] += totals.parts / REPLICATES
         small.class_sums[:] += totals.class_sums

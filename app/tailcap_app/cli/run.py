@@ -4,13 +4,13 @@ Figures go to standard output, and progress and errors to standard error. The li
 other commands start without it.
 """
 
-from concurrent.futures import ThreadPoolExecutor
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from tailcap.parallel import meanwhile
 from tailcap.schema.request import Request
 from tailcap_app.cli.arguments import asking, check_output, parse, read_book, write, writing
 from tailcap_app.cli.flags import REPORT_SUFFIXES, Flags, calculating, finished_job, with_shared_flags
@@ -73,10 +73,9 @@ def _read_while_engine_loads(file: Path, options: "ReadOptions") -> "Portfolio":
     """Reading is mostly Arrow's work, which needs no GIL. A small file goes first, so that its faults show at once."""
     if not file.is_file() or file.stat().st_size < _LARGE_FILE_BYTES:
         return read_book(file, options)
-    with ThreadPoolExecutor(1) as pool:
-        book = pool.submit(read_book, file, options)
+    with meanwhile(lambda: read_book(file, options), threads=2) as book:
         import_module("tailcap.engine")
-        return book.result()
+        return book()
 
 
 def _calculate(portfolio: "Portfolio", request: Request, fit: "Fit | None", threads: int | None) -> "Outcome":
