@@ -20,15 +20,14 @@ def controlled_mean(values: Floats, controls: Floats) -> ControlledMean:
     Its error is the jackknife's, which a few replicates that steer the fit cannot hide from. If that is no less than
     the plain mean's, as when a control hardly varies, the plain mean stands.
     """
-    count, none = len(values), np.zeros(len(controls))
-    plain = ControlledMean(
-        float(values.mean()), float(values.std(ddof=1)) / math.sqrt(count) if count > 1 else 0.0, none
-    )
-    scales = controls.std(axis=1)
+    count, offsets, scales = len(values), controls.mean(axis=1), np.ptp(controls, axis=1)
+    plain_error = float(values.std(ddof=1)) / math.sqrt(count) if count > 1 else 0.0
+    plain = ControlledMean(float(values.mean()), plain_error, np.zeros(len(controls)))
     if not scales.all():
         return plain
-    design = np.vstack([np.ones(count), controls / scales[:, None]]).T
-    solver = np.linalg.pinv(design)
-    fitted, leverage = solver @ values, np.einsum("ij,ji->i", design, solver)
-    error = float(np.linalg.norm(solver[0] * (values - design @ fitted) / np.maximum(1 - leverage, 1e-12)))
-    return ControlledMean(float(fitted[0]), error, fitted[1:] / scales) if error < plain.std_error else plain
+    centred = controls - offsets[:, None]
+    solver = np.linalg.pinv(centred.T / scales) / scales[:, None]
+    slopes, leverage = solver @ (values - plain.value), 1 / count + (solver * centred).sum(axis=0)
+    left_out = (values - plain.value - slopes @ centred) / np.maximum(1 - leverage, 1e-12)
+    error = float(np.linalg.norm((1 / count - offsets @ solver) * left_out))
+    return ControlledMean(plain.value - float(slopes @ offsets), error, slopes) if error < plain_error else plain

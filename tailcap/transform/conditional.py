@@ -82,6 +82,11 @@ class Conditional:
     def table_count(self) -> int:
         return len(self._patterns)
 
+    @property
+    def cells(self) -> int:
+        """Of (exact term, frequency): the size of ψ."""
+        return len(self.large.terms) * self.contour.window.frequencies
+
     def _choose_tables(self, small: Ints, outer_nodes: int, fineness: int) -> Ints:
         """The group of each small unit and then of each class: 0, or 1 more than its table."""
         units, classes, starts = self.units, self.chosen.classes, self.units.first_term[:-1]

@@ -119,7 +119,8 @@ class Inversion:
             "range": checked.get("range", 0) + copies + self._lost * contour.spread**order,
         }
 
-    def allowances(self, losses: Floats, order: int) -> dict[str, Floats]:
+    def allowances(self, losses: Floats, order: int, values: Floats | None = None) -> dict[str, Floats]:
+        """The figures' `values` are otherwise read off the grid, which overstates one that lies on a kink."""
         grid = self.contour.grid
         noise: dict[str, Floats] = {}
         if self.is_sampled:  # it grows with the tail, so it is largest at the near end of an envelope's reach
@@ -128,7 +129,8 @@ class Inversion:
         found = {
             k: np.maximum(np.interp(losses, grid, v) - noise.get(k, 0), 0) for k, v in self._envelopes(order).items()
         }
-        return found | self.fixed_allowances(losses, order, np.abs(np.interp(losses, grid, self.on_grid[order])))
+        sizes = np.abs(np.interp(losses, grid, self.on_grid[order]) if values is None else values)
+        return found | self.fixed_allowances(losses, order, sizes)
 
     def tail_chances(self, losses: Floats, values: Floats) -> list[Estimate]:
         halves = T_95 * self.std_error(losses, TAIL) + sum(self.allowances(losses, TAIL).values())
@@ -180,8 +182,11 @@ class Inversion:
             chance, root, tail, density, error, error - sum(tail_allowances[k] for k in self._envelopes(TAIL))
         )
         es = root + excess / chance
-        es_allowances = {cause: float(amount[0]) / chance for cause, amount in self.allowances(at, EXCESS).items()}
-        es_allowances[ROUNDING] += SINGLE_PRECISION * (root - contour.window.start)
+        of_excess = self.allowances(at, EXCESS, np.array([excess]))
+        es_allowances = {cause: float(amount[0]) / chance for cause, amount in of_excess.items()}
+        es_allowances[ROUNDING] += SINGLE_PRECISION * min(
+            root - contour.window.start, _MOST_PULL * abs(excess) / chance
+        )
         # ES is least at the true VaR, so an error in that adds only to second order.
         es_allowances["error_of_var"] = min(high - low, contour.spread) * min(error / chance, 1) / 2
         return Quantile(

@@ -16,6 +16,7 @@ _NEARLY_FIXED = 0.02  # an LGD that varies by less than this share of itself lea
 _SEEN_BAND = 0.6  # of the top frequency: up to here the filter lets the law through
 _TIE = 10.0  # times the rounding: a tail chance that is known so well and still leaves VaR open is level with 1 − α
 _ROUGH_FREQUENCIES = 256  # with fewer, a ripple at VaR may only come from the law's body
+_LEAST_LOSS_SHARE = 0.25  # of a window: a few large shorts stretch it further, and have atoms all the same
 _ATOM = 0.02  # of the tail: a smooth law's ripple stays far below this once VaR is precise
 
 
@@ -63,10 +64,7 @@ def read_level(book: TransformBook, inversion: Inversion, chance: float) -> Leve
     var_allowances[FREQUENCIES] = min(var_allowances.get(FREQUENCIES, 0) + lumps, widest)
     error = T_95 * quantile.tail_error + sum(quantile.tail_allowances.values())
     is_wide = high - low > (lattice.unit / 2 if lattice else 0)
-    is_rough = (
-        inversion.contour.window.frequencies >= _ROUGH_FREQUENCIES
-        and quantile.tail_allowances.get(FREQUENCIES, 0) > _ATOM * chance
-    )
+    is_rough = _resolves_body(book, inversion) and quantile.tail_allowances.get(FREQUENCIES, 0) > _ATOM * chance
     return LevelFigures(
         quantile,
         estimate(value, low, high),
@@ -80,6 +78,13 @@ def read_level(book: TransformBook, inversion: Inversion, chance: float) -> Leve
         and (high - low < 1.5 * lattice.unit or error < _TIE * quantile.tail_allowances[ROUNDING]),
         is_between_atoms=is_wide and book.is_discrete and is_rough,
     )
+
+
+def _resolves_body(book: TransformBook, inversion: Inversion) -> bool:
+    """With shorts most of a window lies below the mean, and that share of its frequencies does not count."""
+    window = inversion.contour.window
+    gains = max(min(book.mean_certain_loss, book.model.expected_loss) - window.start, 0) / (window.stop - window.start)
+    return window.frequencies * max(1 - gains, _LEAST_LOSS_SHARE) >= _ROUGH_FREQUENCIES
 
 
 def _unseen_lumps(book: TransformBook, inversion: Inversion, var: float) -> tuple[float, float]:

@@ -65,7 +65,7 @@ def fit_lines(book: TransformBook, pilot: Pilot, reach: float) -> Lines:
         dense_from=max(float(np.min(ends)) - _LEAD_IN, -reach),
         dense_to=min(float(np.max(ends)) + _RUN_OUT, reach),
         step=step,
-        blur=math.sqrt(max((_LEAST_STEP / _STEP_PER_WIDTH) ** 2 - width**2, 0)),
+        blur=math.sqrt(max((_LEAST_STEP / _STEP_PER_WIDTH) ** 2 - min(width, 1) ** 2, 0)),
         across=[Normal.at(regions[0], axes, deviations), *map(Normal.at, regions[1:])],
         shares=shares.tolist(),
         leading=[*unit(regions[1:4]).tolist(), *axes.tolist()],

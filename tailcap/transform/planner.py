@@ -23,14 +23,14 @@ from tailcap.transform.book import OUTER
 from tailcap.transform.law import share_blocks
 from tailcap.transform.line_fit import fit_lines, line_coverage
 from tailcap.transform.quadrature import first_nodes, node_multiple
-from tailcap.transform.refinement import Refined, Refiner
+from tailcap.transform.refinement import DEEP_REACH, Refined, Refiner
 from tailcap.transform.shortfall import read_shortfall, search_range
 from tailcap.transform.windows import LEAST_FREQUENCIES, first_guess
 from tailcap.transform.workbench import Workbench, workbench
 
 NAME = "transform"
 _LEFT_OUT = 1e-7  # of a figure: the most that the factors' values beyond the reach may hold
-_LEAST_REACH, _DEEP_REACH = 6.0, 10.0  # the second is for shortfall risk and far thresholds
+_LEAST_REACH = 6.0
 _LINE_NODES = 24  # of the outer variable, to start from
 _LINE_FREQUENCIES = 80
 _FORCED_SECONDS, _FORCED_BLOCK_SECONDS = 60.0, 10.0  # modelled, for one trial of a `transform` that was asked for
@@ -131,14 +131,12 @@ class TransformPlanner(Planner):
         return self.model.dimensions - len(self.bench.book.outer_axes) > 2
 
     def _plan(self, nodes: dict[str, int], stop: float, by_quadrature: bool) -> TransformPlan:
-        book, measures, reach = self.bench.book, self.measures, _DEEP_REACH
+        book, measures, reach = self.bench.book, self.measures, DEEP_REACH
         if not measures.shortfall and not any(stop < threshold < book.high for threshold in measures.thresholds):
             share = min(abs(stop - book.low) / max(book.high - book.low, 1e-300), 1) / self.bench.truncated_axes(
                 by_quadrature
             )
-            reach = float(
-                np.clip(-ndtri(_LEFT_OUT * (1 - max(measures.confidence)) * share), _LEAST_REACH, _DEEP_REACH)
-            )
+            reach = float(np.clip(-ndtri(_LEFT_OUT * (1 - max(measures.confidence)) * share), _LEAST_REACH, DEEP_REACH))
         return TransformPlan(window=_NO_WINDOW, reach=round(reach, 1), nodes=nodes)
 
     def _with_window(
@@ -255,7 +253,12 @@ class AutoPlanner(TransformPlanner):
             predicted = target.scale * math.sqrt((1 / chance - 1) / (target.variance_gain or math.inf) / WIDTH)
             errors = level.quantile.es_error, min(level.var.std_error, 3 * level.quantile.es_error), predicted
             shares.append(max(errors) / max(abs(level.es.value), 1e-300))
-        reaching = [scenarios_to_reach(target, self.effort.precision * abs(target.loss)) for target in fit.coverage]
+        # A run holds the tail that it has not seen against ES, which is not 0 where VaR is.
+        figures = [target.loss + target.scale * (not self.measures.shortfall) for target in fit.coverage]
+        reaching = [
+            scenarios_to_reach(target, self.effort.precision * abs(figure))
+            for target, figure in zip(fit.coverage, figures, strict=True)
+        ]
         return max((T_95 * max(shares) / self.effort.precision) ** 2, max(reaching) / WIDTH, _LEAST_BLOCKS)
 
     def _require_quicker(self, plan: TransformPlan, blocks: float, method: Method) -> None:

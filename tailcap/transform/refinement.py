@@ -45,6 +45,8 @@ _FAR_OFF = 30  # times what is wanted: below that, half as many nodes again suff
 # The filter's error falls as the eighth power of the frequencies, so this growth cures so many times what is wanted.
 # Only lines try so small a step: their trial is a small part of the run, whereas quadrature's is the whole of it.
 _LEAST_GROWTH, _NEAR = 1.2, 4
+# Deviations of a factor. Shortfall risk and far thresholds start at the first; a step leaves out 10⁴ times less.
+DEEP_REACH, _REACH_STEP = 10.0, 1.5
 _MOST_NODES, _MOST_STEPS = 4096, 40
 _LONGEST_CURVE = 3.0  # times VaR, from the window's start; the curve stops there if a rare large name lies beyond
 # A window grows by this much if VaR lies beyond it, shrinks if it needs under this share of itself, and keeps this
@@ -92,6 +94,7 @@ class Refiner:
             _CHANGE_WANTED if measures.touched is not None else 1
         )
         self._blocks = 1
+        self._highest_start = math.inf  # until a check finds losses below a window
 
     def _trial(self, plan: TransformPlan, window: Window) -> Inversion:
         return self._bench.trial(plan, window, self._effort.threads, blocks=self._blocks)
@@ -116,7 +119,7 @@ class Refiner:
         """A trial without which a forced `transform` has no figure is made even past the deadline."""
         if window.frequencies > MOST_FREQUENCIES or max(plan.nodes.values(), default=0) > _MOST_NODES:
             return False
-        if len(self._bench.average(plan, window).conditional.large.terms) * window.frequencies > _MOST_CELLS:
+        if self._bench.average(plan, window).conditional.cells > _MOST_CELLS:
             return False
         cost = self._bench.trial_cost(plan, window)
         ignores_clock = cost <= _BRIEF_SECONDS or (is_vital and self._must_serve)
@@ -141,7 +144,11 @@ class Refiner:
     def first_window(self, plan: TransformPlan, stop: float, frequencies: int = LEAST_FREQUENCIES) -> Window:
         book = self._book
         stop = min(max(stop, book.low + 1e-9 * (book.high - book.low)), self._past(1.0))
-        return self._window(plan, lowest_likely(book, stop), stop, frequencies, -DAMPING)
+        return self._window(plan, self._start_before(stop), stop, frequencies, -DAMPING)
+
+    def _start_before(self, stop: float) -> float:
+        """With shorts it follows the stop, so a window that shrinks does so at both ends."""
+        return min(lowest_likely(self._book, stop), self._highest_start)
 
     def deep_window(self, plan: TransformPlan, start: float, stop: float, tilt: float) -> Window:
         return self._window(
@@ -180,7 +187,7 @@ class Refiner:
             wider = covering(self._book, start, window.stop, None if window.unit else frequencies)
             if not self._affords(plan, wider, self._seconds):
                 break
-            plan = plan.model_copy(update={"window": wider, "checks": {}})
+            plan, self._highest_start = plan.model_copy(update={"window": wider, "checks": {}}), wider.start
         return plan
 
     def _with_finer_small_names(self, plan: TransformPlan) -> TransformPlan | None:
@@ -210,10 +217,11 @@ class Refiner:
             levels = self._levels(inversion) if window.tilt < 0 else []
             is_read = bool(levels) or window.tilt > 0
             errors = [error for error in errors_of(inversion) if error.over_wanted > 1] if is_read else []
-            is_long = stop > longest_too_short and stop - window.start < _SLACK * (window.stop - window.start)
+            length = stop - (self._start_before(stop) if window.tilt < 0 else window.start)
+            is_long = stop > longest_too_short and length < _SLACK * (window.stop - window.start)
             if is_short or (errors and is_long):
                 frequencies = LEAST_FREQUENCIES if window.unit else window.frequencies
-                moved = self.first_window(plan, stop + _SPARE * (stop - window.start), frequencies)
+                moved = self.first_window(plan, stop + _SPARE * length, frequencies)
                 if (is_short or moved.period < window.period) and self._affords(plan, moved, self._seconds, is_short):
                     plan = plan.model_copy(update={field: moved})
                     continue
@@ -278,6 +286,8 @@ class Refiner:
             multiple = node_multiple(axis, self._bench.sectors) if self._bench.sectors and not plan.lines else 2
             nodes[axis] = multiple * math.ceil(nodes[axis] * (2 if blamed[axis] > _FAR_OFF else 1.5) / multiple)
         plan = plan.model_copy(update={"nodes": nodes})
+        if "range" in blamed:  # the figure is far smaller than the first guess, from which the reach was set
+            plan.reach = min(round(plan.reach + _REACH_STEP, 1), DEEP_REACH)
         if FREQUENCIES in blamed and not window.unit:
             growth = 2 if blamed[FREQUENCIES] > 3 else 1.5
             if plan.lines and blamed[FREQUENCIES] <= _NEAR:

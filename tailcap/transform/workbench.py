@@ -20,6 +20,7 @@ from tailcap.transform.sectors import Sectors, find_sectors
 Kept = TypeVar("Kept")
 
 _KEPT = 16  # a window, its checks and the auxiliary ones, each as an average, as coefficients and inverted
+_BULKY_CELLS = 1e6  # an average with more holds tens of megabytes, and is dropped when another is tried
 
 
 class Workbench:
@@ -58,7 +59,9 @@ class Workbench:
         """The whole quadrature, or some blocks of lines on the pilot's own random numbers."""
 
         def make() -> Coefficients:
-            return self.average(plan, window).coefficients(PILOT_SEED, range(blocks), threads)
+            average = self.average(plan, window)
+            self._kept = {key: kept for key, kept in self._kept.items() if kept is average or not _is_bulky(kept)}
+            return average.coefficients(PILOT_SEED, range(blocks), threads)
 
         key = _key(plan, window), blocks
         found = self._keep(("coefficients", key), make)
@@ -75,6 +78,10 @@ class Workbench:
 
     def truncated_axes(self, by_quadrature: bool) -> int:
         return 2 + (len(self.sectors.tie) if by_quadrature and self.sectors else 0)
+
+
+def _is_bulky(kept: object) -> bool:
+    return isinstance(kept, Average) and kept.conditional.cells > _BULKY_CELLS
 
 
 def _key(plan: TransformPlan, window: Window) -> Hashable:

@@ -114,6 +114,11 @@ def test_checking_loads_no_numba():
     subprocess.run([sys.executable, "-c", "import sys, tailcap.checks; assert 'numba' not in sys.modules"], check=True)
 
 
+def test_every_cached_kernel_runs_without_loading_numbas_compiler():
+    program = "import sys, tailcap.engine; tailcap.engine.warm_up(); assert 'numba.np.linalg' not in sys.modules"
+    subprocess.run([sys.executable, "-c", program], check=True)
+
+
 @pytest.mark.parametrize("fields", [{"seed": True}, {"changes": {"add": [LOAN | {"ead": True}]}}])
 def test_true_is_not_taken_for_one(fields):
     with pytest.raises(ValueError, match="true and false"):

@@ -138,6 +138,44 @@ def test_lines_reach_every_loss_region_of_the_named_books(name):
     assert agrees(answer.levels[0].es, truth["es"], 3 * truth["es_se"])
 
 
+def test_unexpected_loss_is_precise_from_few_lines_and_its_intervals_hold():
+    subject = tied(on_lattice(4, "ABCD", ead=400, count=200, pd=0.02), [0.9, 0.8, 0.85, 0.7], as_matrix=True)
+    truth, asked = exact_law(subject, 0.999).law.deviation, {"model": untied(subject), "scenarios": 256}
+    fit = outcome(subject.book.columns, method="transform", **asked).fit
+    found = [transformed(subject.book.columns, fit=fit, seed=seed, **asked).unexpected_loss for seed in range(40)]
+    assert sum(one.low <= truth <= one.high for one in found) >= 34
+    assert np.std([one.value for one in found]) < 0.001 * truth
+
+
+def test_the_window_shrinks_at_both_ends_to_fit_a_book_whose_shorts_offset_its_loans():
+    random, count = np.random.default_rng(0), 8000
+    loans = names(
+        count, ead=random.lognormal(10, 0.3, count) * random.choice([-1, 1], count), pd=0.02, lgd=0.45, r2=0.2
+    )
+    answer = outcome(loans)
+    assert (answer.result.run.method, answer.result.run.converged) == ("transform", True)
+    window = answer.fit.streams()["main"].plan.window
+    assert window.stop - window.start < 20 * answer.result.levels[0].var.value
+    assert_agree(answer.result, result(loans, method="mixture", precision=0.03))
+
+
+def test_auto_keeps_to_lines_where_var_is_zero():
+    subject = tied(on_lattice(8, "ABCD", pd=1e-5), TIES, as_matrix=True)
+    answer = result(subject.book.columns, model=untied(subject))
+    assert (answer.run.method, answer.run.converged, answer.levels[0].var.value) == ("transform", True, 0)
+    assert_matches(answer, exact_law(subject, 0.999).law)
+
+
+def test_es_is_precise_though_it_is_a_speck_beside_what_the_shorts_could_gain():
+    random = np.random.default_rng(0)
+    loans = names(50, ead=random.lognormal(10, 1, 50) * random.choice([-1, 1], 50), pd=1e-7, lgd=0.5, r2=0.01)
+    answer = transformed(loans)
+    assert (answer.run.converged, answer.levels[0].var.value) == (True, 0)
+    # Two names hardly ever default together, so the loss beyond 0 is the expected loss of the loans.
+    alone = 1e-7 * 0.5 * np.maximum(loans["ead"], 0).sum() / 0.001
+    assert agrees(answer.levels[0].es, alone, 1e-5 * alone)
+
+
 def test_migration_with_a_rate_factor_gives_both_of_its_loss_regions():
     bonds, known = named_book("bonds_aa_40"), figures()["bonds_aa_40"]["levels"]
     for level in transformed(bonds.columns, model=bonds.model, confidence=[0.95, 0.9998]).levels:
