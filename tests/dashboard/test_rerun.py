@@ -127,7 +127,10 @@ def test_limits_from_the_form_and_the_next_quarter_of_a_series(page, service):
     box(page, "At most").fill("1,5 million")
     press(page, "+ Only some positions")
     menu(page, "Only where").select_option("rating")
-    menu(page, "Is one of").fill("B+, B")
+    press(page, "Calculate capital")
+    expect(page.locator("#job-problem")).to_contain_text("The limit “Weak names”: say which rating it applies to.")
+    for rating in ("B+", "B"):
+        page.locator("#limits").get_by_role("checkbox", name=rating, exact=True).check()
     press(page, "Calculate capital")
     expect(page.locator("#job-problem")).to_contain_text("“1,5 million” is not an amount")
     box(page, "At most").fill("1.5 million")

@@ -53,7 +53,7 @@ def find_header(rows: Sequence[Sequence[str]], options: ReadOptions) -> int:
         return options.header_row - 1
     scores = header_scores(rows, options)
     if not any(filled for _, filled in scores):
-        raise InputError("The file is empty: it needs a header row and at least one position.")
+        raise InputError("The file is empty: it needs a header row and at least one row below it.")
     best = max(scores)
     if best[0] >= 2:
         return next(index for index, score in enumerate(scores) if score[0] == best[0])

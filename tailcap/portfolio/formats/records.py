@@ -29,7 +29,7 @@ def read_records(records: Sequence[Mapping[str, object]], pointer: str, limits: 
     """A column for every key that any record has. Records may spell a key in different cases."""
     limits.check_shape(len(records), 0)
     faults = [
-        Fault(pointer=f"{pointer}/{index}", detail="a position must be an object, with a key for each column")
+        Fault(pointer=f"{pointer}/{index}", detail="a row must be an object, with a key for each column")
         for index, record in enumerate(records)
         if not isinstance(record, Mapping)
     ]

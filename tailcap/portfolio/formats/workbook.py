@@ -37,7 +37,7 @@ def read_cells(data: bytes, sheet: str | None, limits: Limits) -> tuple[list[lis
 def read_workbook(data: bytes, options: ReadOptions, limits: Limits) -> Sheet:
     grid, spans, hidden_rows = read_cells(data, options.sheet, limits)
     if not grid:
-        raise InputError("The file is empty: it needs a header row and at least one position.")
+        raise InputError("The file is empty: it needs a header row and at least one row below it.")
     top = [[shown(value) for value in row] for row in grid[: rows_searched(options)]]
     index = find_header(top, options)
     headers = top[index] if index >= 0 else numbered_headers(len(top[0]))

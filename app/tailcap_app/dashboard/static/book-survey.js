@@ -34,7 +34,7 @@ async function somePositions(portfolio) {
   return positions;
 }
 
-function survey(groupings, positions) {
+function survey(groupings, positions, isWhole) {
   const distinct = (rows, name) => [...new Set(rows.map((row) => row[name]).filter(Boolean))];
   const tags = groupings.filter((name) => !["position", "obligor"].includes(name));
   const inOrder = (name) => (name === "rating" ? byRank : (a, b) => a.localeCompare(b, "en", { numeric: true }));
@@ -49,6 +49,7 @@ function survey(groupings, positions) {
     tags,
     segmentColumns: [...segments.keys()],
     valuesOf: (column) => segments.get(column.trim().toLowerCase()) ?? [],
+    everyValueOf: (column) => (isWhole && segments.get(column)) || null,
     ratingsWithoutPd: distinct(lacking("pd"), "rating").sort(byRank).slice(0, MOST_SEGMENTS),
     hasOwnR2: positions.length > 0 && !lacking("r2").length,
     weightedFactors: Object.keys(positions[0] ?? {})
@@ -58,8 +59,9 @@ function survey(groupings, positions) {
 }
 
 /** The book that was chosen last. */
-export let book = survey([], []);
+export let book = survey([], [], false);
 
 export async function surveyBook(portfolio) {
-  book = survey(portfolio.groupings, await somePositions(portfolio));
+  const positions = await somePositions(portfolio);
+  book = survey(portfolio.groupings, positions, positions.length >= portfolio.positions);
 }

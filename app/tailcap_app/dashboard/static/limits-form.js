@@ -1,103 +1,58 @@
 // The limits of a request, as rows of a form.
 import { book } from "./book-survey.js";
-import { AMOUNT, PERCENT, echo, fold, offerNames, put, take, takeRequired } from "./boxes.js";
-import { byId, copyOf, setChoices } from "./dom.js";
+import { AMOUNT, PERCENT, echo, offerNames, put, take, takeRequired } from "./boxes.js";
+import { conditionsIn } from "./conditions.js";
+import { byId, copyOf } from "./dom.js";
+import { Parts } from "./form-parts.js";
 import { parsePercent } from "./format.js";
 
-const rows = byId("limits").querySelector(".rows");
-const addButton = byId("limits").querySelector(".add");
-const termOf = (row, name) => row.querySelector(`[data-term=${name}]`);
-const conditionsOf = (row) => [...row.querySelector(".conditions").children];
-const isOnTail = (row) => ["es", "allocated_capital"].includes(termOf(row, "measure").value);
 const LEVEL = { ...PERCENT, parse: parsePercent };
-let listCount = 0;
+const GROUPINGS = { none: "All positions together", title: (name) => `Each ${name}` };
 
-/** One value or several. A value of the book may itself hold a comma. */
-const valuesIn = (column) => ({
-  write: (values) => [values].flat().join(", "),
-  parse: (text) =>
-    book.valuesOf(column).some((value) => fold(value) === fold(text)) ? text : text.split(/\s*,\s*/).filter(Boolean),
-});
+const tags = () => Object.fromEntries([...book.tags, "obligor", "id"].map((tag) => [tag, book.everyValueOf(tag)]));
 
-function refresh() {
-  [...rows.children].forEach((row, place) => {
-    row.querySelector("legend").textContent = `Limit ${place + 1}`;
-    termOf(row, "confidence").closest("label").hidden = !isOnTail(row);
-    const choices = { none: "All positions together", title: (name) => `Each ${name}` };
-    offerNames(termOf(row, "by"), ["obligor", "position", ...book.tags], choices);
-    for (const condition of conditionsOf(row)) {
-      const column = condition.querySelector("select");
-      offerNames(column, [...book.tags, "obligor", "id"], { none: "(no condition)" });
-      setChoices(condition.querySelector("datalist"), book.valuesOf(column.value));
-    }
-  });
-}
+function limit({ name = "", measure = "ead", by, where, max, confidence } = { by: "obligor" }) {
+  const box = copyOf("limit");
+  const term = (field) => box.querySelector(`[data-term=${field}]`);
+  const isOnTail = () => ["es", "allocated_capital"].includes(term("measure").value);
+  const suitToMeasure = () => (term("confidence").closest("label").hidden = !isOnTail());
+  const offerGroupings = (chosen) =>
+    offerNames(term("by"), ["obligor", "position", ...book.tags], { ...GROUPINGS, chosen });
+  const conditions = conditionsIn(box, tags, where, { first: "Only where" });
+  term("name").value = name;
+  term("measure").value = measure;
+  term("measure").addEventListener("change", suitToMeasure);
+  suitToMeasure();
+  offerGroupings(by ?? "");
+  put(term("max"), max, AMOUNT);
+  echo(term("max"), AMOUNT);
+  put(term("confidence"), confidence, LEVEL);
 
-function addCondition(row, column = "", values = null) {
-  const condition = copyOf("condition");
-  const [select, box, list] = condition.querySelectorAll("select, input, datalist");
-  list.id = `limit-values-${++listCount}`;
-  box.setAttribute("list", list.id);
-  offerNames(select, [], { chosen: column });
-  put(box, values, valuesIn(column));
-  row.querySelector(".conditions").append(condition);
-  return select;
-}
-
-function addLimit({ name = "", measure = "ead", by = "", where = {}, max, confidence }) {
-  const row = copyOf("limit");
-  termOf(row, "name").value = name;
-  termOf(row, "measure").value = measure;
-  offerNames(termOf(row, "by"), [], { chosen: by ?? "" });
-  put(termOf(row, "max"), max, AMOUNT);
-  echo(termOf(row, "max"), AMOUNT);
-  put(termOf(row, "confidence"), confidence, LEVEL);
-  for (const [column, values] of Object.entries(where)) addCondition(row, column, values);
-  row.querySelector(".narrow").addEventListener("click", () => {
-    const select = addCondition(row);
-    refresh();
-    select.focus();
-  });
-  row.querySelector(".remove").addEventListener("click", () => {
-    row.remove();
-    refresh();
-    addButton.focus();
-  });
-  rows.append(row);
-  return row;
-}
-
-function readLimit(row) {
-  const name = termOf(row, "name").value.trim();
-  const where = new Map();
-  for (const condition of conditionsOf(row)) {
-    const [{ value: column }, box] = condition.querySelectorAll("select, input");
-    if (where.has(column)) throw new Error(`The limit “${name}” has two conditions on ${column}. Make them one.`);
-    if (column) where.set(column, takeRequired(box, valuesIn(column), `In the limit “${name}”, a value of ${column}`));
-  }
-  return {
-    name,
-    measure: termOf(row, "measure").value,
-    by: termOf(row, "by").value || null,
-    where: Object.fromEntries(where),
-    max: takeRequired(termOf(row, "max"), AMOUNT, `The amount of the limit “${name}”`),
-    confidence: isOnTail(row) ? take(termOf(row, "confidence"), LEVEL, `The level of the limit “${name}”`) : null,
+  const read = () => {
+    const title = term("name").value.trim();
+    return {
+      name: title,
+      measure: term("measure").value,
+      by: term("by").value || null,
+      where: conditions.read(`The limit “${title}”`),
+      max: takeRequired(term("max"), AMOUNT, `The amount of the limit “${title}”`),
+      confidence: isOnTail() ? take(term("confidence"), LEVEL, `The level of the limit “${title}”`) : null,
+    };
   };
+  const suitToBook = () => {
+    offerGroupings(term("by").value);
+    conditions.suitToTags();
+  };
+  return { box, read, suitToBook };
 }
 
-export const readLimits = () => [...rows.children].map(readLimit);
+const limits = new Parts(byId("limits").querySelector(".rows"), byId("limits").querySelector(".add"), "Limit", limit);
 
-export function setLimits(limits) {
-  rows.replaceChildren();
-  limits.forEach(addLimit);
-  refresh();
+export const readLimits = () => limits.read();
+
+export const suitLimitsToBook = () => limits.items.forEach((item) => item.suitToBook());
+
+export function setLimits(given) {
+  for (const item of limits.items) limits.remove(item);
+  for (const one of given) limits.add(one);
 }
-
-export { refresh as suitLimitsToBook };
-
-rows.addEventListener("change", refresh);
-addButton.addEventListener("click", () => {
-  const row = addLimit({ by: "obligor" });
-  refresh();
-  termOf(row, "name").focus();
-});

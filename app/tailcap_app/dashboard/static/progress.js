@@ -13,7 +13,7 @@ const STAGES = {
   ],
   fitting: ["Finding where the losses are", "The sampling is being aimed at the tail."],
   simulating: ["Simulating", "You can leave this page: the job goes on, and you will find it under Jobs."],
-  allocating: ["Working out the contributions", "The same scenarios are run again, name by name."],
+  allocating: ["Working out the contributions", "Each position’s part in the figures takes a second pass."],
   done: ["Finishing", ""],
   succeeded: ["Loading the result", ""],
   cancelled: ["Cancelled", "The job was stopped before it had a result."],

@@ -1,118 +1,33 @@
 // One case of the stress form. `offer` has the run's `model`, the saved `models`, and its book's `tags` and `factors`.
+import { conditionsIn } from "./conditions.js";
 import { copyOf, element, fill } from "./dom.js";
+import { Parts, choose, onceEach } from "./form-parts.js";
 import { counted, inPercent, isSame, modelName, parseNumber, parsePercent } from "./format.js";
 
-const MOST_TICKS = 40; // more values than this are typed
 const UNMOVED = { pd_factor: 1, notches: 0, lgd_add: 0, ead_factor: 1, r2_factor: 1 };
 const [SAME, STUDENT_T, COPIED] = ["", "student_t", "copied"];
 
 const control = (box, name) => box.querySelector(`[name=${name}]`);
-const folded = (text) => text.trim().toLowerCase();
-
-/** Parts of a form that the user adds and removes. Each has a `box` and a `read`, and is numbered in its legend. */
-export class Parts {
-  items = [];
-
-  constructor(place, adder, noun, make) {
-    Object.assign(this, { place, adder, noun, make });
-    adder.addEventListener("click", () => this.add().box.querySelector("input, select").focus());
-  }
-
-  add(given) {
-    const item = this.make(given);
-    item.box.querySelector(":scope > .remove, :scope > div > .remove")?.addEventListener("click", () => {
-      this.adder.focus();
-      this.remove(item);
-    });
-    this.items.push(item);
-    this.place.append(item.box);
-    this.#number();
-    return item;
-  }
-
-  remove(item) {
-    this.items = this.items.filter((other) => other !== item);
-    item.box.remove();
-    this.#number();
-  }
-
-  #number() {
-    for (const [place, { box }] of this.items.entries()) {
-      const legend = box.querySelector(":scope > legend");
-      if (legend) legend.textContent = `${this.noun} ${place + 1}`;
-    }
-  }
-
-  read(within) {
-    return this.items.map((item, place) => item.read(`${within ? `${within}, ` : ""}${this.noun} ${place + 1}`));
-  }
-}
-
-/** An object from entries, of which none may come twice. */
-function onceEach(entries, label) {
-  const repeated = entries.find(([name], place) => entries.findIndex(([other]) => other === name) !== place);
-  if (repeated) throw new Error(`${label}: ${repeated[0]} is named twice.`);
-  return Object.fromEntries(entries);
-}
-
-/** Choose a name. One that this book lacks is kept, so that the service says what is wrong with it. */
-function choose(list, name) {
-  const known = [...list.options].find((option) => folded(option.value) === folded(name));
-  (known ?? list.appendChild(new Option(name, name))).selected = true;
-}
-
-function condition({ tags }, isFirst, [tag, values] = ["", []]) {
-  const box = copyOf("condition");
-  const [list, place] = [control(box, "tag"), box.querySelector(".values")];
-  if (!isFirst) box.querySelector("label span").textContent = "And only to";
-  fill(list, new Option("all positions", ""), ...Object.keys(tags).map((name) => new Option(name, name)));
-  choose(list, tag);
-  const offerValues = (chosen) => {
-    const known = Object.hasOwn(tags, list.value) ? tags[list.value] : null;
-    if (!list.value) return fill(place);
-    if (!known || known.length > MOST_TICKS || !chosen.every((value) => known.includes(value))) {
-      const typed = element("textarea", { rows: 2, value: chosen.join("\n") });
-      return fill(place, element("label", {}, `Which ${list.value}, one on each line`, typed));
-    }
-    const tick = (value) => element("input", { type: "checkbox", value, checked: chosen.includes(value) });
-    const ticks = element("div", { className: "ticks" }, ...known.map((one) => element("label", {}, tick(one), one)));
-    fill(place, element("fieldset", {}, element("legend", {}, `Which ${list.value}`), ticks));
-  };
-  list.addEventListener("change", () => offerValues([]));
-  offerValues([values].flat());
-  const read = () => {
-    const lines = place.querySelector("textarea")?.value.split("\n");
-    const ticked = [...place.querySelectorAll("input:checked")].map((tick) => tick.value);
-    return [list.value, lines?.map((line) => line.trim()).filter(Boolean) ?? ticked];
-  };
-  return { box, read };
-}
 
 function shock(offer, given = {}) {
   const box = copyOf("shock");
-  const conditions = new Parts(box.querySelector(".conditions"), box.querySelector(".add-condition"), "tag", (entry) =>
-    condition(offer, !conditions.items.length, entry),
-  );
-  const where = Object.entries(given.where ?? {});
-  for (const entry of where.length ? where : [undefined]) conditions.add(entry);
+  const conditions = conditionsIn(box, () => offer.tags, given.where, { first: "Applies to", startsOpen: true });
   for (const [field, unmoved] of Object.entries(UNMOVED)) {
     const value = given[field] ?? unmoved;
     if (value !== unmoved) control(box, field).value = field === "lgd_add" ? inPercent(value) : value;
   }
   // A shock that is left as it came is no shock, and gives null.
   const read = (label) => {
-    const tests = conditions.read().filter(([tag]) => tag);
+    const where = conditions.read(label);
     const moves = [...box.querySelectorAll(".moves input")]
       .filter((input) => input.value.trim())
       .map(({ name, value, labels }) => {
         const parse = name === "lgd_add" ? parsePercent : parseNumber;
         return [name, parse(value, `${label}, ${labels[0].textContent.trim()}`)];
       });
-    if (!tests.length && !moves.length) return null;
+    if (!Object.keys(where).length && !moves.length) return null;
     if (!moves.length) throw new Error(`${label} moves nothing. Fill in one of its boxes, or remove it.`);
-    const open = tests.find(([, values]) => !values.length);
-    if (open) throw new Error(`${label}: say which ${open[0]} it applies to.`);
-    return { where: onceEach(tests, label), ...Object.fromEntries(moves) };
+    return { where, ...Object.fromEntries(moves) };
   };
   return { box, read };
 }

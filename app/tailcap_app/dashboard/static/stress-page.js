@@ -1,12 +1,13 @@
 // The form that stresses a run. With ?cases=ID it starts from that stress's cases.
 import { get, getAll, post, ROOT } from "./api.js";
 import { byId, fill, onPress, onSubmit } from "./dom.js";
+import { Parts } from "./form-parts.js";
 import { byCredit, day, joined, moment, tagsFirst } from "./format.js";
 import { titleOf } from "./headline.js";
 import { openJob } from "./job-frame.js";
 import { jobList } from "./job-list.js";
 import { basisOf } from "./runs.js";
-import { Parts, stressCase } from "./stress-case.js";
+import { stressCase } from "./stress-case.js";
 
 /** Throw a refusal again, with each place in the request named as the form names it. */
 function inTheFormsWords(problem) {
