@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from threading import Lock
+from threading import Lock, local
 
 import numpy as np
 from scipy.sparse import csr_array, diags_array
@@ -57,6 +57,7 @@ class Conditional:
     ) -> None:  # fmt: skip
         self.book, self.contour, self._loadings = book, contour, loadings
         self.interpolation, self._lock = Interpolation(contour), Lock()
+        self._of_thread = local()
         self._outcomes: dict[float, tuple[Floats, ...]] = {}
         self._given: dict[Node, Given] = {}
         self.chosen, self.units, spans = book.split(contour.top, contour.window.tilt > 0, fineness)
@@ -140,7 +141,7 @@ class Conditional:
             return math.inf
         tables = slice(self.first_table, self.first_table + self.table_count)
         outcomes = sum(
-            (_OUTCOME * len(layout.terms) + _BETA * len(layout.random)) * columns * 1e-9
+            (_OUTCOME * (len(layout.terms) + -len(layout.terms) % WIDTH) + _BETA * len(layout.random)) * columns * 1e-9
             for layout, columns in ((self.large, len(self.contour.s)), (self.small, SMALL_COLUMNS))
         )
         # A Beta law is stepped through in strides of two radians, so one far larger than the window is slow.
@@ -215,4 +216,6 @@ class Conditional:
 
     def add(self, given: Given, group: int, systematic: Floats, weights: Floats, places: Ints, out: Floats) -> None:
         """Add weights[block, lane] · φ of a group to out[column, part, places[block], lane]."""
-        add_transforms(given.book, group, systematic, weights, places, self.work(), out)
+        if not hasattr(self._of_thread, "work"):  # touching fresh pages would cost a long series more than its sums
+            self._of_thread.work = self.work()
+        add_transforms(given.book, group, systematic, weights, places, self._of_thread.work, out)

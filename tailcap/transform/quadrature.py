@@ -27,8 +27,9 @@ from tailcap.transform.shares import NOTHING_OUTSIDE, Parts, Shares, Wanted
 COMMON, SECTOR, OWN = "common_factor", "sector_factors", "second_factor"
 _MOST_CELLS = 2**23  # of (node, s) in one array: 128 MiB
 _TASKS = 8  # that the sectors are cut into for threads
-# Modelled seconds: a call, a multiply-add of a matrix product, and a pass over a complex number.
-_CALL, _FLOP, _PASS = 60e-6, 0.03e-9, 1.5e-9
+# Modelled seconds: an outer node, a call, a multiply-add of a matrix product, and a pass over a complex number.
+_NODE, _CALL, _FLOP, _PASS = 150e-6, 60e-6, 0.03e-9, 1.5e-9
+_NODE_FOR_THREADS = 4 * _NODE  # a briefer one is mostly Python's work, for which threads only wait on each other
 
 
 def first_nodes(book: TransformBook, sectors: Sectors) -> dict[str, int]:
@@ -77,7 +78,7 @@ class Quadrature(Average):
         points = share * len(self._z) + (1 - share) * len(self._g) * len(self._e)
         per_sector = _CALL + cells * (_PASS * (4 if self._count > 1 else 1) + share * 2 * len(self._z) * _FLOP)
         return len(self.outer) * (
-            self.conditional.point_cost(slice(0, self._count)) * points + self._count * per_sector
+            self.conditional.point_cost(slice(0, self._count)) * points + self._count * per_sector + _NODE
         )
 
     def _points(self, node: Node, aligned: bool) -> tuple[Floats, Floats, Ints]:
@@ -158,6 +159,7 @@ class Quadrature(Average):
 
     def coefficients(self, seed: int, blocks: range, threads: int) -> Coefficients:
         sums = {axis: np.zeros(len(self.contour.s), complex) for axis in ["", *self._axes]}
+        threads = threads if self.cost + self.setup_cost > _NODE_FOR_THREADS * len(self.outer) else 1
         by_node = in_order(partial(self._at, threads if len(self.outer) == 1 else 1), self.outer, threads)
         for number, (node, found) in enumerate(zip(self.outer, by_node, strict=True)):
             found[OUTER] = found[""] * (1 - 2 * (number % 2))

@@ -49,9 +49,9 @@ _LEAST_GROWTH, _NEAR = 1.2, 4
 DEEP_REACH, _REACH_STEP = 10.0, 1.5
 _MOST_NODES, _MOST_STEPS = 4096, 40
 _LONGEST_CURVE = 3.0  # times VaR, from the window's start; the curve stops there if a rare large name lies beyond
-# A window grows by this much if VaR lies beyond it, shrinks if it needs under this share of itself, and keeps this
+# A window grows by this much if VaR lies beyond it, shrinks if it would be under this share of itself, and keeps this
 # much to spare, so that the next trial's slightly different curve does not move it again.
-_GROWTH, _SLACK, _SPARE = 3.0, 0.6, 0.1
+_GROWTH, _SLACK, _SPARE = 3.0, 0.66, 0.1
 _FAR_TILT = DAMPING + 32  # for tail chances down to e⁻³²
 # Blocks of lines in a trial, if one block's scatter forecasts a run so many times as long. Sobol points then do better.
 _LONG_TRIALS, _RUN_OVER_TRIAL = (16, 8, 4), 8
@@ -217,12 +217,12 @@ class Refiner:
             levels = self._levels(inversion) if window.tilt < 0 else []
             is_read = bool(levels) or window.tilt > 0
             errors = [error for error in errors_of(inversion) if error.over_wanted > 1] if is_read else []
-            length = stop - (self._start_before(stop) if window.tilt < 0 else window.start)
-            is_long = stop > longest_too_short and length < _SLACK * (window.stop - window.start)
-            if is_short or (errors and is_long):
-                frequencies = LEAST_FREQUENCIES if window.unit else window.frequencies
-                moved = self.first_window(plan, stop + _SPARE * length, frequencies)
-                if (is_short or moved.period < window.period) and self._affords(plan, moved, self._seconds, is_short):
+            may_shrink = bool(errors) and window.tilt < 0 and stop > longest_too_short
+            if is_short or may_shrink:
+                moved = self._moved(plan, window, stop)
+                span = (moved.stop - moved.start) / (window.stop - window.start)
+                is_long = span < _SLACK and moved.period < window.period
+                if (is_short or is_long) and self._affords(plan, moved, self._seconds, is_short):
                     plan = plan.model_copy(update={field: moved})
                     continue
             if not is_read:
@@ -243,6 +243,11 @@ class Refiner:
             else:
                 return plan
         raise Unsuitable("no window for its series was found")
+
+    def _moved(self, plan: TransformPlan, window: Window, stop: float) -> Window:
+        """What lies far below the mean earns nothing to spare above it."""
+        length = min(stop - self._start_before(stop), 2 * abs(stop - self._book.model.expected_loss))
+        return self.first_window(plan, stop + _SPARE * length, LEAST_FREQUENCIES if window.unit else window.frequencies)
 
     def _ends_in_ripple(self, inversion: Inversion) -> bool:
         """Whether the tail at the window's end may be the filter's doing. A longer window would only blur it more."""

@@ -11,6 +11,7 @@ from reference.enumeration import copula_law, homogeneous_law
 from reference.exact import LatticeBook, exact_law
 from tailcap.engine import Calculation, Checkpoint
 from tailcap.schema.fit import Fit
+from tailcap.transform.workbench import Workbench
 from tests.risk.helpers import agrees, assert_matches, book, codes, outcome, result
 from tests.risk.test_repeatability import digits
 
@@ -157,6 +158,15 @@ def test_the_window_shrinks_at_both_ends_to_fit_a_book_whose_shorts_offset_its_l
     window = answer.fit.streams()["main"].plan.window
     assert window.stop - window.start < 20 * answer.result.levels[0].var.value
     assert_agree(answer.result, result(loans, method="mixture", precision=0.03))
+
+
+def test_a_window_is_not_moved_again_and_again_by_a_hair(monkeypatch):
+    """The options' losses pile up at their greatest, and the window's start jumps to the least loss as it grows."""
+    tried, trial = set(), Workbench.trial
+    monkeypatch.setattr(Workbench, "trial", lambda *given, **named: tried.add(given[2].stop) or trial(*given, **named))
+    options = named_book("options_aa_10")
+    assert transformed(options.columns, model=options.model).run.converged
+    assert len(tried) <= 4
 
 
 def test_auto_keeps_to_lines_where_var_is_zero():
