@@ -1,6 +1,9 @@
 """How often the intervals hold the truth, on random books with exact laws.
 
-    python -m benchmarks.coverage [--books 1000] [--first 0] [--family NAME]... [--precision P] [--method M]
+    python -m benchmarks.coverage [--books 1000] [--first 0] [--family NAME]... [--precision P] [--method M] [--lines]
+
+With `--lines` the engine is kept from seeing that quadrature would do, on the books that have three sectors or more. It
+then goes as on a book of many factors, for which no exact law can be had.
 
 From Python, `report(measure(indices(200), precision=0.001))`. With one process, which is the default, `measure` runs
 whatever engine this process has, patches and all. Further processes are forked, and so inherit the patches.
@@ -14,9 +17,11 @@ import statistics
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
+from unittest.mock import patch
 
 from threadpoolctl import threadpool_limits
 
@@ -27,6 +32,9 @@ from reference.random_books import FAMILIES, RandomBook, family_of, random_book
 from reference.truth import cached_figures
 from tailcap.engine import warm_up
 from tailcap.schema.result import Estimate
+from tailcap.transform import workbench
+from tailcap.transform.book import TransformBook
+from tailcap.transform.sectors import Sectors, find_sectors
 
 FAR_OFF = 3  # half-widths, or six standard errors: chance does not explain it
 PROMPT_SECONDS = 3
@@ -163,6 +171,10 @@ def report(trials: Sequence[Trial]) -> None:
         print(f"No miss is beyond {FAR_OFF} half-widths.")
 
 
+def _two_factors_at_most(book: TransformBook) -> Sectors | None:
+    return find_sectors(book) if book.model.factor_count <= 2 else None
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--books", type=int, default=1000, help="how many")
@@ -172,10 +184,14 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser.add_argument("--method", default="auto")
     parser.add_argument("--max-seconds", type=float, default=10, help="cut a run short; its interval is still checked")
     parser.add_argument("--processes", type=int, default=1)
+    parser.add_argument("--lines", action="store_true", help="do without quadrature, on the books that allow it")
     options = parser.parse_args(arguments)
     books = indices(options.books, options.first, options.family or FAMILIES)
     request = {"precision": options.precision, "method": options.method, "max_seconds": options.max_seconds}
-    report(measure(books, options.processes, **request))
+    if options.lines:
+        books = [index for index in books if len(set(random_book(index).subject.book.columns["sector"])) > 2]
+    with patch.object(workbench, "find_sectors", _two_factors_at_most) if options.lines else nullcontext():
+        report(measure(books, options.processes, **request))
 
 
 if __name__ == "__main__":
