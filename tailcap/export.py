@@ -34,10 +34,11 @@ def _write_parquet(table: pa.Table, file: io.BytesIO) -> None:
 
     top = table.slice(0, _SAMPLED_ROWS)
     repeating = [name for name in top.column_names if 2 * len(top[name].unique()) <= len(top)]
-    # Nor do such amounts compress.
+    # Nor do such amounts compress, and their ranges would help no reader.
     is_dense = {name: pa.types.is_floating(top[name].type) and name not in repeating for name in top.column_names}
     compression = {name: "none" if dense else "snappy" for name, dense in is_dense.items()}
-    pq.write_table(table, file, use_dictionary=repeating, compression=compression)
+    ranged = [name for name, dense in is_dense.items() if not dense]
+    pq.write_table(table, file, use_dictionary=repeating, compression=compression, write_statistics=ranged)
 
 
 def _is_number(kind: pa.DataType) -> bool:

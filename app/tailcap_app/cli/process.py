@@ -4,13 +4,17 @@ import atexit
 import gc
 import os
 import sys
+from collections.abc import Sequence
 from importlib.abc import MetaPathFinder
+from importlib.machinery import ModuleSpec, PathFinder
+from importlib.util import LazyLoader
 from typing import Any
 
 import typer
 
 _SWITCH_SECONDS = 0.0002  # the thread that reads the book needs the GIL often and briefly, while imports hold it
 _OBJECTS_BETWEEN_COLLECTIONS = 1_000_000  # more than all the imports make, none of which is garbage
+_SELDOM_USED = ("numpy.f2py", "yaml")  # SciPy and numba import them whether or not they will need them
 
 
 class Commands(typer.Typer):
@@ -33,15 +37,17 @@ def _start_lightly() -> None:
     sys.setswitchinterval(_SWITCH_SECONDS)
     # The engine holds BLAS to one thread, so the pools that NumPy and SciPy would start only spin.
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
-    sys.meta_path.insert(0, _WithoutPandas())
+    sys.meta_path.insert(0, _FewerImports())
 
 
-class _WithoutPandas(MetaPathFinder):
-    """Arrow imports pandas wherever it is installed, only to see whether an argument is a data frame."""
-
-    def find_spec(self, name: str, path: object, target: object = None) -> None:
-        if name == "pandas":
+class _FewerImports(MetaPathFinder):
+    def find_spec(self, name: str, path: Sequence[str] | None, target: object = None) -> ModuleSpec | None:
+        if name == "pandas":  # Arrow imports it, only to see whether an argument is a data frame
             raise ModuleNotFoundError("tailcap run does without pandas", name=name)
+        spec = PathFinder.find_spec(name, path) if name in _SELDOM_USED else None
+        if spec and spec.loader:
+            spec.loader = LazyLoader(spec.loader)
+        return spec
 
 
 def _exit_at_once(code: int) -> None:
