@@ -15,7 +15,7 @@ from benchmarks.speed import seconds_to
 from reference.books import LARGE, figures, named_book
 
 _OURS = Path(sys.executable).with_name("tailcap")
-_TURNS = 3  # the releases take turns, so that a drift in the machine's speed falls on both
+_TURNS = 5  # the releases take turns, so that a drift in the machine's speed falls on both
 # Linux hands a parent's peak memory down to its child, so a small process stands between this one and the run.
 _WATCHER = """
 import resource, subprocess, sys, time

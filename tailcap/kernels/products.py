@@ -29,9 +29,12 @@ TERM = np.dtype(
     align=True,
 )  # fmt: skip
 FACTOR, BRANCH, UNIT = 1, 2, 3
-# Consecutive units, `count` times each. In a simple chunk every unit is one name with one way to lose. In a flat
-# one, as groups make, every factor is one term for one name.
-CHUNK = np.dtype([("first", "i8"), ("end", "i8"), ("count", "f8"), ("is_simple", "?"), ("is_flat", "?")], align=True)
+# Consecutive units, `count` times each. In a single chunk every unit is one name, and in a simple one it has one way
+# to lose. In a flat one, as groups make, every factor is one term for one name.
+CHUNK = np.dtype(
+    [("first", "i8"), ("end", "i8"), ("count", "f8"), ("is_simple", "?"), ("is_single", "?"), ("is_flat", "?")],
+    align=True,
+)
 NO_THRESHOLD = -1e19  # a lower threshold below this stands for none
 
 SMALL_COLUMNS = 12  # values of s for small units: as 24 numbers they fill whole registers
@@ -164,6 +167,18 @@ def _flat_product(tier: Tier, chunk: Any, column: int, chances: Floats) -> Compl
 
 
 @outline
+def _product_of_singles(tier: Tier, chunk: Any, column: int, chances: Floats) -> Complex:
+    real, imaginary, terms = tier.psi[column, 0], tier.psi[column, 1], tier.terms[chunk.first : chunk.end]
+    total, re, im = (double(1.0), double(0.0)), double(0.0), double(0.0)
+    for place in range(len(terms)):
+        chance, row = load(chances, 2 * place), np.uint32(terms[place].row)
+        re, im = re + chance * real[row], im + chance * imaginary[row]
+        if terms[place].closes:
+            total, re, im = times(total, (re + load(chances, 2 * place + 1), im)), double(0.0), double(0.0)
+    return total
+
+
+@outline
 def _product(tier: Tier, chunk: Any, column: int, chances: Floats) -> Complex:
     total = double(1.0), double(0.0)
     if chunk.is_simple:
@@ -172,6 +187,8 @@ def _product(tier: Tier, chunk: Any, column: int, chances: Floats) -> Complex:
             (chance, left), row = get(chances, place), np.uint32(terms[place].row)
             total = times(total, (chance * real[row] + left, chance * imaginary[row]))
         return total
+    if chunk.is_single:
+        return _product_of_singles(tier, chunk, column, chances)
     if chunk.is_flat:
         return _flat_product(tier, chunk, column, chances)
     t, unit = chunk.first, (double(0.0), double(0.0))

@@ -9,7 +9,7 @@ from tailcap.inputs.classes import classes_of, offsets
 from tailcap.kernels.granular import NUMBERS, Classes
 from tailcap.kernels.lanes import WIDTH
 from tailcap.kernels.outcomes import beta_transforms, discrete_transforms, fixed_transforms, multiply_in
-from tailcap.kernels.products import CHUNK, Tier
+from tailcap.kernels.products import CHUNK, UNIT, Tier
 from tailcap.kernels.shares import Probes
 from tailcap.kernels.systematic import Loadings
 from tailcap.models.severity import beta_size
@@ -45,6 +45,9 @@ class Layout:
         self.chunks = np.zeros(len(opens), CHUNK)
         self.chunks["first"], self.chunks["end"] = first_term[opens], first_term[np.append(opens, len(sizes))[1:]]
         self.chunks["count"], self.chunks["is_simple"] = count[opens], is_simple[order][opens]
+        if len(opens):
+            is_own = np.isin(self.terms["closes"], (0, UNIT)) & (self.terms["power"] == 1)
+            self.chunks["is_single"] = np.logical_and.reduceat(is_own, self.chunks["first"])
         if units.has_parents and len(opens):
             is_lone = (self.terms["closes"] > 0) & (self.terms["power"] == 1)
             self.chunks["is_flat"] = np.logical_and.reduceat(is_lone, self.chunks["first"])
