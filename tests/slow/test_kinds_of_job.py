@@ -10,6 +10,7 @@ from sqlalchemy import select
 
 from tailcap_app.store.tables import AttachmentRow, Chunk
 from tailcap_worker.tasks import PREVIEW_SECONDS
+from tailcap_worker.work import TURN_SECONDS
 from tests.support import faults, loan_book, until
 from tests.support.answers import pointers, refused
 from tests.support.compatibility import breaks, released_document
@@ -80,6 +81,16 @@ def test_cases_run_side_by_side_and_come_together_in_order(service, body, tmp_pa
     ends_well(service, job_id, attempts=1)
     assert sorted(case for case, _ in started(tmp_path, 4)) == sorted(CASES)
     assert service.client.get(f"/v1/jobs/{job_id}/report").text == "<p>99</p>"
+
+
+def test_progress_is_shown_after_making_way_for_another_job(service, body, tmp_path):
+    job_id = post(service, body)
+    started(tmp_path, 2)
+    time.sleep(TURN_SECONDS)
+    other = post(service, body | {"cases": []})
+    (tmp_path / f"open{CASES[1]}").touch()
+    assert service.ended(other)["status"] == "succeeded"
+    until(lambda: service.job(job_id)["progress"]["fraction"] == 1 / len(CASES))
 
 
 def test_its_end_is_told_by_a_webhook(service, body, tmp_path, receiver):

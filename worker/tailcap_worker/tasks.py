@@ -84,8 +84,10 @@ def _take_tasks(visit: Visit, work: Work, task: TaskRow) -> None:
 
 
 def _run_shard(visit: Visit, work: Work, saved: Saved, number: int, shard: Json) -> None:
-    # Before the shard and not after it, where it would hold up the step that follows a round's last.
-    if visit.quiet_seconds > PREVIEW_SECONDS and (progress := work.preview(saved)):
+    # Before the shard and not after it, where it would hold up the step that follows a round's last. A visit's first
+    # shard has one too, as a job that takes turns with others may never be visited for PREVIEW_SECONDS on end.
+    is_due = not visit.has_published or visit.quiet_seconds > PREVIEW_SECONDS
+    if is_due and (progress := work.preview(saved)):
         visit.report(progress)
     began = time.monotonic()
     output = work.run_shard(saved, shard)

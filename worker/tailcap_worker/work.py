@@ -61,6 +61,7 @@ class Visit:
     def __init__(self, place: Workplace, lease: Lease, job: JobRow) -> None:
         self.place, self.lease, self.job = place, lease, job
         self._began = self._published = time.monotonic()
+        self.has_published = False
         self._prepared_before = seconds_preparing()
 
     @property
@@ -73,7 +74,7 @@ class Visit:
 
     @property
     def quiet_seconds(self) -> float:
-        """Since this visit last showed progress."""
+        """Since this visit last showed progress, or began."""
         return time.monotonic() - self._published
 
     def book(self, portfolio_id: str) -> Portfolio:
@@ -98,7 +99,7 @@ class Visit:
     def publish(self, change: Callable[[Session], None]) -> None:
         self.place.write(change)
         self.place.queue.announce(self.job.id)
-        self._published = time.monotonic()
+        self._published, self.has_published = time.monotonic(), True
 
     def _row(self, saved: Saved) -> RunRow:
         return RunRow(job_id=self.job.id, engine_version=VERSION, state=saved.state, checkpoint=saved.checkpoint)
