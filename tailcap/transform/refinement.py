@@ -3,10 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Callable
-from functools import partial
 from typing import NamedTuple
-
-import numpy as np
 
 from tailcap.measures.intervals import T_95
 from tailcap.measures.law import CURVE_DEPTH
@@ -14,11 +11,11 @@ from tailcap.models.units import Unsuitable
 from tailcap.sampling.estimands import Measures
 from tailcap.sampling.planners import Effort
 from tailcap.schema.plans import TransformPlan, Window
-from tailcap.transform.book import OUTER
-from tailcap.transform.inversion import EXCESS, FREQUENCIES, TAIL, Inversion
+from tailcap.transform.cross_checks import cross_checked
+from tailcap.transform.error_budget import Error, ErrorBudget
+from tailcap.transform.inversion import FREQUENCIES, TAIL, Inversion
 from tailcap.transform.levels import LevelFigures
-from tailcap.transform.quadrature import first_nodes, node_multiple
-from tailcap.transform.shortfall import read_shortfall
+from tailcap.transform.quadrature import node_multiple
 from tailcap.transform.windows import (
     DAMPING,
     LEAST_FREQUENCIES,
@@ -30,11 +27,6 @@ from tailcap.transform.windows import (
 )
 from tailcap.transform.workbench import Workbench
 
-# Approximations must stay within the first share of the precision. Where it is cheap they are brought within the
-# second, and within the third in any case, as convergence is fast by then and no caller should have to think of them.
-_NEEDED, _WANTED, _ALWAYS_WANTED = 0.5, 0.2, 2e-4
-_CHANGE_WANTED = 0.1  # times that, for a what-if, whose change is a small part of each figure
-_CHANCE_WANTED = 5.0  # times that, for a tail chance, which moves so much faster than the loss
 # Modelled seconds that a step may take if it is only wanted, and that make the whole lattice worth its exactness.
 # A block of lines gets a fraction of either, since a run takes many.
 _WANTED_SECONDS, _LATTICE_SECONDS, _BLOCK_SHARE = 0.4, 0.06, 0.1
@@ -58,17 +50,7 @@ _LONG_TRIALS, _RUN_OVER_TRIAL = (16, 8, 4), 8
 _MOST_FINENESS = 2  # float32 tables have little more to give
 _SEEN_IN_TRIAL = 0.3  # the share of a bias that may be all that a trial of lines can tell from its noise
 _MOST_BEFORE_GROWING = 1024  # frequencies: a ripple that so many leave at the window's end is an atom's, lying there
-_CHECK_NODES = 12  # of the outer variable: a check compares like with like, so few will do
 _ATOM = "near VaR the law has a jump that lies on no lattice"
-_TOO_FAR = 0.2  # relative error at which a tail chance is better left to a sampler
-
-
-class Error(NamedTuple):
-    """One figure's approximations, as multiples of what is wanted and of what is needed, and their sizes by cause."""
-
-    over_wanted: float
-    over_needed: float
-    causes: dict[str, float]
 
 
 class Refined(NamedTuple):
@@ -88,11 +70,7 @@ class Refiner:
             seconds,
         )
         self._must_serve = must_serve
-        self._chances = [1 - confidence for confidence in measures.confidence]
-        self._needed = _NEEDED * effort.precision
-        self._wanted = min(_WANTED * effort.precision, _ALWAYS_WANTED) * (
-            _CHANGE_WANTED if measures.touched is not None else 1
-        )
+        self._budget = ErrorBudget(bench, measures, effort)
         self._blocks = 1
         self._highest_start = math.inf  # until a check finds losses below a window
 
@@ -160,27 +138,29 @@ class Refiner:
             raise Unsuitable("it would take too long on this book")
         plan = plan.model_copy(update={"checks": {}, "far_window": None})
         plan = (
-            self._improved(plan, "window", self._shortfall_errors)
+            self._improved(plan, "window", self._budget.shortfall_errors)
             if self._measures.shortfall
             else self._for_levels(plan)
         )
         inversion = self._trial(plan, plan.window)
-        errors = (self._shortfall_errors if self._measures.shortfall else self._level_errors)(inversion)
+        errors = (self._budget.shortfall_errors if self._measures.shortfall else self._budget.level_errors)(inversion)
         if (worst := max(errors, key=lambda error: error.over_needed)).over_needed > 1:
             cause = max(worst.causes, key=worst.causes.__getitem__).replace("_", " ")
             return Refined(plan, f"its error from {cause} could not be brought within the precision")
-        if any(level.is_between_atoms for level in self._levels(inversion)):
+        if any(level.is_between_atoms for level in self._budget.levels(inversion)):
             return Refined(plan, _ATOM)
         return self._with_far_window(plan)
 
     def _for_levels(self, plan: TransformPlan) -> TransformPlan:
         for _ in range(_MOST_STEPS):
-            plan = self._checked(self._improved(plan, "window", self._level_errors))
+            plan = self._improved(plan, "window", self._budget.level_errors)
+            inversion = self._trial(plan, plan.window)
+            plan = cross_checked(self._bench, plan, inversion, self._budget.levels(inversion), self._effort.threads)
             window, span = plan.window, plan.window.stop - plan.window.start
             if finer := self._with_finer_small_names(plan):
                 plan = finer
                 continue
-            if max(plan.checks.get("range", (0,))) <= self._wanted:
+            if max(plan.checks.get("range", (0,))) <= self._budget.wanted:
                 break
             start = max(window.stop - 2.5 * span, self._book.low)
             frequencies = round_up(window.frequencies * (window.stop - start) / span)
@@ -191,9 +171,7 @@ class Refiner:
         return plan
 
     def _with_finer_small_names(self, plan: TransformPlan) -> TransformPlan | None:
-        """If what they cost in tail chances or in mean excess losses would take much of the precision."""
-        error = max(plan.checks.get("small_names", (0,))) / _CHANCE_WANTED
-        if error <= _WANTED * self._effort.precision or plan.fineness >= _MOST_FINENESS:
+        if self._budget.allows_small_names(plan) or plan.fineness >= _MOST_FINENESS:
             return None
         finer = plan.model_copy(update={"fineness": 2 * plan.fineness, "checks": {}})
         return finer if self._affords(finer, finer.window, self._seconds) else None
@@ -214,7 +192,7 @@ class Refiner:
                     plan = plan.model_copy(update={field: finer_window})
                     continue
             longest_too_short = window.stop if is_short else longest_too_short
-            levels = self._levels(inversion) if window.tilt < 0 else []
+            levels = self._budget.levels(inversion) if window.tilt < 0 else []
             is_read = bool(levels) or window.tilt > 0
             errors = [error for error in errors_of(inversion) if error.over_wanted > 1] if is_read else []
             may_shrink = bool(errors) and window.tilt < 0 and stop > longest_too_short
@@ -256,7 +234,7 @@ class Refiner:
             return False
         end = inversion.contour.grid[-1:]
         ripple = float(inversion.allowances(end, TAIL)[FREQUENCIES][0])
-        return ripple > max(abs(float(inversion.value(end, TAIL)[0])), min(self._chances) / 2)
+        return ripple > max(abs(float(inversion.value(end, TAIL)[0])), min(self._budget.chances) / 2)
 
     def _affordable_step(self, plan: TransformPlan, field: str, errors: list[Error]) -> TransformPlan | None:
         if not errors or (finer := self._finer(plan, field, errors)) == plan:
@@ -268,7 +246,7 @@ class Refiner:
 
     def _wanted_stop(self, inversion: Inversion) -> float:
         """Where the window should end: at the end of the loss curve, and past thresholds that are not too far."""
-        window, grid, chance = inversion.contour.window, inversion.contour.grid, min(self._chances)
+        window, grid, chance = inversion.contour.window, inversion.contour.grid, min(self._budget.chances)
         if (level := self._bench.level(inversion, chance)) is None:
             return window.start + _GROWTH * (window.stop - window.start)
         quantile = level.quantile
@@ -301,101 +279,16 @@ class Refiner:
             window = self._window(plan, window.start, window.stop, frequencies, window.tilt)
         return plan.model_copy(update={field: window})
 
-    def _levels(self, inversion: Inversion) -> list[LevelFigures]:
-        """All of them, or none if one lies beyond the window."""
-        levels = [self._bench.level(inversion, chance) for chance in self._chances]
-        return [level for level in levels if level] if all(levels) else []
-
-    def _error(self, amount: float, figure: float, causes: dict[str, float]) -> Error:
-        share = amount / max(abs(figure), 1e-300) if amount else 0.0
-        return Error(share / self._wanted, share / self._needed, causes)
-
-    def _chance_error(self, allowances: dict[str, float], chance: float) -> Error:
-        return self._error(sum(allowances.values()), _CHANCE_WANTED * chance, allowances)._replace(over_needed=0)
-
-    def _threshold_errors(self, inversion: Inversion) -> list[Error]:
-        window = inversion.contour.window
-        losses = np.array(
-            [x for x in self._measures.thresholds if window.start <= x <= min(window.stop, self._book.high)]
-        )
-        if not len(losses):
-            return []
-        losses = self._book.where_to_read(losses, window)
-        allowances, chances = inversion.allowances(losses, TAIL), inversion.value(losses, TAIL)
-        return [self._chance_error({k: float(v[i]) for k, v in allowances.items()}, x) for i, x in enumerate(chances)]
-
-    def _level_errors(self, inversion: Inversion) -> list[Error]:
-        errors = self._threshold_errors(inversion)
-        for level, chance in zip(self._levels(inversion), self._chances, strict=True):
-            var, causes = level.var, dict(level.quantile.tail_allowances)
-            causes[FREQUENCIES] = causes.get(FREQUENCIES, 0) + level.unseen_lumps * level.quantile.density
-            width = (var.high - var.low) / 2
-            if inversion.is_sampled:  # the width is then mostly chance
-                width = min(width, sum(causes.values()) / max(level.quantile.density, 1e-300))
-            error = self._error(width, var.value, causes)
-            errors.append(error._replace(over_needed=0) if level.is_on_jump else error)
-            errors.append(
-                self._error(
-                    sum(level.es_allowances.values()) - inversion.is_sampled * level.es_allowances["error_of_var"],
-                    level.es.value,
-                    level.es_allowances,
-                )
-            )
-            if self._effort.contributions:
-                errors.append(self._chance_error(level.quantile.tail_allowances, chance))
-        mean, contour = self._book.model.expected_loss, inversion.contour
-        variance = float(contour.variance(inversion.found.phi, mean)[0].mean())
-        by_axis = {k: abs(float(contour.variance(phi, mean)[0].mean())) for k, phi in inversion.found.coarser.items()}
-        return [*errors, self._error(sum(by_axis.values()) / 2, variance, by_axis)._replace(over_needed=0)]
-
-    def _shortfall_errors(self, inversion: Inversion) -> list[Error]:
-        assert self._measures.shortfall
-        capital, allowances = read_shortfall(inversion, self._measures.shortfall)
-        return [
-            self._error(
-                max(sum(allowances.values()), (capital.high - capital.low) / 2 * (not inversion.is_sampled)),
-                capital.value,
-                allowances,
-            )
-        ]
-
-    def _checked(self, plan: TransformPlan) -> TransformPlan:
-        """Measure, on the same points, what treating names as small costs, and what lies below the window."""
-        window, sectors = plan.window, self._bench.sectors
-        few = plan.nodes if plan.lines or not sectors else first_nodes(self._book, sectors)
-        rough = plan.model_copy(update={"nodes": few | ({OUTER: _CHECK_NODES} if OUTER in few else {}), "checks": {}})
-        others = {}
-        if self._bench.average(plan, window).conditional.has_small_names:
-            others["small_names"] = rough.model_copy(update={"fineness": 2 * plan.fineness}), window
-        if window.start > self._book.low:
-            start, frequencies = 2 * window.start - window.stop, None if window.unit else 2 * window.frequencies
-            others["range"] = rough, covering(self._book, start, window.stop, frequencies)
-        if not others:
-            return plan
-        trial = partial(self._bench.trial, threads=self._effort.threads)
-        levels, ours, checks = self._levels(self._trial(plan, window)), trial(rough, window), {}
-        for cause, other in others.items():
-            theirs, found = trial(*other), [0.0, 0.0]
-            for level, order in ((level, order) for level in levels for order in (TAIL, EXCESS)):
-                losses = ours.nearby(level.quantile.root)
-                values = ours.value(losses, order)
-                size = max(
-                    values[len(values) // 2], self._trial(plan, window).value(losses, order)[len(values) // 2], 1e-300
-                )
-                found[order] = max(
-                    found[order], min(2 * float(np.abs(theirs.value(losses, order) - values).max() / size), 1.0)
-                )
-            checks[cause] = found[TAIL], found[EXCESS]
-        return plan.model_copy(update={"checks": checks})
-
     def _with_far_window(self, plan: TransformPlan) -> Refined:
         far = [x for x in self._measures.thresholds if plan.window.stop < x < self._book.high]
         if far:
             window = self.deep_window(plan, min(far) - 0.02 * (self._book.high - min(far)), self._book.high, _FAR_TILT)
             if not self._affords(plan, window, self._seconds):
                 return Refined(plan, "a threshold lies too far into the tail")
-            plan = self._improved(plan.model_copy(update={"far_window": window}), "far_window", self._threshold_errors)
+            plan = self._improved(
+                plan.model_copy(update={"far_window": window}), "far_window", self._budget.threshold_errors
+            )
         windows = [window for window in (plan.window, plan.far_window) if window]
-        errors = [error for window in windows for error in self._threshold_errors(self._trial(plan, window))]
-        too_far = any(error.over_wanted * self._wanted * _CHANCE_WANTED > _TOO_FAR for error in errors)
+        errors = [error for window in windows for error in self._budget.threshold_errors(self._trial(plan, window))]
+        too_far = any(map(self._budget.is_too_far, errors))
         return Refined(plan, "a threshold lies too far into the tail" if too_far else None)
