@@ -73,7 +73,7 @@ def test_a_text_is_counted_as_often_as_it_is_repeated():
         (b'{"positions": [{', "not valid JSON"),
         (b"[" * 100_000, "nested too deeply"),
         (b'[{"ead": 1, "pd": 0.1, "lgd": 1, "ead": 2}]', "'ead' twice"),
-        (b'{"loans": []}', "list of positions"),
+        (b'{"loans": []}', "list of rows"),
         (WORKBOOK[:-50], "damaged"),
         (FILES["parquet"][:-50], "damaged"),
         (saved(as_workbook([])), "empty"),

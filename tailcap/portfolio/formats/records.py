@@ -21,7 +21,10 @@ def read_json(data: bytes, limits: Limits) -> Sheet:
     if isinstance(document, dict) and list(document) == ["positions"]:
         document = document["positions"]
     if not isinstance(document, list):
-        raise InputError('A JSON file must hold a list of positions, or {"positions": [...]} and nothing else.')
+        raise InputError(
+            "A JSON file must hold a list of rows, each an object with a key for each column. "
+            'A portfolio may also be {"positions": [...]} and nothing else.'
+        )
     return read_records(document, "/positions", limits)
 
 
