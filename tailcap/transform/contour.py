@@ -140,7 +140,8 @@ class Contour:
         rest = phi if self.no_loss is None else phi - atom * self._no_loss_shift
         x = grid - self.window.origin
         series = np.fft.irfft(np.conj(rest[SERIES:] * self._kernel(order, narrowing)), self.size) / self.cell
-        values: Floats = series[np.rint(x / self.cell).astype(int)] * np.exp(-self.tilt * x)
+        # Under a positive tilt the window ends where the period does, and the series there is the one at its origin.
+        values: Floats = series.take(np.rint(x / self.cell).astype(int), mode="wrap") * np.exp(-self.tilt * x)
         if not narrowing:
             mass, mean = self._closed_form(grid, order)
             values += mass * rest[MEAN].real + mean * rest[MEAN].imag / self._mean_step
