@@ -92,6 +92,8 @@ class TransformPlanner(Planner):
         return fit
 
     def follow(self, changed: StreamFit, method: Method) -> StreamFit:
+        if changed.method != NAME:  # a stored fit could not serve the changed book, and `auto` took a sampler
+            return self.samplers.follow(changed, Method(name="auto"))
         try:
             return self.following(changed)
         except Unsuitable:
