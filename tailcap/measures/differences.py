@@ -12,7 +12,7 @@ import numpy as np
 
 from tailcap.arrays import Floats
 from tailcap.inputs.changes import Stakes
-from tailcap.measures.histogram import Histogram, Quantile
+from tailcap.measures.histogram import Histogram, Quantile, claimed_error
 from tailcap.measures.intervals import T_95, around, standard_error
 from tailcap.schema.result import Estimate, Level
 
@@ -41,7 +41,8 @@ def level_change(base: Histogram, before: Quantile, changed: Histogram, after: Q
     tail_size = min(after.level.effective_tail_size or 1, changed.scenarios)
     counts = np.minimum(_UNSAMPLED_DEFAULTS / tail_size, stakes.chance / chance)
     unsampled = {"unsampled_defaults": float((stakes.amount * counts).max(initial=0))}
-    error = standard_error(_integral_change(base, changed, chance)[1]) / chance
+    es_change = after.level.es.value - before.level.es.value
+    scatter = standard_error(_integral_change(base, changed, chance)[1]) / chance
     old, new = before.level.var, after.level.var
     # On a lattice the two tails beyond VaR differ, and the change in ES moves by that much for each step that VaR does.
     tails = base.chance_above(before.place), changed.chance_above(after.place)
@@ -50,7 +51,9 @@ def level_change(base: Histogram, before: Quantile, changed: Histogram, after: Q
     es_allowances = unsampled | {
         "error_of_var": max(old.high - old.low, new.high - new.low) * apart / chance * on_atoms
     }
-    es = around(after.level.es.value - before.level.es.value, error, sum(es_allowances.values()))
+    error = claimed_error(scatter, es_change)
+    es = around(es_change, error, sum(es_allowances.values()))
+    es_allowances["rounding"] = T_95 * (error - scatter)
 
     value = new.value - old.value
     half = float(np.hypot(new.high - new.low, old.high - old.low)) / 2

@@ -148,7 +148,7 @@ class Histogram:
         blur = float(self.highest[place] - self._centre[place]) * min(self.weight[place] / chance, 1)
         shortfall = max(integral / chance, value)
         scatter = standard_error(replicates) / chance
-        es_error = max(scatter, _LEAST_ERROR * (shortfall - value))
+        es_error = claimed_error(scatter, shortfall - value)
         es = around(shortfall, es_error, blur if low < high else 0.0)
         # When a few scenarios are the whole tail, their scatter says nothing, and ES is only known to be above VaR.
         least = low if tail_size < _FEW_IN_TAIL else max(es.low, low)
@@ -186,7 +186,7 @@ class Histogram:
         if place < 0:
             return Estimate(value=1, std_error=0, low=max(0, 1 - 3 / self.scenarios), high=1)
         value, error = min(float(self.above[place]), 1.0), float(self._errors[place])
-        error = max(error, _LEAST_ERROR * value)
+        error = claimed_error(error, value)
         lift = T_95**2 * float(self._next_weight[place]) / 2
         high = min(value + lift + float(np.hypot(T_95 * error, lift)), 1.0)
         return Estimate(value=value, std_error=error or lift / T_95, low=max(value - T_95 * error, 0), high=high)
@@ -211,7 +211,7 @@ class Histogram:
         variance, error = float(self._deviations.mean()), standard_error(self._deviations)
         if variance <= (1e-12 * self.mean) ** 2:
             return Estimate.exact(0.0)
-        value, error = float(np.sqrt(variance)), max(error, _LEAST_ERROR * variance)
+        value, error = float(np.sqrt(variance)), claimed_error(error, variance)
         low, high = (float(np.sqrt(max(variance + side * T_95 * error, 0))) for side in (-1, 1))
         return Estimate(value=value, std_error=error / (2 * value), low=low, high=high)
 
@@ -239,3 +239,8 @@ def _sum_after(values: Floats) -> Floats:
     sums = np.zeros_like(values)
     sums[..., :-1] = np.cumsum(values[..., :0:-1], axis=-1)[..., ::-1]
     return sums
+
+
+def claimed_error(scatter: float, expectation: float) -> float:
+    """The standard error of an expectation whose replicates have this scatter."""
+    return max(scatter, _LEAST_ERROR * abs(expectation))
