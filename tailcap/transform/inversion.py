@@ -132,21 +132,31 @@ class Inversion:
         sizes = np.abs(np.interp(losses, grid, self.on_grid[order]) if values is None else values)
         return found | self.fixed_allowances(losses, order, sizes)
 
-    def tail_chances(self, losses: Floats, values: Floats) -> list[Estimate]:
+    def tail_chances(self, losses: Floats, values: Floats, lumps: Floats | float) -> list[Estimate]:
+        """`lumps` is how far, in loss, the true tail may lie to either side of the smoothed one."""
         halves = T_95 * self.std_error(losses, TAIL) + sum(self.allowances(losses, TAIL).values())
-        halves += SINGLE_PRECISION * self._pull(losses)
+        halves += SINGLE_PRECISION * self._pull(losses) + lumps * self.density(losses)
         lows, values, highs = (np.clip(values + side * halves, 0, 1).tolist() for side in (-1, 0, 1))
         return [
             Estimate(value=value, std_error=(high - low) / (2 * T_95), low=low, high=high)
             for low, value, high in zip(lows, values, highs, strict=True)
         ]
 
+    @cached_property
+    def _slope(self) -> Floats:
+        slope: Floats = np.abs(np.diff(self.on_grid[TAIL], prepend=self.on_grid[TAIL][0])) / self.contour.cell
+        return slope
+
+    def density(self, losses: Floats) -> Floats:
+        """Rough, from the grid."""
+        densities: Floats = np.interp(losses, self.contour.grid, self._slope)
+        return densities
+
     def _pull(self, losses: Floats) -> Floats:
         """How much the tail chance moves if every PD moves by its own size: about as if every loss did."""
         grid = self.contour.grid
-        slope = np.abs(np.diff(self.on_grid[TAIL], prepend=self.on_grid[TAIL][0])) / self.contour.cell
         pull: Floats = np.interp(
-            losses, grid, np.minimum(slope * (grid - grid[0]), _MOST_PULL * np.abs(self.on_grid[TAIL]))
+            losses, grid, np.minimum(self._slope * (grid - grid[0]), _MOST_PULL * np.abs(self.on_grid[TAIL]))
         )
         return pull
 

@@ -23,6 +23,7 @@ from tailcap.transform.changes import level_change
 from tailcap.transform.contributions import allocate, window_for_parts
 from tailcap.transform.inversion import TAIL, Inversion
 from tailcap.transform.levels import LevelFigures, estimate
+from tailcap.transform.lumps import lattice_bend, lumps_along, unseen_lumps
 from tailcap.transform.shortfall import read_shortfall
 from tailcap.transform.windows import LEAST_FREQUENCIES, covering
 from tailcap.transform.workbench import workbench
@@ -166,7 +167,11 @@ class TransformLaw(LossLaw):
         inversion = (self._far if threshold > window.stop else None) or self._inversion
         window = inversion.contour.window
         at = book.where_to_read(np.array([min(max(threshold, window.start), window.stop)]), window)
-        (chance,) = inversion.tail_chances(at, inversion.value(at, TAIL))
+        value, lumps = inversion.value(at, TAIL), 0.0
+        if not window.unit:
+            hazard = float(inversion.density(at)[0] / max(abs(value[0]), 1e-300))
+            lumps = unseen_lumps(book, inversion.contour, float(at[0]))[0] + lattice_bend(book, hazard)
+        (chance,) = inversion.tail_chances(at, value, lumps)
         # Outside the series only a bound is known.
         if threshold < window.start:
             return estimate(1.0, chance.low, 1.0)
@@ -195,7 +200,8 @@ class TransformLaw(LossLaw):
         places = np.searchsorted(-falling, -np.geomspace(0.999, least_chance, 5 * _CURVE_POINTS // 8))
         places = np.minimum(places, np.searchsorted(grid, self._book.high, "right") - 1)
         places = np.unique(np.append(places, np.linspace(places[0], places[-1], 3 * _CURVE_POINTS // 8).astype(int)))
-        chances = inversion.tail_chances(grid[places], inversion.on_grid[TAIL][places])
+        lumps = 0.0 if inversion.contour.window.unit else lumps_along(self._book, inversion.contour, grid[places])
+        chances = inversion.tail_chances(grid[places], inversion.on_grid[TAIL][places], lumps)
         return [
             CurvePoint(loss=loss, probability=chance)
             for loss, chance in zip(grid[places].tolist(), chances, strict=True)

@@ -1,19 +1,15 @@
 """VaR and ES from an inversion, with what the series cannot see of a law that has atoms."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from tailcap.arrays import sums_by
 from tailcap.measures.intervals import T_95
 from tailcap.schema.result import Estimate
 from tailcap.transform.book import TransformBook
 from tailcap.transform.inversion import FREQUENCIES, ROUNDING, Inversion, Quantile
+from tailcap.transform.lumps import lattice_bend, unseen_lumps
 
-_SCAN_CELLS, _SCAN_DEVIATIONS = 2**15, 6  # the scan's cells, and how many conditional deviations they span
-_NEARLY_FIXED = 0.02  # an LGD that varies by less than this share of itself leaves the law in lumps
-_SEEN_BAND = 0.6  # of the top frequency: up to here the filter lets the law through
 _TIE = 10.0  # times the rounding: a tail chance that is known so well and still leaves VaR open is level with 1 − α
 _ROUGH_FREQUENCIES = 256  # with fewer, a ripple at VaR may only come from the law's body
 _LEAST_LOSS_SHARE = 0.25  # of a window: a few large shorts stretch it further, and have atoms all the same
@@ -44,9 +40,9 @@ def read_level(book: TransformBook, inversion: Inversion, chance: float) -> Leve
     value, low, high, lattice = quantile.root, quantile.low, quantile.high, book.lattice
     es_allowances, hazard = dict(quantile.es_allowances), max(quantile.density, 0) / chance
     is_smoothed = not inversion.contour.window.unit and low < high
-    lumps, frequency = _unseen_lumps(book, inversion, value) if is_smoothed else (0.0, 1.0)
+    lumps, frequency = unseen_lumps(book, inversion.contour, value) if is_smoothed else (0.0, 1.0)
     if is_smoothed:
-        lumps += lattice.unit**2 * hazard / 8 if lattice else 0
+        lumps += lattice_bend(book, hazard)
         es_allowances[FREQUENCIES] += hazard * (lumps / frequency + (lattice.unit**2 / 8 if lattice else 0))
         low, high = low - lumps, high + lumps
     if is_smoothed and lattice and book.no_loss is not None:
@@ -85,41 +81,3 @@ def _resolves_body(book: TransformBook, inversion: Inversion) -> bool:
     window = inversion.contour.window
     gains = max(min(book.mean_certain_loss, book.model.expected_loss) - window.start, 0) / (window.stop - window.start)
     return window.frequencies * max(1 - gains, _LEAST_LOSS_SHARE) >= _ROUGH_FREQUENCIES
-
-
-def _unseen_lumps(book: TransformBook, inversion: Inversion, var: float) -> tuple[float, float]:
-    """How far lumps that are finer than the series may move VaR, and at which frequency they lie.
-
-    If most amounts are near multiples of one unit, |φ| dies away and then comes back at 2π over that unit, where no
-    comparison of two filters would look. A return to the height h at ω makes the density swing by 2h, and so moves
-    VaR by up to 2h/ω. In Poisson's approximation log |φ| is −Σ chance · (1 − cos(ω · amount)), which one FFT gives.
-    """
-    (amounts, deviations, tail_chance, members), contour = book.outline, inversion.contour
-    is_fixed = deviations <= _NEARLY_FIXED * np.abs(amounts)
-    if not is_fixed.any():
-        return 0.0, 1.0
-    defaults = tail_chance * (1 - tail_chance) * members
-    defaults *= amounts != 0
-    size, reached = np.abs(amounts), abs(var - book.mean_certain_loss)
-    defaults *= min(
-        reached / max(float(defaults @ np.minimum(size, reached)), 1e-300), 1
-    )  # no more than VaR has room for
-    period = _SCAN_DEVIATIONS * math.sqrt(defaults @ np.minimum(size, reached) ** 2)
-    if not period:
-        return 0.0, 1.0
-    cell = max(period / _SCAN_CELLS, 1e-6 * reached)
-    cell = book.lattice.unit * max(round(cell / book.lattice.unit), 1) if book.lattice else cell
-    cells = min(2 ** math.ceil(math.log2(max(period / cell, 64))), _SCAN_CELLS)
-    places = np.rint(size[is_fixed] / cell) % cells
-    swings = np.fft.rfft(sums_by(places.astype(int), defaults[is_fixed], cells)).real
-    frequencies = 2 * np.pi * np.arange(len(swings)) / (cells * cell)
-    beyond = frequencies > _SEEN_BAND * contour.top
-    # The atom at no loss is counted exactly, and rates blur everything.
-    heights = np.exp(swings[beyond] - defaults.sum()) - math.exp(-defaults.sum())
-    moves = (
-        2 * np.abs(heights) * np.exp(-((frequencies[beyond] * book.market_deviation) ** 2) / 2) / frequencies[beyond]
-    )
-    finest = cell / 2 if book.is_discrete and not (book.lattice and cell == book.lattice.unit) else 0.0
-    if not len(moves):
-        return finest, 1 / cell
-    return float(moves.max()) + finest, float(frequencies[beyond][moves.argmax()])

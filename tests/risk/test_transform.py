@@ -207,6 +207,28 @@ def test_thresholds_hold_from_the_body_to_far_beyond_the_levels(homogeneous):
         assert tail.probability.value == pytest.approx(truth, rel=0.01, abs=0)
 
 
+@pytest.mark.parametrize("method", ["auto", "transform"])
+def test_thresholds_far_beyond_the_levels_on_a_book_with_no_lattice(method):
+    subject = one_factor(on_lattice(lgd_sd=0.25), unit=0.05)
+    law = exact_law(subject, 0.999, 1 - 1e-8).law
+    losses = [law.var(1 - chance) for chance in (1e-6, 1e-8)]
+    answer = outcome(subject.book.columns, method=method, confidence=[0.9], thresholds=losses)
+    assert answer.fit.streams()["main"].plan.far_window
+    assert [tail.probability.value for tail in answer.result.tail_probabilities] == pytest.approx([1e-6, 1e-8], 1e-3)
+
+
+def test_a_tail_chance_allows_for_lumps_that_the_series_cannot_see():
+    """Losses lie a hair off whole numbers, so the tail is flat between those, where a smoothed one falls."""
+    random = np.random.default_rng(0)
+    loans = on_lattice(200, ead=2.0 * random.integers(20, 80, 200), pd=0.02)
+    law = exact_law(one_factor(loans), 0.999).law
+    moved = loans | {"ead": loans["ead"] * (1 + 1e-6 * random.uniform(-1, 1, 200))}
+    answer = transformed(moved, thresholds=[law.var(level) + 0.25 for level in (0.99, 0.999, 0.9999)])
+    for tail in answer.tail_probabilities:
+        assert tail.probability.low <= law.above(tail.threshold - 0.25) <= tail.probability.high
+        assert tail.probability.high < 1.02 * tail.probability.low
+
+
 @pytest.mark.parametrize(("gamma", "level"), [(1, 0.01), (2, 0.05), (3.5, 1e-3)])
 def test_polynomial_shortfall_risk(homogeneous, gamma, level):
     rows, law = homogeneous
@@ -338,6 +360,13 @@ def test_a_stale_fit_warns_and_still_gives_the_right_figure():
     reused = result(moved, fit=outcome(rows, method="transform").fit, max_scenarios=4096)
     assert "stale_fit" in codes(reused)
     assert_agree(reused, transformed(moved))
+
+
+def test_a_what_if_is_sampled_if_its_stored_fit_cannot_serve():
+    fit, changes = outcome(on_lattice(), method="transform").fit, {"remove": ["1"]}
+    answer = result(OFF_LATTICE, fit=fit, changes=changes)
+    assert (answer.run.method != "transform", "stale_fit" in codes(answer)) == (True, True)
+    assert agrees(answer.change.levels[0].es, copula_law(OFF_LATTICE[1:]).es(0.999) - copula_law(OFF_LATTICE).es(0.999))
 
 
 def test_a_run_cut_short_by_the_clock_says_so_and_its_interval_holds():
