@@ -25,6 +25,8 @@ def cross_checked(
         return plan
     ours = bench.trial(rough, plan.window, threads)
     checks = {cause: _gaps(trial, ours, bench.trial(*other, threads), levels) for cause, other in better.items()}
+    if "range" in checks and any(level.quantile.low <= plan.window.start for level in levels):
+        checks["range"] = 1.0, 1.0  # VaR itself may lie below the window, however right the tail is at its start
     return plan.model_copy(update={"checks": checks})
 
 
@@ -48,6 +50,6 @@ def _gaps(trial: Inversion, rough: Inversion, better: Inversion, levels: list[Le
         losses = rough.nearby(level.quantile.root)
         values, middle = rough.value(losses, order), len(losses) // 2
         size = max(values[middle], trial.value(losses, order)[middle], 1e-300)
-        gap = 2 * float(np.abs(better.value(losses, order) - values).max() / size)
-        found[order] = max(found[order], min(gap, 1.0))
+        gap = 2 * np.abs(better.value(losses, order) - values).max()
+        found[order] = max(found[order], float(min(gap, size) / size))
     return found[TAIL], found[EXCESS]

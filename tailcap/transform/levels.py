@@ -51,6 +51,8 @@ def read_level(book: TransformBook, inversion: Inversion, chance: float) -> Leve
         value, low, high = (book.no_loss + lattice.unit * steps).tolist()
     if lattice and lattice.distance > 1e-12 and value != book.no_loss:
         low, high = low - lattice.distance * abs(low), high + lattice.distance * abs(high)
+    if quantile.low <= inversion.contour.window.start:  # the series cannot tell how far below it VaR may be
+        low = book.low
     value, low, high = (min(max(loss, book.low), book.high) for loss in (value, low, high))
 
     half = T_95 * quantile.es_error + sum(es_allowances.values())

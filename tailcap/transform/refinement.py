@@ -72,7 +72,7 @@ class Refiner:
         self._must_serve = must_serve
         self._budget = ErrorBudget(bench, measures, effort)
         self._blocks = 1
-        self._highest_start = math.inf  # until a check finds losses below a window
+        self._highest_start = math.inf  # until a check, or a low VaR, shows losses below a window
 
     def _trial(self, plan: TransformPlan, window: Window) -> Inversion:
         return self._bench.trial(plan, window, self._effort.threads, blocks=self._blocks)
@@ -127,6 +127,11 @@ class Refiner:
     def _start_before(self, stop: float) -> float:
         """With shorts it follows the stop, so a window that shrinks does so at both ends."""
         return min(lowest_likely(self._book, stop), self._highest_start)
+
+    def _keep_start_below(self, levels: list[LevelFigures]) -> None:
+        """With VaR below the mean, a window may stop near the mean, which then says nothing of the law's width."""
+        if levels and (var := min(level.var.value for level in levels)) < self._book.model.expected_loss:
+            self._highest_start = min(self._highest_start, lowest_likely(self._book, var))
 
     def deep_window(self, plan: TransformPlan, start: float, stop: float, tilt: float) -> Window:
         return self._window(
@@ -193,6 +198,7 @@ class Refiner:
                     continue
             longest_too_short = window.stop if is_short else longest_too_short
             levels = self._budget.levels(inversion) if window.tilt < 0 else []
+            self._keep_start_below(levels)
             is_read = bool(levels) or window.tilt > 0
             errors = [error for error in errors_of(inversion) if error.over_wanted > 1] if is_read else []
             may_shrink = bool(errors) and window.tilt < 0 and stop > longest_too_short

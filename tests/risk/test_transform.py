@@ -11,6 +11,7 @@ from reference.enumeration import copula_law, homogeneous_law
 from reference.exact import LatticeBook, exact_law
 from tailcap.engine import Calculation, Checkpoint
 from tailcap.schema.fit import Fit
+from tailcap.transform import refinement
 from tailcap.transform.workbench import Workbench
 from tests.risk.helpers import agrees, assert_matches, book, codes, outcome, result
 from tests.risk.test_repeatability import digits
@@ -167,6 +168,23 @@ def test_a_window_is_not_moved_again_and_again_by_a_hair(monkeypatch):
     options = named_book("options_aa_10")
     assert transformed(options.columns, model=options.model).run.converged
     assert len(tried) <= 4
+
+
+def test_a_median_far_below_the_mean_is_not_left_below_the_window():
+    subject = one_factor(on_lattice(200, lgd_sd=0.1, r2=0.3), unit=0.05)
+    answer = result(subject.book.columns, confidence=[0.5])
+    assert (answer.run.method, answer.run.converged) == ("transform", True)
+    assert agrees(answer.levels[0].var, *exact_law(subject, 0.5).var(0.5))
+
+
+def test_a_window_that_starts_above_var_is_widened(monkeypatch):
+    subject = one_factor(on_lattice(200, lgd_sd=0.1, r2=0.3), unit=0.05)
+    exact = exact_law(subject, 0.5)
+    monkeypatch.setattr(refinement, "lowest_likely", lambda book, stop: 1.2 * exact.var(0.5).value)
+    answer = transformed(subject.book.columns, confidence=[0.5])
+    assert answer.run.converged
+    assert agrees(answer.levels[0].var, *exact.var(0.5))
+    assert agrees(answer.levels[0].es, *exact.es(0.5))
 
 
 def test_auto_keeps_to_lines_where_var_is_zero():
