@@ -13,6 +13,7 @@ from benchmarks import (
     agreement,
     analytic_peer,
     coverage,
+    further_figures,
     papers,
     quotes,
     reading,
@@ -30,7 +31,7 @@ from tailcap.engine.threads import available_cores
 
 _ENGINE = ("peers", "vectors", "books", "methods", "scale", "cores", "richer", "reading")
 SPEED = (*_ENGINE, "quotes", "stress", "service", "turns")
-OTHERS = ("released", "quantlib", "validation", "coverage", "agreement", "papers")
+OTHERS = ("released", "quantlib", "validation", "coverage", "further", "agreement", "papers")
 _LARGE_BOOKS = ["bank_100k", "bank_1m"]
 
 
@@ -70,6 +71,7 @@ def main() -> None:
         "service": service.main,
         "validation": lambda: validation.main(shelf),
         "coverage": lambda: coverage.main([]),
+        "further": lambda: further_figures.main([]),
     }
     if unknown := set(options.parts) - set(parts):
         parser.error(f"unknown parts: {', '.join(sorted(unknown))}")

@@ -17,7 +17,7 @@ import statistics
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -175,6 +175,14 @@ def _two_factors_at_most(book: TransformBook) -> Sectors | None:
     return find_sectors(book) if book.model.factor_count <= 2 else None
 
 
+def without_quadrature() -> AbstractContextManager[object]:
+    return patch.object(workbench, "find_sectors", _two_factors_at_most)
+
+
+def allowing_lines(books: Iterable[int]) -> list[int]:
+    return [index for index in books if len(set(random_book(index).subject.book.columns["sector"])) > 2]
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--books", type=int, default=1000, help="how many")
@@ -189,8 +197,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     books = indices(options.books, options.first, options.family or FAMILIES)
     request = {"precision": options.precision, "method": options.method, "max_seconds": options.max_seconds}
     if options.lines:
-        books = [index for index in books if len(set(random_book(index).subject.book.columns["sector"])) > 2]
-    with patch.object(workbench, "find_sectors", _two_factors_at_most) if options.lines else nullcontext():
+        books = allowing_lines(books)
+    with without_quadrature() if options.lines else nullcontext():
         report(measure(books, options.processes, **request))
 
 

@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 
 from benchmarks.coverage import FAR_OFF, Check, checks_of, indices, report, trial
+from benchmarks.further_figures import checks_on
 from reference.exact import Bounded
 from reference.random_books import FAMILIES, random_book
 from reference.truth import exact_figures
@@ -34,6 +35,12 @@ def test_a_change_in_var_on_a_fine_lattice_is_a_whole_number_of_steps(index):
     for figure in ("var", "var_change"):
         steps = checks[figure].estimate.value / step
         assert steps == pytest.approx(round(steps), abs=1e-6)
+
+
+@pytest.mark.parametrize("index", [1, 11, 47, 110, 111])
+def test_no_further_figure_is_far_off_where_the_series_smooths_a_lattice(index):
+    for figure, checks in checks_on(index).items():
+        assert max(check.miss for check in checks) <= FAR_OFF, figure
 
 
 def test_the_report_has_every_family(trials, capsys):
