@@ -14,13 +14,13 @@ _SEEN_BAND = 0.6  # of the top frequency: up to here the filter lets the law thr
 _CURVE_SCANS = (0.03, 0.2, 1.0)  # shares of the way along a curve: lumps are coarsest where few names have defaulted
 
 
-def unseen_lumps(book: TransformBook, contour: Contour, loss: float) -> tuple[float, float]:
+def unseen_lumps(book: TransformBook, contour: Contour, loss: float, only_returns: bool = False) -> tuple[float, float]:
     """How far lumps that are finer than the series may move a quantile at this loss, and at which frequency they lie.
 
     If most amounts are near multiples of one unit, |φ| dies away and then comes back at 2π over that unit, where no
     comparison of two filters would look. A return to the height h at ω makes the density swing by 2h, and so moves
     a quantile by up to 2h/ω. In Poisson's approximation log |φ| is −Σ chance · (1 − cos(ω · amount)), which one FFT
-    gives.
+    gives. `only_returns` leaves out its first fall, which in the body is slow, and which the filters do measure.
     """
     amounts, deviations, tail_chance, members = book.outline
     is_fixed = deviations <= _NEARLY_FIXED * np.abs(amounts)
@@ -41,6 +41,8 @@ def unseen_lumps(book: TransformBook, contour: Contour, loss: float) -> tuple[fl
     swings = np.fft.rfft(sums_by(places.astype(int), defaults[is_fixed], cells)).real
     frequencies = 2 * np.pi * np.arange(len(swings)) / (cells * cell)
     beyond = frequencies > _SEEN_BAND * contour.top
+    if only_returns:
+        beyond &= np.logical_or.accumulate(np.diff(swings, prepend=np.inf) > 0)
     # The atom at no loss is counted exactly, and rates blur everything.
     heights = np.exp(swings[beyond] - defaults.sum()) - math.exp(-defaults.sum())
     moves = (
@@ -60,7 +62,7 @@ def lattice_bend(book: TransformBook, hazard: float) -> float:
 def lumps_along(book: TransformBook, contour: Contour, losses: Floats) -> Floats:
     """The same for the rising losses of a curve, from a few scans. These lie anywhere between a lattice's points."""
     scanned = losses[0] + (losses[-1] - losses[0]) * np.array(_CURVE_SCANS)
-    moves = np.array([unseen_lumps(book, contour, loss)[0] for loss in scanned.tolist()])
+    moves = np.array([unseen_lumps(book, contour, loss, only_returns=True)[0] for loss in scanned.tolist()])
     after = np.minimum(np.searchsorted(scanned, losses), len(scanned) - 1)
     found: Floats = np.maximum(moves[after], moves[np.maximum(after - 1, 0)])
     return found + (book.lattice.unit / 2 if book.lattice else 0)
