@@ -17,7 +17,7 @@ from tailcap.version import VERSION
 __all__ = ["check_books", "check_fit", "check_model", "check_request", "fit_key"]
 
 # Raised whenever a change to fitting should make jobs fit afresh. Stored fits stay usable by their id.
-_FITTING_REVISION = 1
+_FITTING_REVISION = 2
 
 
 def check_request(portfolio: Portfolio, request: Request) -> None:
