@@ -19,6 +19,12 @@ def press(page, name):
     page.get_by_role("button", name=name, exact=True).click()
 
 
+def stop_clock(page):
+    """No timer that the page sets from now on goes off until the test lets it, however slow the machine."""
+    page.clock.install()
+    page.clock.pause_at("2100-01-01")
+
+
 def unfold(page, title):
     page.locator("summary").get_by_text(title).click()
 

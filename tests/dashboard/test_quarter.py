@@ -12,7 +12,7 @@ import pytest
 from PIL import Image
 from playwright.sync_api import expect
 
-from tests.dashboard.form_steps import EXAMPLES, box, menu
+from tests.dashboard.form_steps import EXAMPLES, box, menu, stop_clock
 from tests.dashboard.keyboard import Keyboard
 
 DOCS = EXAMPLES.parent / "docs"
@@ -119,10 +119,13 @@ class Walk:
     def quote(self):
         self.keys.link("Quote")
         deal = self.page.locator("#deal")
+        # The page asks for a quote at any pause in the typing, and half of a sector's name would be refused.
+        stop_clock(self.page)
         self.keys.choose(deal.get_by_label("Rating"), "BB")
         typed = {"Exposure": "5m", "LGD": "45%", "r2": "0.2", "Sector": "Energy", "Region": "North"}
         for label, text in (typed | {"Margin": "2.5", "Hurdle": "12"}).items():
             self.keys.type(deal.get_by_label(label), text)
+        self.page.clock.resume()
         expect(self.page.locator("#headline")).to_contain_text("the hurdle of 12%")
         self.axe()
 

@@ -4,7 +4,7 @@ import re
 
 from playwright.sync_api import expect
 
-from tests.dashboard.form_steps import box, menu, press
+from tests.dashboard.form_steps import box, menu, press, stop_clock
 from tests.dashboard.quarter import FACTOR, LIMIT, SINGLE_NAME_MAX, download, loans, millions, rows_of
 
 DEAL = {"ead": 12e6, "lgd": 0.45, "rating": "B", "r2": 0.2, "sector": "Energy", "region": "South"}
@@ -63,8 +63,7 @@ def test_typing_asks_once_and_a_late_answer_is_dropped(page, service, quarter):
     shows(page, quote_of(service, quarter.june))
     held = []
     page.route("**/quotes", lambda route: held.append(route))
-    page.clock.install()
-    page.clock.pause_at("2100-01-01")
+    stop_clock(page)
     for amount in ("9000000", "14000000"):
         box(page, "Exposure").clear()
         box(page, "Exposure").press_sequentially(amount)
