@@ -1,20 +1,17 @@
-"""`transform` by each of its routes, against exact laws and samplers; and its choices, warnings and fits."""
+"""`transform` by each of its routes, against exact laws and samplers."""
 
 import numpy as np
 import pytest
 from scipy import stats
 
-import tailcap
 from reference.book import Book, ids, names
 from reference.books import figures, named_book
 from reference.enumeration import copula_law, homogeneous_law
 from reference.exact import LatticeBook, exact_law
-from tailcap.engine import Calculation, Checkpoint
-from tailcap.schema.fit import Fit
 from tailcap.transform import refinement
 from tailcap.transform.workbench import Workbench
-from tests.risk.helpers import agrees, assert_matches, book, codes, outcome, result
-from tests.risk.test_repeatability import digits
+from tests.risk.helpers import agrees, assert_matches, codes, outcome, result
+from tests.risk.transform_books import OFF_LATTICE, assert_agree, loan, on_lattice, transformed
 
 STUDENT_T = {"type": "student_t", "dof": 4}
 MIGRATION = {
@@ -23,23 +20,6 @@ MIGRATION = {
     "transitions": [[0.93, 0.068, 0.002], [0.08, 0.89, 0.03]],
     "curves": {"A": [1 / 0.9 - 1], "B": [1 / 0.8 - 1]},
 }
-
-
-def many_factors(count, **columns):
-    """Six sectors that point different ways in four factors, which leaves no room for quadrature."""
-    random = np.random.default_rng(0)
-    sector = random.integers(6, size=count)
-    weights = random.normal(0.5, 0.5, (6, 4))[sector]
-    loans = {"id": ids(count), "ead": random.lognormal(10, 1, count), "lgd": 0.45, "r2": 0.25}
-    loans |= {"pd": random.choice([0.001, 0.005, 0.02, 0.06], count), "sector": np.array(list("ABCDEF"))[sector]}
-    return names(count, **loans | {f"w_F{j}": weights[:, j] for j in range(4)} | columns)
-
-
-def on_lattice(count=36, /, sectors="A", **columns):
-    row = np.arange(count)
-    loans = {"id": ids(count), "ead": 2.0 + 2 * (row % 7), "lgd": 0.5, "r2": 0.25}
-    loans |= {"pd": np.resize([0.002, 0.01, 0.03, 0.01, 0.05], count), "sector": np.resize(list(sectors), count)}
-    return names(count, **loans | columns)
 
 
 def tied(loans, ties, model=None, as_matrix=False):
@@ -80,16 +60,6 @@ EXACT = {
     "hedged_obligors": one_factor(on_lattice(ead=np.resize([8, 6, -4, -12], 36), obligor=ids(15, "O")[ROW % 15])),
     "beta_lgds": one_factor(on_lattice(14, lgd_sd=0.25), unit=0.05),
 }
-
-
-def transformed(rows, **request):
-    return result(rows, method="transform", **request)
-
-
-def assert_agree(ours, theirs):
-    for level, other in zip(ours.levels, theirs.levels, strict=True):
-        for got, known in ((level.var, other.var), (level.es, other.es)):
-            assert agrees(got, known.value, known.high - known.low), (level.confidence, got, known)
 
 
 @pytest.mark.parametrize("case", EXACT)
@@ -284,10 +254,6 @@ def test_a_what_if_matches_enumeration_however_large(case):
     assert agrees(answer.change.levels[0].es, after.es(0.999) - before.es(0.999))
 
 
-def loan(name, ead, pd):
-    return {"id": name, "ead": ead, "pd": pd, "lgd": 1, "r2": 0.2}
-
-
 CORNERS = {
     "one_name": [loan("a", 7, 0.01)],
     "one_short": [loan("a", -7, 0.01)],
@@ -311,9 +277,6 @@ def test_one_beta_lgd_gives_its_own_quantile():
     assert agrees(level.es, 10 * 0.4 * stats.beta.sf(stats.beta.isf(0.1, 2, 3), 3, 3) / 0.1)
 
 
-OFF_LATTICE = [loan(str(ead), ead, 0.02) for ead in (1, 2**0.5, np.e, np.pi)]
-
-
 def test_auto_leaves_an_atom_off_any_lattice_to_a_sampler():
     answer = result(OFF_LATTICE)
     assert answer.run.method != "transform"
@@ -325,83 +288,3 @@ def test_a_forced_transform_says_that_it_smoothed_an_atom():
     answer = transformed(OFF_LATTICE)
     assert "var_smoothed" in codes(answer)
     assert_matches(answer, copula_law(OFF_LATTICE))
-
-
-ROUTES = {"quadrature": on_lattice(600, ead=many_factors(600)["ead"]), "lines": many_factors(600)}
-
-
-@pytest.mark.parametrize("route", ROUTES)
-def test_digits_do_not_depend_on_threads(route):
-    one, two = (outcome(ROUTES[route], method="transform", threads=n, contributions=True) for n in (1, 2))
-    assert bool(one.result.run.scenarios) == (route == "lines")
-    assert digits(one) == digits(two)
-
-
-@pytest.mark.parametrize("route", ROUTES)
-def test_shards_may_run_anywhere_in_any_order(route):
-    request = tailcap.Request(seed=1, method="transform", precision=0.0005)
-
-    def elsewhere():
-        return Calculation(book(ROUTES[route]), request, threads=1)
-
-    fit, blob = Fit.model_validate_json(elsewhere().fit().model_dump_json()), elsewhere().start().to_bytes()
-    while shards := elsewhere().next_shards(fit, Checkpoint.from_bytes(blob)):
-        tallies = [elsewhere().simulate(fit, shard) for shard in reversed(shards)][::-1]
-        blob = elsewhere().merge(fit, Checkpoint.from_bytes(blob), tallies, 0.1).to_bytes()
-    assert route == "quadrature" or Checkpoint.from_bytes(blob).state.shards > 1
-    whole = tailcap.calculate(book(ROUTES[route]), request)
-    assert digits(elsewhere().summarise(fit, Checkpoint.from_bytes(blob), 0)) == digits(whole)
-
-
-@pytest.mark.parametrize(("route", "method"), [("quadrature", "transform"), ("lines", "transform"), ("lines", "plain")])
-def test_the_order_of_the_rows_does_not_matter(route, method):
-    order, request = np.random.default_rng(0).permutation(600), {"scenarios": 20_000} if method == "plain" else {}
-    shuffled = {name: column[order] for name, column in ROUTES[route].items()}
-    first, second = (result(rows, method=method, **request).levels[0] for rows in (ROUTES[route], shuffled))
-    assert (first.var.value, first.es.value) == pytest.approx((second.var.value, second.es.value), rel=1e-6)
-
-
-@pytest.mark.parametrize("route", ROUTES)
-def test_a_stored_fit_gives_its_own_book_the_same_digits_and_serves_the_next_days(route):
-    rows, first = ROUTES[route], outcome(ROUTES[route], method="transform")
-    fit = Fit.model_validate_json(first.fit.model_dump_json())
-    assert result(rows, fit=fit).levels == first.result.levels
-    today = rows | {"ead": rows["ead"] * np.resize([1.1, 0.95], 600)}
-    reused = result(today, fit=fit)
-    assert (reused.run.method, codes(reused)) == ("transform", set())
-    assert_agree(reused, transformed(today))
-
-
-def test_a_stale_fit_warns_and_still_gives_the_right_figure():
-    rows = ROUTES["lines"]
-    moved = rows | {"w_F0": -rows["w_F0"], "w_F1": -rows["w_F1"]}
-    reused = result(moved, fit=outcome(rows, method="transform").fit, max_scenarios=4096)
-    assert "stale_fit" in codes(reused)
-    assert_agree(reused, transformed(moved))
-
-
-def test_a_what_if_is_sampled_if_its_stored_fit_cannot_serve():
-    fit, changes = outcome(on_lattice(), method="transform").fit, {"remove": ["1"]}
-    answer = result(OFF_LATTICE, fit=fit, changes=changes)
-    assert (answer.run.method != "transform", "stale_fit" in codes(answer)) == (True, True)
-    assert agrees(answer.change.levels[0].es, copula_law(OFF_LATTICE[1:]).es(0.999) - copula_law(OFF_LATTICE).es(0.999))
-
-
-def test_a_run_cut_short_by_the_clock_says_so_and_its_interval_holds():
-    answer = transformed(ROUTES["lines"], precision=1e-4, max_seconds=0.001)
-    assert not answer.run.converged
-    assert "not_converged" in codes(answer)
-    assert_agree(answer, transformed(ROUTES["lines"]))
-
-
-def test_a_refusal_names_the_cause_and_auto_takes_a_sampler():
-    chain = on_lattice(10, guarantor=np.append(ids(10)[1:], ""))
-    with pytest.raises(tailcap.InputError, match=r"cannot do this, because .*guarantors.* These can: .*mixture"):
-        transformed(chain)
-    assert "Transform was passed over" in result(chain, precision=0.05).run.method_reason
-
-
-def test_a_what_if_whose_books_take_different_routes_is_served_though_the_clock_has_run_out():
-    request = {"changes": {"factors": {"F0": -3, "F1": 2}}}
-    hurried = transformed(ROUTES["lines"], max_seconds=0.001, **request)
-    assert_agree(hurried.change, result(ROUTES["lines"], method="mixture", scenarios=8192, **request).change)

@@ -10,7 +10,8 @@ from reference.book import ids, names
 from reference.enumeration import copula_law, normal_rule
 from tests.risk.helpers import agrees, outcome, parts
 from tests.risk.test_copula import MIXED
-from tests.risk.test_transform import ALONG_LINES, many_factors, untied
+from tests.risk.test_transform import ALONG_LINES, untied
+from tests.risk.transform_books import many_factors
 
 
 def transformed(rows, **request):
